@@ -1,0 +1,40 @@
+"""Cooperative detection in molecular communication, after Fang, Noel, Yang, Eckford and Kennedy (2017)."""
+
+from mcfusion.analysis.error import error_probability
+from mcfusion.channel import mean_counts, sphere_probability, uniform_probability
+from mcfusion.detector import per_receiver
+from mcfusion.monte_carlo import sample_counts, simulate
+from mcfusion.paper import paper_scenario
+from mcfusion.problems import AccuracyWarning, ModelWarning, ScenarioError
+from mcfusion.records import ErrorProbability, Optimum, RocCurve, SimulatedError
+from mcfusion.scenario import Scenario, load_scenario
+from mcfusion.thresholds.bounds import error_bound, gaussian_error
+from mcfusion.thresholds.convexity import convex_region
+from mcfusion.thresholds.optimum import optimal_thresholds, roc_curve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "ErrorProbability",
+    "ModelWarning",
+    "Optimum",
+    "RocCurve",
+    "Scenario",
+    "ScenarioError",
+    "SimulatedError",
+    "convex_region",
+    "error_bound",
+    "error_probability",
+    "gaussian_error",
+    "load_scenario",
+    "mean_counts",
+    "optimal_thresholds",
+    "paper_scenario",
+    "per_receiver",
+    "roc_curve",
+    "sample_counts",
+    "simulate",
+    "sphere_probability",
+    "uniform_probability",
+]

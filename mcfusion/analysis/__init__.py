@@ -1,0 +1,1 @@
+"""Error probabilities by analysis (Section III)."""

@@ -1,0 +1,6 @@
+"""What belongs to the paper alone: its tables, its printed values and formulas, and its side methods."""
+
+from mcfusion.paper.side_methods import coin_toss_error, error_optimised_per_history
+from mcfusion.paper.tables import baseline_scenario, paper_scenario
+
+__all__ = ["baseline_scenario", "coin_toss_error", "error_optimised_per_history", "paper_scenario"]

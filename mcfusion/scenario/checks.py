@@ -1,0 +1,106 @@
+"""Checks that involve more than one key."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcfusion import limits
+from mcfusion.problems import ScenarioError, refuse
+from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, SECOND_HOP
+
+if TYPE_CHECKING:
+    from mcfusion.scenario.record import Scenario
+
+_ROUNDING = 1 + 1e-9
+
+
+def _check_present(s: "Scenario", reporting_given: bool) -> None:
+    if missing := [key for key in REQUIRED if getattr(s, key) is None]:
+        raise ScenarioError(f"missing {', '.join(missing)}. Add a value for each.")
+    if s.noisy and (missing := [key for key in REQUIRED_IF_NOISY if getattr(s, key) is None]):
+        raise ScenarioError(f"missing {', '.join(missing)}. Add each, or set reporting to 'perfect'.")
+    for key in () if s.noisy or reporting_given else SECOND_HOP:
+        if s.to_dict().get(key, KEYS[key].default) != KEYS[key].default:
+            mend = "has no effect without fc_position. Add that, or set reporting to 'perfect'."
+            raise refuse(key, getattr(s, key), mend)
+
+
+def _check_sizes(s: "Scenario") -> None:
+    sizes = {"rx_radius": s.receivers, "rx_names": s.receivers, "rx_weights": s.rx_samples}
+    if s.noisy:
+        sizes |= {"report_molecules": s.receivers, "fc_weights": s.fc_samples}
+    for key, size in sizes.items():
+        value = getattr(s, key)
+        if isinstance(value, tuple) and len(value) != size:
+            each = "sample" if key.endswith("weights") else "receiver"
+            raise refuse(key, value, f"has {len(value)} items. Give {size}, one for each {each}.")
+    samples = s.receivers * s.sequence_length * max(s.rx_samples, s.fc_samples if s.noisy else 0)
+    if samples > limits.SAMPLES_IN_SEQUENCE:
+        mend = f"receivers x samples x length is {samples:,}. Keep it to {limits.SAMPLES_IN_SEQUENCE:,}."
+        raise refuse("sequence_length", s.sequence_length, mend)
+
+
+def _check_timing(s: "Scenario") -> None:
+    phases = [("rx", "symbol_interval", s.symbol_interval)]
+    if s.noisy:
+        if s.report_time >= s.symbol_interval:
+            mend = f"must be less than symbol_interval ({s.symbol_interval:g} s). Report earlier."
+            raise refuse("report_time", s.report_time, mend)
+        rest = s.symbol_interval - s.report_time
+        phases = [("rx", "report_time", s.report_time), ("fc", "symbol_interval - report_time", rest)]
+    for device, phase, length in phases:
+        count, step = getattr(s, f"{device}_samples"), getattr(s, f"{device}_sample_step")
+        if count * step > length * _ROUNDING:
+            raise refuse(
+                f"{device}_sample_step",
+                step,
+                f"{device}_samples = {count} of them take {count * step:g} s, past {phase} ({length:g} s). "
+                "Take fewer samples, shorten the step or lengthen the phase.",
+            )
+
+
+def _check_metres(s: "Scenario") -> None:
+    """Refuse a length far beyond any molecule's reach: its unit was left out."""
+    spread = np.sqrt(2 * max(s.diffusion, s.report_diffusion) * s.symbol_interval)
+    reach = spread + np.linalg.norm(s.flow) * s.symbol_interval
+    origin, longest = np.array(s.tx_position), max(100 * reach, 1e-3)
+    distance = np.abs(np.array(s.rx_positions) - origin).max()
+    astray = "tx_position" if np.abs(origin).max() > np.abs(s.rx_positions).max() else "rx_positions"
+    lengths = {"rx_radius": np.max(s.rx_radius), astray: distance}
+    if s.noisy:
+        lengths |= {"fc_radius": s.fc_radius, "fc_position": np.abs(s.fc_position - origin).max()}
+    for key, length in lengths.items():
+        if length > longest:
+            raise refuse(
+                key,
+                getattr(s, key),
+                f"a bare length is in metres, and molecules travel about {reach:.1g} m in a symbol. "
+                f"Add the unit, as in '{length:g} um'.",
+            )
+
+
+def _check_overlap(s: "Scenario") -> None:
+    centres, radii = np.array(s.rx_positions), np.broadcast_to(s.rx_radius, s.receivers)
+    if s.noisy:
+        centres, radii = np.vstack([centres, s.fc_position]), np.append(radii, s.fc_radius)
+    for k in range(1, len(centres)):
+        distances = np.linalg.norm(centres[:k] - centres[k], axis=1)
+        for other in np.flatnonzero(distances * _ROUNDING < radii[:k] + radii[k]):
+            device, name = ("fc", "the fusion centre") if k == s.receivers else ("rx", f"receiver {k + 1}")
+            key = "fc_position" if device == "fc" else "rx_positions"
+            raise refuse(
+                key,
+                getattr(s, key),
+                f"receiver {other + 1} and {name} overlap: their centres are {distances[other]:.3g} m apart "
+                f"and their radii add to {radii[other] + radii[k]:.3g} m. "
+                f"Move them apart or reduce {device}_radius.",
+            )
+
+
+def check_together(s: "Scenario", reporting_given: bool) -> None:
+    """Raise ScenarioError unless the keys of `s` describe a system that can exist."""
+    _check_present(s, reporting_given)
+    _check_sizes(s)
+    _check_timing(s)
+    _check_metres(s)
+    _check_overlap(s)

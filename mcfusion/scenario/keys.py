@@ -1,0 +1,154 @@
+"""Every scenario key: its unit, and how one written value becomes a checked SI value."""
+
+import os
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcfusion import limits
+from mcfusion.problems import ScenarioError, choose, refuse
+from mcfusion.scenario.text import parse_yaml
+from mcfusion.scenario.units import to_si, to_whole
+
+Reader = Callable[[str, Any, str], Any]  # key, value, SI unit
+
+
+def names_a_file(value: object) -> bool:
+    """Whether an `rx_positions` value is a path rather than a list."""
+    return isinstance(value, os.PathLike) or (
+        isinstance(value, str) and bool(value.strip()) and value.strip()[0] not in "[("
+    )
+
+
+def _with_unit(value: Any, unit: str) -> Any:
+    return [_with_unit(item, unit) for item in value] if isinstance(value, list) else f"{value} {unit}"
+
+
+def as_list(key: str, value: Any, longest: int) -> list[Any] | None:
+    """The items of a list, an array or text such as '[2, 0.6, 0] um'. None for a single value."""
+    if isinstance(value, str) and value.lstrip()[:1] in ("[", "("):
+        body, bracket, unit = re.sub(r"\)", "]", value.replace("(", "[")).rpartition("]")
+        try:
+            items = parse_yaml(body + bracket if bracket else value)
+        except ScenarioError:
+            raise refuse(key, value, "not a readable list. Write it like [2 um, 0.6 um, 0].") from None
+        value = _with_unit(items, unit) if unit.strip() else items
+    if not isinstance(value, list | tuple | range) and not getattr(value, "ndim", 0):
+        return None
+    if not 1 <= len(value) <= longest:
+        raise refuse(key, value, f"has {len(value):,} items. Give from 1 to {longest:,}.")
+    return list(value.to_numpy() if hasattr(value, "to_numpy") else value)
+
+
+def _between(low: float, high: float, mend: str) -> Reader:
+    def read(key: str, value: Any, unit: str) -> float:
+        number = to_si(key, value, unit)
+        if not low <= number <= high:
+            raise refuse(key, value, mend)
+        return number
+
+    return read
+
+
+_positive = _between(1e-30, 1e12, "give a value above zero (from 1e-30 to 1e12 in SI units).")
+_not_negative = _between(0, 1e12, "give zero or a positive value, up to 1e12.")
+_coordinate = _between(-1e12, 1e12, "give a value of size 1e12 or less.")
+_probability = _between(0, 1, "give a probability from 0 to 1.")
+_molecules = _between(1e-9, limits.MOLECULES, f"give a count above zero, up to {limits.MOLECULES:g}.")
+_diffusion = _between(1e-30, 1, "give a value above 0 and up to 1 m^2/s, or add its unit: '79.4 um^2/s'.")
+
+
+def _whole(highest: int) -> Reader:
+    return lambda key, value, _: to_whole(key, value, 1, highest)
+
+
+def _one_of(*options: str) -> Reader:
+    return lambda key, value, _: choose(key, value, options)
+
+
+def _one_or_each(read: Reader) -> Reader:
+    def read_each(key: str, value: Any, unit: str) -> Any:
+        items = as_list(key, value, limits.RECEIVERS)
+        return read(key, value, unit) if items is None else tuple(read(key, item, unit) for item in items)
+
+    return read_each
+
+
+def _vector(key: str, value: Any, unit: str) -> tuple[float, ...]:
+    items = as_list(key, value, limits.RECEIVERS)
+    if items is None and key == "flow" and to_si(key, value, unit) == 0:
+        items = [0, 0, 0]
+    if items is None or len(items) != 3:
+        raise refuse(key, value, "give three components, [x, y, z].")
+    return tuple(_coordinate(key, item, unit) for item in items)
+
+
+def _vectors(key: str, value: Any, unit: str) -> tuple[tuple[float, ...], ...]:
+    items = as_list(key, value, limits.RECEIVERS)
+    if items is None:
+        raise refuse(key, value, "give a list of centres, [[x, y, z], ...], or the path of a CSV file.")
+    is_one_centre = as_list(key, items[0], limits.RECEIVERS) is None
+    return tuple(_vector(key, item, unit) for item in ([items] if is_one_centre else items))
+
+
+def _weights(key: str, value: Any, unit: str) -> tuple[float, ...]:
+    items = as_list(key, value, limits.SAMPLES) or []
+    weights = tuple(_not_negative(key, item, unit) for item in items)
+    if not np.any(np.array(weights) > 1e-30):
+        raise refuse(key, value, "give a list with one weight for each sample, at least one above zero.")
+    return weights
+
+
+def _names(key: str, value: Any, _: str) -> tuple[str, ...]:
+    items = as_list(key, value, limits.RECEIVERS) or [value]
+    if not all(isinstance(item, str | int) and len(str(item)) <= 200 for item in items):
+        raise refuse(key, value, "give a list of names, each of 200 characters or fewer.")
+    return tuple(map(str, items))
+
+
+class Key(NamedTuple):
+    read: Reader
+    unit: str = ""
+    default: Any = None
+
+
+KEYS = {
+    "diffusion": Key(_diffusion, "m^2/s"),
+    "symbol_interval": Key(_positive, "s"),
+    "sequence_length": Key(_whole(limits.SEQUENCE_LENGTH), default=10),
+    "p_one": Key(_probability, default=0.5),
+    "tx_position": Key(_vector, "m", (0.0, 0.0, 0.0)),
+    "tx_molecules": Key(_molecules),
+    "rx_positions": Key(_vectors, "m"),
+    "rx_names": Key(_names),
+    "rx_radius": Key(_one_or_each(_positive), "m"),
+    "rx_samples": Key(_whole(limits.SAMPLES)),
+    "rx_sample_step": Key(_positive, "s"),
+    "rx_weights": Key(_weights),
+    "rx_model": Key(_one_of("sphere", "uniform"), default="sphere"),
+    "rx_noise": Key(_not_negative, default=0.0),
+    "flow": Key(_vector, "m/s", (0.0, 0.0, 0.0)),
+    "degradation_rate": Key(_not_negative, "1/s", 0.0),
+    "reporting": Key(_one_of("perfect", "noisy")),
+    "report_diffusion": Key(_diffusion, "m^2/s"),
+    "report_time": Key(_positive, "s"),
+    "report_molecules": Key(_one_or_each(_molecules)),
+    "fc_position": Key(_vector, "m"),
+    "fc_radius": Key(_positive, "m"),
+    "fc_samples": Key(_whole(limits.SAMPLES)),
+    "fc_sample_step": Key(_positive, "s"),
+    "fc_weights": Key(_weights),
+    "fc_noise": Key(_not_negative, default=0.0),
+}
+REQUIRED = ("diffusion", "symbol_interval", "tx_molecules", "rx_positions", "rx_radius", "rx_samples",
+            "rx_sample_step")  # fmt: skip
+REQUIRED_IF_NOISY = ("fc_position", "fc_radius", "fc_samples", "fc_sample_step", "report_time",
+                     "report_molecules")  # fmt: skip
+SECOND_HOP = tuple(key for key in KEYS if key.startswith(("fc_", "report_")))
+
+
+def read_value(key: str, value: Any) -> Any:
+    """One key's value, checked and in SI."""
+    return KEYS[key].read(key, value, KEYS[key].unit)

@@ -1,0 +1,97 @@
+"""Text files and YAML, read within limits. Scalars stay text, so YAML never guesses at a number."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mcfusion import limits
+from mcfusion.problems import ScenarioError
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+def read_text(path: Path) -> str:
+    """Read a small file in UTF-8, UTF-16 or a Western Windows encoding."""
+    try:
+        if not path.is_file():
+            raise ScenarioError(f"{path}: no such file. Check the name and the folder.")
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise ScenarioError(f"{path}: cannot be read ({error.strerror}).") from None
+    if len(data) > limits.FILE_BYTES:
+        raise ScenarioError(f"{path}: larger than the limit of {limits.FILE_BYTES:,} bytes. Shorten it.")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ScenarioError(f"{path}: not a text file. Save it as UTF-8 text (from a spreadsheet, as CSV).")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+
+
+def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    """Build a mapping, refusing a key that is repeated."""
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if not isinstance(key, str):
+            raise ScenarioError("a key must be a plain word, as in 'diffusion: 5e-9'.")
+        if key.strip() in mapping:
+            raise ScenarioError(f"{key[:80]} is repeated. Keep one of its values.")
+        mapping[key.strip()] = value
+    return mapping
+
+
+def _check_size(text: str) -> None:
+    """Count values as the parser streams them, before any alias is expanded."""
+    opened: list[tuple[str | None, int]] = []
+    sizes: dict[str | None, int] = {}
+    values = aliases = 0
+    for event in yaml.parse(text, Loader=_LOADER):
+        if isinstance(event, yaml.AliasEvent):
+            # An alias to a list that is still open would hold itself.
+            endless = any(anchor == event.anchor for anchor, _ in opened)
+            values += limits.FILE_VALUES if endless else sizes.get(event.anchor, 1)
+            aliases += 1
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, values))
+            values += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = values - before
+        elif isinstance(event, yaml.ScalarEvent):
+            values += 1
+        if len(opened) > limits.NESTING or aliases > limits.ALIASES or values > limits.FILE_VALUES:
+            raise ScenarioError(
+                f"past the limit of {limits.NESTING} levels of nesting, {limits.ALIASES:,} aliases or "
+                f"{limits.FILE_VALUES:,} values. Write a flat list of keys."
+            )
+
+
+def _plain(node: yaml.Node) -> Any:
+    if isinstance(node, yaml.MappingNode):
+        return unique_keys([(_plain(key), _plain(value)) for key, value in node.value])
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item) for item in node.value]
+    return None if node.value in ("~", "null", "Null", "NULL") else node.value
+
+
+def parse_yaml(text: str) -> Any:
+    """Parse one document into dicts, lists, text and None.
+
+    >>> parse_yaml("a: [0101, 5e-9]")
+    {'a': ['0101', '5e-9']}
+    """
+    text = text.expandtabs(2)
+    try:
+        _check_size(text)
+        node = yaml.compose(text, Loader=_LOADER)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"line {mark.line + 1}: " if mark else ""
+        problem = getattr(error, "problem", "unreadable character")
+        raise ScenarioError(f"{where}not valid YAML ({problem}). Check brackets and indentation.") from None
+    return None if node is None else _plain(node)

@@ -1,0 +1,110 @@
+"""Numbers and units as people write them. Text is matched against patterns and never evaluated."""
+
+import math
+import numbers
+import re
+import unicodedata
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from mcfusion.problems import refuse
+
+EXAMPLES = {
+    "m": "a length such as '0.225 um'",
+    "s": "a time such as '1.3 ms'",
+    "m^2/s": "a diffusion coefficient such as '79.4 um^2/s'",
+    "m/s": "a velocity such as '1 mm/s'",
+    "1/s": "a rate such as '100 /s'",
+    "": "a plain number such as 8000, 0.5 or 2000/3",
+}
+
+_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3}(?!\d))?"
+_QUANTITY = re.compile(
+    rf"(?P<sign>[+-]?)\s*(?:(?:(?P<factor>{_DECIMAL})\s*[*x]\s*)?10\s*\^\s*[({{]?(?P<power>[+-]?\d{{1,3}})[)}}]?"
+    rf"|(?P<plain>{_DECIMAL}))(?:\s*/\s*(?P<divisor>{_DECIMAL}))?\s*(?P<unit>.*)"
+)
+_TERM = r"[^\W\d_]{1,20}(?:\^-?\d)?"
+_UNIT = re.compile(rf"(?:1?/)?{_TERM}(?:[*/ ]{_TERM}){{0,3}}|%")
+_SIGNS = str.maketrans("−–‐‑×·⋅", "----***")
+
+
+def _tidy(text: str) -> str:
+    text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: "^" + raised[0], text)
+    # NFKC would turn "1½" into "11/2", so such digits are made unreadable first.
+    text = "".join("?" if unicodedata.name(c, "").startswith("VULGAR") else c for c in text)
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_SIGNS).replace("**", "^").split())
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@lru_cache(maxsize=256)
+def unit_factor(written: str, si: str) -> Fraction | None:
+    """How many `si` make one `written`, or None if it is no unit of that dimension."""
+    written = re.sub(r"\s*([*/^])\s*", r"\1", _tidy(written))
+    written = re.sub(r"(?<=[^\W\d])\^?\(?(-?\d)\)?", r"^\1", written)
+    if not _UNIT.fullmatch(written) or (written == "%") != (si == ""):
+        return None
+    try:
+        factor = _registry().Quantity(1.0, re.sub("^/", "1/", written)).m_as(si)
+    except Exception:  # pint raises many kinds, and each means the same here
+        return None
+    return Fraction(f"{factor:.15g}")  # exact, so that '0.2 um' equals 0.2e-6
+
+
+def written_unit(text: str) -> str:
+    """The unit that follows the number in `text`, if any."""
+    match = _QUANTITY.fullmatch(_tidy(text[:200]))
+    return match["unit"] if match else ""
+
+
+def _parse(key: str, text: str, si: str) -> Fraction:
+    match = _QUANTITY.fullmatch(_tidy(text)) if len(text) <= 200 else None
+    if match and re.match(r"[,.']?\d", match["unit"]) and not re.match(r"1\s*/", match["unit"]):
+        raise refuse(key, text, "write one number, with a decimal point and no thousands separator.")
+    if not match or Fraction(match["divisor"] or 1) == 0:
+        raise refuse(key, text, f"not a finite number. Give {EXAMPLES[si]}.")
+    factor = unit_factor(match["unit"], si) if match["unit"] else 1
+    if factor is None:
+        raise refuse(key, text, f"the unit is unknown or has the wrong dimension. Give {EXAMPLES[si]}.")
+    size = Fraction(match["plain"] or match["factor"] or 1) * Fraction(10) ** int(match["power"] or 0)
+    return (-size if match["sign"] == "-" else size) / Fraction(match["divisor"] or 1) * factor
+
+
+def to_si(key: str, value: Any, si: str = "") -> float:
+    """Read one finite number in the SI unit `si`. A bare number is SI already.
+
+    >>> to_si("diffusion", "79.4 µm²/s", "m^2/s"), to_si("count", "2000/8")
+    (7.94e-11, 250.0)
+    """
+    if hasattr(value, "m_as"):  # a pint quantity
+        value = f"{value.magnitude} {value.units:~C}"
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise refuse(key, value, f"give {EXAMPLES[si]}.")
+    try:
+        number = float(_parse(key, value, si) if isinstance(value, str) else value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise refuse(key, value, f"not a finite number. Give {EXAMPLES[si]}.")
+    return number
+
+
+def to_whole(key: str, value: Any, lowest: int, highest: float) -> int:
+    """Read a whole number in a range. 8000.0 and '8e3' both count."""
+    if isinstance(value, str) and re.fullmatch("[0-9]{1,40}", value):
+        value = int(value)  # a large seed must not pass through a float
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    number = int(value) if is_integer else to_si(key, value)
+    if number != int(number) or not lowest <= number <= highest:
+        raise refuse(key, value, f"give a whole number from {lowest} to {highest:,.0f}.")
+    return int(number)

@@ -1,0 +1,1 @@
+"""Bounds, convexity and the choice of thresholds (Section IV)."""

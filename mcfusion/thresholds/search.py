@@ -1,0 +1,167 @@
+"""The exact optimum over whole-number thresholds."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from mcfusion.analysis.averaging import Average, total_error
+from mcfusion.analysis.counts import Counter, links
+from mcfusion.analysis.error import SMALLEST, global_errors, with_vote_weights
+from mcfusion.analysis.votes import RememberedVotes, wrong_vote
+from mcfusion.channel import Array
+from mcfusion.detector import CHAIR_VARSHNEY, SOFT, Detector, Rule
+
+_EQUAL = 1 - 1e-12  # errors closer than this differ by rounding alone
+_BOXES_AT_ONCE = 64
+
+
+def threshold_unit(counters: list[Counter]) -> float:
+    """The spacing of the thresholds to try: one count, or a small part of a standard deviation."""
+    spread = np.sqrt(max(c.response[:, 1].max() + c.background[1] for c in counters))
+    return counters[0].step or float(10 ** np.floor(np.log10(max(spread, 1e-30) / 30)))
+
+
+def highest_threshold(counter: Counter, unit: float, chance: float) -> int:
+    """The first multiple of `unit` that even an unbroken run of ones reaches with `chance` at most."""
+    strongest = counter.response.sum(axis=0) + counter.background
+    low, high = 0, 1
+    while counter.tails(strongest, np.array([high * unit]))[0, 1] > chance:
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        reached = counter.tails(strongest, np.array([middle * unit]))[0, 1] > chance
+        low, high = (middle, high) if reached else (low, middle)
+    return high
+
+
+class Search:
+    """The thresholds that may be tried, as integer points from 0 to `top`, and the best one so far.
+
+    The cost is the total error or, under a cap on false alarms, the miss probability.
+    """
+
+    def __init__(self, over: Average, rule: Rule, shared: bool, fixed_fc: Array | None, cap: float | None):
+        self.over, self.rule, self.fixed_fc, self.cap = over, rule, fixed_fc, cap
+        every = links(over.s, rule == SOFT)
+        self.rx_axes = 1 if shared else len(every)
+        never = max(1e-13 * min(over.s.p_one if cap is None else cap, 1) / len(every), SMALLEST)
+        units, tops = [], []
+        for hop in range(1 + (over.s.noisy and fixed_fc is None)):
+            counters = [link.counters[hop] for link in every]
+            unit = threshold_unit(counters)
+            highest = {counter: highest_threshold(counter, unit, never) for counter in set(counters)}
+            tops += [max(highest.values())] if shared else [highest[counter] for counter in counters]
+            units += [unit] * self.rx_axes
+        self.units, self.top = np.array(units), np.array(tops)
+        self.known: dict[tuple[int, ...], Array] = {}
+        self.best, self.best_cost = self.top, np.inf
+        self.vote = wrong_vote if shared or over.is_drawn else RememberedVotes()
+
+    def detector(self, points: Array) -> Detector:
+        thresholds = (points * self.units).T
+        xi_rx, xi_fc = thresholds[: self.rx_axes], thresholds[self.rx_axes :]
+        if self.fixed_fc is not None:
+            xi_fc = self.fixed_fc.repeat(len(points), axis=1)
+        return Detector(self.rule, xi_rx, xi_fc if len(xi_fc) else None, (len(points),))
+
+    def cost(self, errors: Array) -> Array:
+        if self.cap is None:
+            return total_error(self.over.s.p_one, errors)
+        return np.where(errors[1] <= self.cap, errors[0], np.inf)
+
+    def visit(self, points: Array) -> Array:
+        """[miss or false alarm, ...] at `points` [..., axis]. The best of them is remembered."""
+        keys = list(map(tuple, points.reshape(-1, len(self.top)).tolist()))
+        if new := sorted(set(keys).difference(self.known)):
+            detector = with_vote_weights(self.over, self.detector(np.array(new)), self.vote)
+            errors = self.over.on_fixed_sample(partial(global_errors, self.over.s, vote=self.vote), detector)
+            self.known.update(zip(new, errors.T))
+            costs = self.cost(errors)
+            if costs.min() < self.best_cost * _EQUAL:
+                self.best, self.best_cost = np.array(new[costs.argmin()]), costs.min()
+        return np.array([self.known[key] for key in keys]).T.reshape(2, *points.shape[:-1])
+
+    def descend(self) -> None:
+        """Move one threshold at a time while that helps. It ends at a local optimum."""
+        before = None
+        while before != self.best_cost:
+            before = self.best_cost
+            for axis, top in zip(np.eye(len(self.top), dtype=int), self.top):
+                strides = 3 ** np.arange(max(1, math.ceil(math.log(top, 3)) - 1))
+                self.visit(np.clip(self.best + np.outer(np.append(-strides, strides), axis), 0, self.top))
+
+    def _narrow(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        """Bound both halves of each box along every axis. Return the smaller boxes left, and their bounds.
+
+        A box loses each half that cannot hold a better point. If there is none, it is split in two.
+        """
+        middle, along = (low + high) // 2, np.eye(len(self.top), dtype=bool)
+        left_high = np.where(along, middle[:, None], high[:, None])  # [box, split axis, axis]
+        right_low = np.where(along, np.minimum(middle + 1, high)[:, None], low[:, None])
+        miss = self.visit(np.concatenate([low[:, None], right_low, middle[:, None]], axis=1))[0]
+        false_alarm = self.visit(np.concatenate([high[:, None], left_high], axis=1))[1]
+        best = min(self.best_cost * _EQUAL, 2.0)
+        whole, left, right = (
+            np.minimum(self.cost(np.array(np.broadcast_arrays(*errors))), best)
+            for errors in (
+                (miss[:, :1], false_alarm[:, :1]),
+                (miss[:, :1], false_alarm[:, 1:]),
+                (miss[:, 1:-1], false_alarm[:, :1]),
+            )
+        )
+        trimmed = np.where(left >= best, middle + 1, low), np.where(right >= best, middle, high)
+        stuck = ((trimmed[0] == low) & (trimmed[1] == high)).all(axis=1)
+        gain = (left + right - 2 * whole) / np.maximum(best - whole, 1e-308)
+        # Split where the bounds rise most or, where none tells anything yet, along the widest axis.
+        merit = np.where(high > low, np.where(gain > 0.05, 1 + gain, (high - low) / self.top), -1)
+        split = np.flatnonzero(stuck), merit[stuck].argmax(axis=1)
+        return (
+            np.concatenate([trimmed[0][~stuck], low[stuck], right_low[split]]),
+            np.concatenate([trimmed[1][~stuck], left_high[split], high[stuck]]),
+            np.concatenate([whole[~stuck, 0], left[split], right[split]]),
+        )
+
+    def prove(self, budget: int) -> bool:
+        """Find the global optimum within `budget` evaluations, and say whether that was enough.
+
+        Raising a threshold never lowers the miss probability and never raises false alarms. So the miss
+        at a box's low corner and the false alarm at its high corner bound the cost inside it.
+        """
+        if self.rule == CHAIR_VARSHNEY:  # its weights move with the thresholds, so that bound fails
+            if enough := math.prod(map(int, self.top + 1)) <= budget:
+                self.visit(np.indices(self.top + 1).reshape(len(self.top), -1).T)
+            return enough
+        low, high, bounds = 0 * self.top[None], self.top[None], np.zeros(1)
+        while len(bounds) and len(self.known) < budget:
+            order = np.argsort(bounds, kind="stable")
+            now, later = order[:_BOXES_AT_ONCE], order[_BOXES_AT_ONCE:]
+            smaller = self._narrow(low[now], high[now])
+            low, high, bounds = (np.concatenate([a[later], b]) for a, b in zip((low, high, bounds), smaller))
+            promising = (bounds < self.best_cost * _EQUAL) & (low <= high).all(axis=1)
+            single = (low == high).all(axis=1)
+            self.visit(low[promising & single])
+            promising &= ~single
+            low, high, bounds = low[promising], high[promising], bounds[promising]
+        return not len(bounds)
+
+
+def exact_search(
+    over: Average, rule: Rule, shared: bool, fixed_fc: Array | None, cap: float | None
+) -> tuple[Search, bool]:
+    """Search all thresholds. Return the finished search, and whether its best point is proven global."""
+    search, receivers = Search(over, rule, shared, fixed_fc, cap), over.s.receivers
+    search.visit(search.top)
+    if not shared:
+        start = exact_search(over, rule, True, fixed_fc, cap)[0].best
+        search.visit(np.minimum(start.repeat(search.rx_axes), search.top))
+    if rule == CHAIR_VARSHNEY:
+        for n in {1, math.ceil(receivers / 2), receivers}:
+            search.visit(exact_search(over, n, shared, fixed_fc, cap)[0].best)
+    if not shared:
+        search.descend()
+    histories = sum(len(part.flat_weights) for part, _ in over.parts())
+    budget = max(2_000, (300_000 if shared or receivers <= 3 else 30_000) * 1023 // max(histories, 1023))
+    if not (proven := len(search.top) <= 8 and search.prove(budget)):
+        search.descend()
+    return search, proven
