@@ -94,7 +94,13 @@ def first_hop(s: Scenario) -> Hop:
     """From the transmitter to every receiver."""
     centres, radii = np.subtract(s.rx_positions, s.tx_position), np.full(s.receivers, s.rx_radius)
     return _hop(
-        s, "rx", centres=centres, radii=radii, molecules=s.tx_molecules, diffusion=s.diffusion, model=s.rx_model
+        s,
+        "rx",
+        centres=centres,
+        radii=radii,
+        molecules=s.tx_molecules,
+        diffusion=s.diffusion,
+        model=s.rx_model,
     )
 
 

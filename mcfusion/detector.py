@@ -50,7 +50,9 @@ def read_rule(s: Scenario, rule: Any) -> Rule:
     if name not in RULE_NAMES:
         raise refuse("rule", rule, f"not a known rule, nor a number N. {suggest(name, RULE_NAMES)}")
     if name == SOFT and s.noisy:
-        raise refuse("rule", rule, "counts cannot be reported by one bit. Use s.replace(reporting='perfect').")
+        raise refuse(
+            "rule", rule, "counts cannot be reported by one bit. Use s.replace(reporting='perfect')."
+        )
     return {"or": 1, "and": s.receivers, "majority": math.ceil(s.receivers / 2)}.get(name, name)
 
 

@@ -32,7 +32,9 @@ def read_sequences(sequences: Any) -> int:
     return to_whole("sequences", sequences, 1, 1e15)
 
 
-def _read_run(s: Scenario, engine: Any, seed: Any, workers: Any, progress: bool | None, pooled: bool) -> "Run":
+def _read_run(
+    s: Scenario, engine: Any, seed: Any, workers: Any, progress: bool | None, pooled: bool
+) -> "Run":
     engine, seed = choose("engine", engine, ("particle", "poisson", "stepping")), read_seed(seed)
     workers = usable_cores() if workers is None else to_whole("workers", workers, 1, 1024)
     if engine == "poisson":
@@ -78,7 +80,9 @@ def simulate(
     tally = run_trials(s, with_vote_weights(over, detector), over.name, sequences, wanted, run)
     errors = tally.wrong[:, ERRORS].astype(int)
     if until_errors is not None and errors.min() < wanted:
-        message = f"Only {errors.min()} of {wanted} errors came in {sequences:,} sequences. Raise `sequences`."
+        message = (
+            f"Only {errors.min()} of {wanted} errors came in {sequences:,} sequences. Raise `sequences`."
+        )
         warn(message, AccuracyWarning)
     total, miss, false_alarm, low, high = map(detector.shaped, (*tally.rates(), *tally.interval()))
     return SimulatedError(total, miss, false_alarm, low, high, detector.shaped(errors), tally.sequences)
@@ -104,7 +108,9 @@ def sample_counts(
     require_scenario(s)
     sent = read_bits("bits", bits, dimensions=2)
     if not 0 < sent.size * s.receivers * s.rx_samples <= limits.RETURNED_COUNTS:
-        mend = f"ask for between 1 and {limits.RETURNED_COUNTS:,} counts. Call again with another seed for more."
+        mend = (
+            f"ask for between 1 and {limits.RETURNED_COUNTS:,} counts. Call again with another seed for more."
+        )
         raise refuse("the shape of bits", sent.shape, mend)
     s = s.replace(sequence_length=sent.shape[1])
     run = _read_run(s, engine, seed, workers, progress, pooled=False)

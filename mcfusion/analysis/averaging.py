@@ -69,7 +69,10 @@ class Average:
         """One independent estimate of the rest."""
         if self.given is None:
             return drawn_histories(self.s, self.name, replicate)
-        old, choices = np.tile(self.given[:-RECENT], (ROOTS, 1)), tuple((int(b),) for b in self.given[-RECENT:])
+        old, choices = (
+            np.tile(self.given[:-RECENT], (ROOTS, 1)),
+            tuple((int(b),) for b in self.given[-RECENT:]),
+        )
         weights = {RECENT: np.full((ROOTS, 1), 1 / ROOTS)}
         return Histories(choices, weights, old, np.full(ROOTS, old.shape[1]), seed=replicate)
 
@@ -91,7 +94,11 @@ class Average:
         counted = np.zeros((2, detector.points))
         for part in self.counted():
             counted += _weighted_sum(errors_after, part, detector)
-        errors, pending, estimates = counted.copy(), np.arange(detector.points), np.zeros((2, detector.points, 0))
+        errors, pending, estimates = (
+            counted.copy(),
+            np.arange(detector.points),
+            np.zeros((2, detector.points, 0)),
+        )
         while len(pending) and (done := estimates.shape[-1]) < MOST_REPLICATES:
             count, points = max(FIRST_REPLICATES, 2 * done), detector.take(pending)
             more = [_weighted_sum(errors_after, self.drawn(i), points) for i in range(done, count)]
@@ -102,5 +109,8 @@ class Average:
             spread = (total_error(self.s.p_one, estimates) / total[:, None]).std(axis=-1, ddof=1)
             relative = special.stdtrit(count - 1, 0.975) * spread / np.sqrt(count)
             uncertainty[pending] = relative * total
-            pending, estimates = pending[relative > TARGET_UNCERTAINTY], estimates[:, relative > TARGET_UNCERTAINTY]
+            pending, estimates = (
+                pending[relative > TARGET_UNCERTAINTY],
+                estimates[:, relative > TARGET_UNCERTAINTY],
+            )
         return errors, uncertainty

@@ -78,7 +78,9 @@ def drawn_histories(s: Scenario, average: str, replicate: int) -> Histories:
     rng = np.random.default_rng(replicate)
     effect, rungs = _ladder(s)
     each = -(-DRAWS_PER_ROOT * ROOTS // len(rungs))
-    packed, lengths, interference = map(np.concatenate, zip(*(_draw_bits(rng, effect, r, each) for r in rungs)))
+    packed, lengths, interference = map(
+        np.concatenate, zip(*(_draw_bits(rng, effect, r, each) for r in rungs))
+    )
     log_weights = -special.logsumexp([r.tilt * interference - r.log_norm for r in rungs], axis=0)
     log_weights += np.log(interval_weights(s, average)[RECENT + lengths])
 

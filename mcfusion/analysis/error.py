@@ -41,7 +41,9 @@ def _wrong_votes(s: Scenario, vote: WrongVote, histories: Histories, detector: D
     return result
 
 
-def global_errors(s: Scenario, histories: Histories, detector: Detector, vote: WrongVote = wrong_vote) -> Array:
+def global_errors(
+    s: Scenario, histories: Histories, detector: Detector, vote: WrongVote = wrong_vote
+) -> Array:
     """[miss or false alarm, point, history] of the fusion centre's decision."""
     wrong = _wrong_votes(s, vote, histories, detector)
     if detector.votes is None:
@@ -68,7 +70,9 @@ def count_model(s: Scenario) -> str:
 def _underflowed(average: Average, detector: Detector, errors: Array) -> bool:
     """Whether an error is too small to trust, leaving out those that are truly zero."""
     s, tiny = average.s, errors < SMALLEST
-    always_votes_one = np.concatenate([detector.xi_rx, *([] if detector.xi_fc is None else [detector.xi_fc])]) == 0
+    always_votes_one = (
+        np.concatenate([detector.xi_rx, *([] if detector.xi_fc is None else [detector.xi_fc])]) == 0
+    )
     silent_past = s.sequence_length == 1 or s.p_one == 0 if average.given is None else not average.given.any()
     tiny[0] &= ~always_votes_one.any(axis=0)
     tiny[1] &= not (silent_past and s.rx_noise == 0 and (s.fc_noise == 0 or not s.noisy))
@@ -77,13 +81,17 @@ def _underflowed(average: Average, detector: Detector, errors: Array) -> bool:
     return bool(tiny.any())
 
 
-def averaged_error(average: Average, detector: Detector, errors_after: ErrorsAfter, model: str, check_range: bool = True) -> ErrorProbability:
+def averaged_error(
+    average: Average, detector: Detector, errors_after: ErrorsAfter, model: str, check_range: bool = True
+) -> ErrorProbability:
     """Average `errors_after`, and warn of any number that is less accurate than promised."""
     errors, uncertainty = average.refined(errors_after, detector)
     errors = errors if model == "bound" else np.minimum(errors, 1)  # weights may add to 1 + 1e-16
     total = total_error(average.s.p_one, errors)
     if check_range and _underflowed(average, detector, errors):
-        warn(f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0.", AccuracyWarning)
+        warn(
+            f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0.", AccuracyWarning
+        )
     if (worst := np.max(uncertainty / np.maximum(total, SMALLEST))) > TARGET_UNCERTAINTY:
         warn(f"Drawn histories leave an uncertainty of {worst:.1%}. See .uncertainty.", AccuracyWarning)
     total, miss, false_alarm, uncertainty = map(detector.shaped, (total, *errors, uncertainty))

@@ -46,7 +46,9 @@ def chair_varshney(p_one: float, wrong: Array) -> VoteWeights:
     with np.errstate(divide="ignore"):
         prior = np.log1p(-p_one) - np.log(p_one)
     # The margin sends a tie to "1" whatever the order of summation.
-    return VoteWeights((for_one + for_zero) * informative, prior + (for_zero * informative).sum(axis=0) - 1e-9)
+    return VoteWeights(
+        (for_one + for_zero) * informative, prior + (for_zero * informative).sum(axis=0) - 1e-9
+    )
 
 
 def _subtotals(weights: Array, chances: list[Array], like: Array) -> tuple[Array, Array]:

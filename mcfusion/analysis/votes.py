@@ -56,7 +56,9 @@ def _noisy(link: Link, histories: Histories, xi_rx: Array, xi_fc: Array, receive
         rows, columns, column = pairs // columns.size, (pairs % columns.size)[:, None], 0 * column
 
     decisions = [
-        rx.tails(with_either_bit(rx, histories.interference(rx.response, d)), rx_values[:, None, None, None])[rows]
+        rx.tails(with_either_bit(rx, histories.interference(rx.response, d)), rx_values[:, None, None, None])[
+            rows
+        ]
         for d in range(max(histories.weights) + 1)
     ]
     old = _old_decisions(rx, histories, rx_values[rows], receiver) if histories.old.size else None
@@ -91,7 +93,9 @@ class RememberedVotes:
     def __init__(self) -> None:
         self.known: dict[tuple[Link, float, float], Array] = {}
 
-    def __call__(self, link: Link, histories: Histories, xi_rx: Array, xi_fc: Array | None, receiver: int) -> Array:
+    def __call__(
+        self, link: Link, histories: Histories, xi_rx: Array, xi_fc: Array | None, receiver: int
+    ) -> Array:
         if len(self.known) * 2 * len(histories.flat_weights) > self._MOST_VALUES:
             self.known.clear()
         keys = [(link, *pair) for pair in zip(xi_rx.tolist(), (xi_rx if xi_fc is None else xi_fc).tolist())]

@@ -26,7 +26,9 @@ def _require(s: Scenario, reporting: str) -> None:
     if s.reporting != reporting:
         raise refuse("reporting", s.reporting, f"this method is for {reporting} reporting.")
     if s.sequence_length > EXACT_LENGTH:
-        raise refuse("sequence_length", s.sequence_length, f"this method lists histories, up to {EXACT_LENGTH}.")
+        raise refuse(
+            "sequence_length", s.sequence_length, f"this method lists histories, up to {EXACT_LENGTH}."
+        )
     warn_if_model_is_poor(s)
 
 
@@ -41,7 +43,9 @@ def _tossed_vote(seed: int, link: Link, histories: Histories, xi_rx: Array, xi_f
         now = decisions[depth]
         patterns, interference = now.shape[1], np.zeros((*now.shape[:2], 2))
         for earlier in range(depth):
-            chance = decisions[earlier][..., 1].reshape(len(xi_rx), -1).repeat(2 ** (depth - earlier - 1), axis=1)
+            chance = (
+                decisions[earlier][..., 1].reshape(len(xi_rx), -1).repeat(2 ** (depth - earlier - 1), axis=1)
+            )
             interference += (rng.random(patterns) < chance)[..., None] * fc.response[depth - earlier]
         tails = fc.tails(with_either_bit(fc, interference), xi_fc[:, None, None])
         by_depth.append([(now[..., 1, :] * tails[..., 0]).sum(-1), (now[..., 0, :] * tails[..., 1]).sum(-1)])
@@ -55,7 +59,9 @@ def coin_toss_error(
     detector, over = read_detector(s, rule, xi_rx, xi_fc), Average.read(s, average)
     _require(s, "noisy")
     errors_after = partial(global_errors, s, vote=partial(_tossed_vote, read_seed(seed)))
-    return averaged_error(over, with_vote_weights(over, detector), errors_after, f"{count_model(s)}, coin toss")
+    return averaged_error(
+        over, with_vote_weights(over, detector), errors_after, f"{count_model(s)}, coin toss"
+    )
 
 
 def error_optimised_per_history(s: Scenario, rule: str | int, average: str = "all") -> float:
@@ -74,8 +80,12 @@ def error_optimised_per_history(s: Scenario, rule: str | int, average: str = "al
     for _ in range(40):
         middle = (low + high) / 2
         vote = gaussian_vote(link, Means(moments, None), middle, None, joint=False)
-        miss_rises, alarm_falls = (log_bounds(vote, bound_terms(n, s.receivers), s.p_one)[1] + vote.rx_slope)[..., 0]
+        miss_rises, alarm_falls = (log_bounds(vote, bound_terms(n, s.receivers), s.p_one)[1] + vote.rx_slope)[
+            ..., 0
+        ]
         low, high = np.where(miss_rises > alarm_falls, [low, middle], [middle, high])
     tails = link.rx.tails(moments, np.stack([np.floor(high), np.ceil(high)], axis=-1))
     wrong = np.stack([tails[0, ..., 0], tails[1, ..., 1]])
-    return float(total_error(s.p_one, n_out_of_k(n, [wrong] * s.receivers)).min(axis=-1) @ histories.flat_weights)
+    return float(
+        total_error(s.p_one, n_out_of_k(n, [wrong] * s.receivers)).min(axis=-1) @ histories.flat_weights
+    )

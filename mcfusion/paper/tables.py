@@ -11,7 +11,14 @@ REPORT_BUDGET = 2000
 
 # Table II rounds this height to 0.5196 um (once to 0.519). The exact value keeps the ring symmetric.
 _HEIGHT = 0.3e-6 * math.sqrt(3)
-_RING = [(0.6e-6, 0), (-0.6e-6, 0), (-0.3e-6, _HEIGHT), (-0.3e-6, -_HEIGHT), (0.3e-6, _HEIGHT), (0.3e-6, -_HEIGHT)]
+_RING = [
+    (0.6e-6, 0),
+    (-0.6e-6, 0),
+    (-0.3e-6, _HEIGHT),
+    (-0.3e-6, -_HEIGHT),
+    (0.3e-6, _HEIGHT),
+    (0.3e-6, -_HEIGHT),
+]
 _TABLE_I = {
     "diffusion": 5e-9,
     "symbol_interval": 1.3e-3,

@@ -134,7 +134,9 @@ def _position_given_sighting(rng: Generator, world: World, tick: int, k: int) ->
 
 
 @compiled
-def _try_sighting(rng: Generator, world: World, mean: Point, variance: float, bound: float) -> tuple[int, Point]:
+def _try_sighting(
+    rng: Generator, world: World, mean: Point, variance: float, bound: float
+) -> tuple[int, Point]:
     """Pick a point in the spheres evenly, and keep it with chance density / bound. Sphere -1 if not kept."""
     k = _first_above(world.volume_cdf, rng.random()) if len(world.spheres) > 1 else 0
     centre, radius = _sphere(world, k)
@@ -147,7 +149,9 @@ def _try_sighting(rng: Generator, world: World, mean: Point, variance: float, bo
 
 
 @compiled
-def _bridge_at(world: World, start: Point, first: int, end: Point, last: int, tick: int) -> tuple[Point, float]:
+def _bridge_at(
+    world: World, start: Point, first: int, end: Point, last: int, tick: int
+) -> tuple[Point, float]:
     """The mean and variance, at `tick`, of a molecule known at two other ticks. Flow drops out."""
     elapsed, left = world.times[tick] - _time(world, first), world.times[last] - world.times[tick]
     share = elapsed / (elapsed + left)
@@ -155,7 +159,9 @@ def _bridge_at(world: World, start: Point, first: int, end: Point, last: int, ti
 
 
 @compiled
-def _seen_between(rng: Generator, world: World, start: Point, first: int, end: Point, last: int, luck: float) -> bool:
+def _seen_between(
+    rng: Generator, world: World, start: Point, first: int, end: Point, last: int, luck: float
+) -> bool:
     """Draw whether a molecule known at two ticks was seen between them. `luck` is a uniform draw.
 
     It was, if a proposed sighting is kept and is the earliest: that is, if the shorter bridge up to the
@@ -173,7 +179,10 @@ def _seen_between(rng: Generator, world: World, start: Point, first: int, end: P
             return flipped
         if luck >= 2 * one_side:
             return flipped
-        gap = min(_first_above(world.reach, (luck if luck < one_side else luck - one_side) / BRIDGE), last - first - 1)
+        gap = min(
+            _first_above(world.reach, (luck if luck < one_side else luck - one_side) / BRIDGE),
+            last - first - 1,
+        )
         tick = first + gap if luck < one_side else last - gap
         mean, variance = _bridge_at(world, start, first, end, last, tick)
         bound = BRIDGE * (world.peaks[tick - first] + world.peaks[last - tick])
@@ -184,7 +193,9 @@ def _seen_between(rng: Generator, world: World, start: Point, first: int, end: P
 
 
 @compiled
-def _step_to_sighting(rng: Generator, world: World, point: Point, now: int, horizon: int) -> tuple[int, int, Point]:
+def _step_to_sighting(
+    rng: Generator, world: World, point: Point, now: int, horizon: int
+) -> tuple[int, int, Point]:
     for tick in range(now + 1, horizon):
         elapsed = world.times[tick] - _time(world, tick - 1)
         point = _scattered(rng, _moved(point, world.flow, elapsed), 2 * world.diffusion * elapsed)
@@ -195,7 +206,9 @@ def _step_to_sighting(rng: Generator, world: World, point: Point, now: int, hori
 
 
 @compiled
-def _next_sighting(rng: Generator, world: World, point: Point, now: int, horizon: int, luck: float) -> tuple[int, int, Point]:
+def _next_sighting(
+    rng: Generator, world: World, point: Point, now: int, horizon: int, luck: float
+) -> tuple[int, int, Point]:
     """Draw the tick, sphere and position of a molecule's next sighting. Sphere -1 if it has none."""
     reach, tick, k, place = world.reach[len(world.times) - 1 - now], now, -1, point
     if reach > 1 or now < 0:
@@ -211,7 +224,16 @@ def _next_sighting(rng: Generator, world: World, point: Point, now: int, horizon
 
 
 @compiled
-def _follow(rng: Generator, world: World, ledger: Ledger, counts: Array, point: Point, tick: int, horizon: int, luck: float) -> None:
+def _follow(
+    rng: Generator,
+    world: World,
+    ledger: Ledger,
+    counts: Array,
+    point: Point,
+    tick: int,
+    horizon: int,
+    luck: float,
+) -> None:
     """Record every later sighting of one molecule."""
     while True:
         tick, k, point = _next_sighting(rng, world, point, tick, horizon, luck)
@@ -223,10 +245,15 @@ def _follow(rng: Generator, world: World, ledger: Ledger, counts: Array, point: 
 
 
 @compiled
-def _examine(rng: Generator, world: World, ledger: Ledger, counts: Array, sighting: int, horizon: int) -> None:
+def _examine(
+    rng: Generator, world: World, ledger: Ledger, counts: Array, sighting: int, horizon: int
+) -> None:
     """Handle a proposal whose past or future may hold another sighting."""
     tick, k = divmod(sighting, len(world.spheres))
-    past, future = min(2 * BRIDGE * world.reach[tick], 1.0), min(world.reach[len(world.times) - 1 - tick], 1.0)
+    past, future = (
+        min(2 * BRIDGE * world.reach[tick], 1.0),
+        min(world.reach[len(world.times) - 1 - tick], 1.0),
+    )
     point = _position_given_sighting(rng, world, tick, k)
     # Two uniform draws, given that the first is under `past` or the second under `future`.
     luck = rng.random() * (past + (1 - past) * future)
@@ -238,7 +265,17 @@ def _examine(rng: Generator, world: World, ledger: Ledger, counts: Array, sighti
 
 
 @compiled
-def release(rng: Generator, world: World, ledger: Ledger, fewest: int, extra: Law, proposals: Law, rows: Array, out: Array, stop: Array) -> None:
+def release(
+    rng: Generator,
+    world: World,
+    ledger: Ledger,
+    fewest: int,
+    extra: Law,
+    proposals: Law,
+    rows: Array,
+    out: Array,
+    stop: Array,
+) -> None:
     """Release molecules at each [sequence, symbol] of `rows` that is not -1, into that row of `out`.
 
     `fewest` plus a draw from `extra` molecules are proposed, each as a draw from `proposals`: a sighting

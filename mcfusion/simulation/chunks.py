@@ -21,7 +21,12 @@ def stream(seed: int, *key: int) -> np.random.Generator:
 
 
 def in_chunks(
-    job: Callable[[int, int], Result], sequences: int, work: float, stop: Array, workers: int, progress: bool | None
+    job: Callable[[int, int], Result],
+    sequences: int,
+    work: float,
+    stop: Array,
+    workers: int,
+    progress: bool | None,
 ) -> Generator[Result, None, None]:
     """Yield `job(first sequence, count)` for each chunk in order. `work` is one sequence's.
 

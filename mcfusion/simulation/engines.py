@@ -36,7 +36,9 @@ class Engine(ABC):
         """Release at each [sequence, symbol] of `rows` that is not -1, and count into the row it names."""
 
     def _finish(self, samples: Array) -> Array:
-        return (samples * self.hop.weights).sum(axis=-1, keepdims=True) if self.summed else samples.astype(float)
+        return (
+            (samples * self.hop.weights).sum(axis=-1, keepdims=True) if self.summed else samples.astype(float)
+        )
 
     def background(self, rng: Generator, row_count: int) -> Array | float:
         """Molecules from elsewhere: an independent Poisson count in every sample."""
@@ -64,7 +66,14 @@ class Particle(Engine):
         reach = volumes[-1] * np.cumsum(peaks)
         spheres, (x, y, z) = np.column_stack([hop.centres, hop.radii]), hop.flow.tolist()
         self.world = brownian.World(
-            spheres, volumes / volumes[-1], times, peaks, reach, hop.diffusion, (x, y, z), hop.degradation_rate
+            spheres,
+            volumes / volumes[-1],
+            times,
+            peaks,
+            reach,
+            hop.diffusion,
+            (x, y, z),
+            hop.degradation_rate,
         )
         lag, sample, sphere = np.indices((self.symbols, self.samples, len(volumes))).reshape(3, -1)
         cells = np.ravel_multi_index((sphere, lag, sample * (not self.summed)), self.shape).astype(np.uint32)
@@ -84,11 +93,15 @@ class Particle(Engine):
         numbers = np.arange(self.fewest, int(mean + margin))
         below, above = (stats.binom.pmf(numbers, total, share) for total in (self.whole, self.whole + 1))
         self.extra = _law((1 - self.fraction) * below + self.fraction * above)
-        self.work = mean * (len(times) if self.steps_every_molecule or 2 * brownian.BRIDGE * reach[-1] > 1 else 1)
+        self.work = mean * (
+            len(times) if self.steps_every_molecule or 2 * brownian.BRIDGE * reach[-1] > 1 else 1
+        )
 
     def counts(self, rng: Generator, rows: Array, row_count: int) -> Array:
         out = np.zeros((row_count, math.prod(self.shape)))
-        brownian.release(rng, self.world, self.ledger, self.fewest, self.extra, self.proposals, rows, out, self.stop)
+        brownian.release(
+            rng, self.world, self.ledger, self.fewest, self.extra, self.proposals, rows, out, self.stop
+        )
         return out.reshape(row_count, *self.shape)
 
 
@@ -113,7 +126,9 @@ class Stepping(Engine):
             if lifetimes is not None:
                 near &= lifetimes > time
             offsets = positions.compress(near, axis=1) - centres[:, :, None]
-            counts[:, tick] += (np.einsum("kdm,kdm->km", offsets, offsets) <= hop.radii[:, None] ** 2).sum(axis=1)
+            counts[:, tick] += (np.einsum("kdm,kdm->km", offsets, offsets) <= hop.radii[:, None] ** 2).sum(
+                axis=1
+            )
 
     def counts(self, rng: Generator, rows: Array, row_count: int) -> Array:
         out = np.zeros((row_count, len(self.hop.radii), self.symbols * self.samples))

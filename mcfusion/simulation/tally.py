@@ -14,7 +14,17 @@ W, WW, ONES, ZEROS = range(4)
 
 
 @compiled
-def add_errors(counts: Array, levels: Array, thresholds: Array, weights: Array, needed: Array, bits: Array, scored: Array, score: Array, sums: Array) -> None:
+def add_errors(
+    counts: Array,
+    levels: Array,
+    thresholds: Array,
+    weights: Array,
+    needed: Array,
+    bits: Array,
+    scored: Array,
+    score: Array,
+    sums: Array,
+) -> None:
     """Fuse the votes at every point, and add the wrong decisions to `sums` [point, 5].
 
     Link k votes "1" at a point where counts[k, levels[k, point]] reaches thresholds[k, point]. `counts` and

@@ -54,15 +54,21 @@ class _Loop:
 
     def __init__(self, s: Scenario, detector: Detector, average: str, run: Run) -> None:
         self.s, self.seed, self.stop = s, run.seed, np.zeros(1, dtype=bool)
-        self.first, *self.reports = (ENGINES[run.engine](hop, True, self.stop) for hop in (first_hop(s), *report_hops(s)))
-        self.work = s.sequence_length * sum(e.work + len(e.hop.radii) * e.samples for e in (self.first, *self.reports))
+        self.first, *self.reports = (
+            ENGINES[run.engine](hop, True, self.stop) for hop in (first_hop(s), *report_hops(s))
+        )
+        self.work = s.sequence_length * sum(
+            e.work + len(e.hop.radii) * e.samples for e in (self.first, *self.reports)
+        )
         factors = interval_weights(s, average)
         self.factors, self.needs_a_one = factors / factors.max(), average == "paper"
 
         self.soft = detector.rule == SOFT
         shape = 1 if self.soft else s.receivers, detector.points
         xi_rx = np.broadcast_to(detector.xi_rx, shape) * (1 - TIE)
-        self.thresholds = xi_rx if detector.xi_fc is None else np.broadcast_to(detector.xi_fc, shape) * (1 - TIE)
+        self.thresholds = (
+            xi_rx if detector.xi_fc is None else np.broadcast_to(detector.xi_fc, shape) * (1 - TIE)
+        )
         self.thresholds = np.ascontiguousarray(self.thresholds)
         self.ladders = [np.unique(row) for row in xi_rx]
         levels = [np.searchsorted(ladder, row) + 1 for ladder, row in zip(self.ladders, xi_rx)]
@@ -79,7 +85,10 @@ class _Loop:
         sequences, depth = len(received), self.levels.max() + 1
         counts = np.empty((len(self.reports), depth, sequences, received.shape[2]))
         for k, (engine, rng, ladder) in enumerate(zip(self.reports, streams, self.ladders)):
-            rows = np.searchsorted(ladder, received[:, k], side="right") * sequences + np.arange(sequences)[:, None]
+            rows = (
+                np.searchsorted(ladder, received[:, k], side="right") * sequences
+                + np.arange(sequences)[:, None]
+            )
             filed = engine.counts(rng, rows, depth * sequences).reshape(counts.shape[1:])
             counts[k, -1] = filed[-1]
             for level in range(depth - 2, 0, -1):
@@ -108,13 +117,17 @@ class _Loop:
             else:
                 counts = np.ascontiguousarray(received[part].transpose(1, 0, 2))[:, None]
             counts, score = counts.reshape(*counts.shape[:2], -1), np.empty(bits[part].size)
-            add_errors(counts, self.levels, self.thresholds, *self.votes, bits[part], scored[part], score, wrong)
+            add_errors(
+                counts, self.levels, self.thresholds, *self.votes, bits[part], scored[part], score, wrong
+            )
         each = scored.sum(axis=1)
         sent = [each.sum(), np.square(each).sum(), (scored * bits).sum(), (scored * ~bits).sum()]
         return Tally(wrong, np.array(sent), count)
 
 
-def run_trials(s: Scenario, detector: Detector, average: str, sequences: int, errors: float, run: Run) -> Tally:
+def run_trials(
+    s: Scenario, detector: Detector, average: str, sequences: int, errors: float, run: Run
+) -> Tally:
     """Run `sequences`, or stop sooner once every point has seen `errors` wrong symbols."""
     loop = _Loop(s, detector, average, run)
     tally = Tally(np.zeros((detector.points, 5)), np.zeros(4), 0)

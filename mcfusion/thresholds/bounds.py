@@ -149,6 +149,8 @@ def error_bound(
     def bounds_after(histories: Histories, points: Detector) -> Array:
         fc = None if points.xi_fc is None else points.xi_fc[0]
         wrong = np.exp(gaussian_vote(link, means_after(link, histories), points.xi_rx[0], fc, joint).chance)
-        return np.array([sum(float(c) * p**power for power, c in side.items()) for p, side in zip(wrong, terms)])
+        return np.array(
+            [sum(float(c) * p**power for power, c in side.items()) for p, side in zip(wrong, terms)]
+        )
 
     return averaged_error(over, detector, bounds_after, "bound")

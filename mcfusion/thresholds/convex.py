@@ -29,7 +29,9 @@ def log_bounds(vote: GaussianVote, terms: list[dict[int, int]], p_one: float) ->
     for chance, side, prior in zip(np.maximum(vote.chance, -1e300), terms, (p_one, 1 - p_one)):
         powers = np.array(list(side))[:, None, None]
         with np.errstate(divide="ignore"):
-            lower = np.log(prior * np.array(list(side.values()), float))[:, None, None] + (powers - 1) * chance
+            lower = (
+                np.log(prior * np.array(list(side.values()), float))[:, None, None] + (powers - 1) * chance
+            )
         values.append(np.logaddexp.reduce(lower + chance))
         derivatives.append(np.logaddexp.reduce(lower + np.log(powers)))
     return np.array(values), np.array(derivatives)
@@ -43,11 +45,17 @@ def relaxed_solution(over: Average, rule: Rule, xi_fc: float | None) -> tuple[Ar
     joint = s.noisy and xi_fc is None
     if xi_fc is not None and xi_fc < 0.5:
         raise refuse("xi_fc", xi_fc, "Theorem 2 needs a threshold of 0.5 or more. Use method='exact'.")
-    box, link, terms = feasible_box(over, rule, joint), symmetric_link(s, rule), bound_terms(rule, s.receivers)
+    box, link, terms = (
+        feasible_box(over, rule, joint),
+        symmetric_link(s, rule),
+        bound_terms(rule, s.receivers),
+    )
     weights = np.concatenate([share * part.flat_weights for part, share in over.parts()])
     rx, fc = zip(*(means_after(link, part) for part, _ in over.parts()))
     counted = weights > 0
-    means = Means(np.concatenate(rx, 2)[:, :, counted], np.concatenate(fc, 2)[:, :, counted] if s.noisy else None)
+    means = Means(
+        np.concatenate(rx, 2)[:, :, counted], np.concatenate(fc, 2)[:, :, counted] if s.noisy else None
+    )
     log_weights = np.log(weights[counted])
 
     def log_objective(xi: Array) -> tuple[float, Array]:

@@ -69,7 +69,11 @@ def feasible_box(over: Average, rule: Rule, joint: bool) -> Array:
     distances = np.array([safe_distance(min(side)) * joint for side in bound_terms(rule, s.receivers)])
 
     def limits(means: Means, part: Histories) -> list[Array]:
-        edges = (m[..., 0] + 0.5 - TOWARD_ERROR * distances[:, None, None] * np.sqrt(m[..., 1]) for m in means if m is not None)
+        edges = (
+            m[..., 0] + 0.5 - TOWARD_ERROR * distances[:, None, None] * np.sqrt(m[..., 1])
+            for m in means
+            if m is not None
+        )
         return [edge[:, 0, part.flat_weights > 0] for edge in edges]
 
     edges = np.concatenate([limits(means_after(link, part), part) for part in parts], axis=-1)[: 1 + joint]

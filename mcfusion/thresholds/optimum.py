@@ -38,7 +38,9 @@ def _report(search: Search, point: Array, own: bool, is_global: bool) -> Optimum
     over, s = search.over, search.over.s
     always_zero = np.array_equal(point, search.top)
     detector = replace(with_vote_weights(over, search.detector(point[None])), shape=())
-    found = averaged_error(over, detector, partial(global_errors, s), count_model(s), check_range=not always_zero)
+    found = averaged_error(
+        over, detector, partial(global_errors, s), count_model(s), check_range=not always_zero
+    )
     if always_zero:
         note = 'Nothing beats always deciding "0". To detect a rare event, set max_false_alarm.'
         note = note if search.cap is None else 'Only always deciding "0" meets the cap on false alarms.'
