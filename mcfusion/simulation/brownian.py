@@ -213,7 +213,8 @@ def _next_sighting(
     reach, tick, k, place = world.reach[len(world.times) - 1 - now], now, -1, point
     if reach > 1 or now < 0:
         tick, k, place = _step_to_sighting(rng, world, point, now, horizon)
-    elif luck < reach and (tick := now + _first_above(world.reach, luck)) < horizon:
+    elif luck < world.reach[horizon - 1 - now]:
+        tick = now + _first_above(world.reach, luck)
         elapsed = world.times[tick] - world.times[now]
         mean, variance = _moved(point, world.flow, elapsed), 2 * world.diffusion * elapsed
         k, place = _try_sighting(rng, world, mean, variance, world.peaks[tick - now])
