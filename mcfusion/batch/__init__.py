@@ -1,0 +1,1 @@
+"""What the `mcfusion` command does. Nothing here is a public Python interface."""

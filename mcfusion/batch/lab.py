@@ -1,0 +1,30 @@
+"""`mcfusion lab`: open the notebooks in JupyterLab."""
+
+import os
+from pathlib import Path
+
+from mcfusion.batch.runner import notebook_folder
+from mcfusion.batch.storage import write_files
+
+
+def lab_folder(folder: Path | None) -> Path:
+    """A checkout is used where it is. Otherwise, copy whichever notebooks and examples `folder` lacks."""
+    home = notebook_folder().parent
+    if folder is None and not (home / "__init__.py").exists():
+        return home
+    folder = folder or Path("mcfusion-notebooks")
+    shipped = [path for path in (*home.glob("notebooks/*"), *home.glob("examples/*")) if path.is_file()]
+    files = {path.relative_to(home).as_posix(): path.read_bytes() for path in shipped}
+    write_files(folder, {name: data for name, data in files.items() if not os.path.lexists(folder / name)})
+    return folder
+
+
+def open_lab(folder: Path | None, options: list[str]) -> None:
+    """Serve the notebooks until the user stops the server. `options` go to JupyterLab."""
+    root = lab_folder(folder).resolve()
+    print(f"The notebooks are in {root / 'notebooks'}.", flush=True)
+    os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")  # so that "python3" is this environment's kernel
+    from jupyterlab.labapp import LabApp
+
+    start = "/lab/tree/notebooks/00_overview.ipynb"
+    LabApp.launch_instance([f"--ServerApp.root_dir={root}", f"--LabApp.default_url={start}", *options])
