@@ -1,0 +1,24 @@
+"""The notebooks' plots and tables. They draw what they are given; `explorers` adds sliders."""
+
+from mcfusion.display.geometry import draw_geometry
+from mcfusion.display.output import save_figure, save_table, show_table
+from mcfusion.display.plots import draw_box, draw_counts, draw_response, draw_surface
+from mcfusion.display.style import curve, legend, mark, panels, rule_colour, rule_label, simulated
+
+__all__ = [
+    "curve",
+    "draw_box",
+    "draw_counts",
+    "draw_geometry",
+    "draw_response",
+    "draw_surface",
+    "legend",
+    "mark",
+    "panels",
+    "rule_colour",
+    "rule_label",
+    "save_figure",
+    "save_table",
+    "show_table",
+    "simulated",
+]

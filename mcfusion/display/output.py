@@ -1,0 +1,54 @@
+"""Tables for the screen, and figures and tables for the disk. A file is replaced whole or not at all."""
+
+import io
+import os
+from pathlib import Path
+
+import matplotlib as mpl
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+
+Folder = str | os.PathLike[str] | None
+
+
+def _number(value: float) -> str:
+    return f"{value:.3e}" if 0 < abs(value) < 0.1 else f"{value:.4g}"
+
+
+def show_table(table: pd.DataFrame) -> None:
+    """Show a table in full, with four digits: more would differ between machines."""
+    shown = table.map(lambda value: _number(value) if isinstance(value, float) else value).replace("nan", "")
+    index = not isinstance(table.index, pd.RangeIndex)
+    forms = {"text/html": shown.to_html(index=index, border=0), "text/plain": shown.to_string(index=index)}
+    display(forms, raw=True)
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def save_table(table: pd.DataFrame, out_dir: Folder, name: str) -> None:
+    """Write `name`.csv with six digits. With no `out_dir`, write nothing."""
+    if out_dir is not None:
+        text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+        _write(Path(out_dir, f"{name}.csv"), text.encode())
+
+
+def save_figure(figure: Figure, table: pd.DataFrame, out_dir: Folder, name: str) -> None:
+    """Write `name`.png and .pdf, with the figure's numbers beside them. With no `out_dir`, write nothing."""
+    if out_dir is None:
+        return
+    images = {"png": io.BytesIO(), "pdf": io.BytesIO()}
+    with mpl.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(images["png"], format="png", dpi=200, facecolor="white")
+        figure.savefig(images["pdf"], format="pdf", metadata={"CreationDate": None})
+    for suffix, image in images.items():
+        _write(Path(out_dir, f"{name}.{suffix}"), image.getvalue())
+    save_table(table, out_dir, name)

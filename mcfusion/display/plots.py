@@ -1,0 +1,67 @@
+"""Plots that several notebooks and explorers share."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import LogNorm
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+from scipy import stats
+
+from mcfusion.channel import Array, mean_counts
+from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL
+from mcfusion.scenario import Scenario
+
+
+def draw_response(ax: Axes, s: Scenario) -> None:
+    """The mean count that one release leaves at each unlike receiver, with dots at the sample times."""
+    shown = s.replace(sequence_length=3, reporting="perfect", rx_weights=None)
+    dense = shown.replace(rx_samples=200, rx_sample_step=s.symbol_interval / 200)
+    smooth, sampled = (mean_counts(each).reshape(s.receivers, -1) for each in (dense, shown))
+    unit, scale = ("ms", 1e3) if s.symbol_interval < 0.1 else ("s", 1.0)
+    interval, step = s.symbol_interval * scale, s.rx_sample_step * scale
+    times = (np.arange(3)[:, None] * interval + step * np.arange(1, s.rx_samples + 1)).ravel()
+    unlike = sorted(np.unique((smooth / (smooth.max() or 1)).round(3), axis=0, return_index=True)[1])
+    for k, colour in zip(unlike, [SIGNAL, "#44AA99", "#882255", "#999933", INK] + [GREY] * 20):
+        name = s.rx_names[k] if s.rx_names else f"RX{k + 1}"
+        label = name.replace("$", r"\$") if len(unlike) > 1 and colour != GREY else None
+        ax.plot(np.arange(1, 601) * interval / 200, smooth[k], color=colour, linewidth=1.4, label=label)
+        ax.plot(times, sampled[k], "o", color=colour, markersize=4)
+    ax.axvspan(interval, 3 * interval, color=INTERFERENCE, alpha=0.12, linewidth=0, label="Later symbols")
+    ax.set(xlabel=f"Time since the release ({unit})", ylabel="Mean count in one sample")
+    ax.set(xlim=(0, 3 * interval), ylim=(0, None))
+    ax.legend(frameon=False)
+
+
+def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> None:
+    """The Poisson laws of the count for a "0" and a "1", with the two kinds of error shaded."""
+    counts = np.arange(int(max(stats.poisson.isf(5e-4, mean_one), threshold)) + 2)
+    edges = np.append(counts, len(counts)) - 0.5
+    sides = ((0, mean_zero, INTERFERENCE, "False alarm"), (1, mean_one, SIGNAL, "Miss"))
+    for bit, mean, colour, error in sides:
+        law, wrong = stats.poisson.pmf(counts, mean), (counts >= threshold) != bit
+        ax.stairs(law, edges, color=colour, linewidth=1.6, label=f'"{bit}" sent, mean {mean:.1f}')
+        ax.stairs(law * wrong, edges, color=colour, fill=True, alpha=0.55, label=error)
+    ax.axvline(threshold - 0.5, color=INK, linestyle="--", linewidth=1, label=f"Threshold {threshold}")
+    ax.set(xlabel="Summed count in one symbol", ylabel="Probability", xlim=edges[[0, -1]])
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.legend(frameon=False)
+
+
+def draw_surface(ax: Axes, xi_rx: Array, xi_fc: Array, errors: Array, **colours: Any) -> QuadMesh:
+    """Errors [xi_rx, xi_fc] as coloured cells. `colours` may set `vmin` and `vmax`."""
+    mesh = ax.pcolormesh(np.ravel(xi_rx), xi_fc, errors.T, norm=LogNorm(**colours), cmap="YlGnBu")
+    ax.set(xlabel="Receiver threshold", ylabel="Fusion-centre threshold")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.grid(False)
+    return mesh
+
+
+def draw_box(ax: Axes, box: Any, colour: str = "#D81B60", label: str | None = None) -> None:
+    """Outline a region of thresholds, given as `convex_region` returns it."""
+    (left, right), (bottom, top) = box
+    look: dict[str, Any] = {"fill": False, "edgecolor": colour, "linewidth": 1.8, "zorder": 3}
+    ax.add_patch(Rectangle((left, bottom), right - left, top - bottom, label=label, **look))
