@@ -20,14 +20,18 @@ class AccuracyWarning(UserWarning):
     """A number is less accurate than usual: it underflowed, or too few draws stand behind it."""
 
 
-_brief = reprlib.Repr()
+class _Brief(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        return "(a huge integer)" if x.bit_length() > 256 else super().repr_int(x, level)
+
+
+_brief = _Brief()
 _brief.maxlevel, _brief.maxlist, _brief.maxtuple, _brief.maxstring, _brief.maxother = 2, 4, 4, 80, 60
 
 
 def refuse(key: str, value: object, mend: str) -> ScenarioError:
     """Build the error for one bad value, shortening the value if it is long."""
-    huge = isinstance(value, int) and value.bit_length() > 256
-    return ScenarioError(f"{key} = {'(a huge integer)' if huge else _brief.repr(value)}: {mend}")
+    return ScenarioError(f"{key} = {_brief.repr(value)}: {mend}")
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -37,7 +41,7 @@ def suggest(word: object, known: Iterable[str]) -> str:
     "Did you mean 'diffusion'?"
     """
     known = list(known)
-    nearest = difflib.get_close_matches(str(word)[:80].lower(), known, n=1)
+    nearest = difflib.get_close_matches(word[:80].lower(), known, n=1) if isinstance(word, str) else []
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Use one of: {', '.join(known)}."
 
 

@@ -75,7 +75,7 @@ def _check_metres(s: "Scenario") -> None:
                 key,
                 getattr(s, key),
                 f"a bare length is in metres, and molecules travel about {reach:.1g} m in a symbol. "
-                f"Add the unit, as in '{length:g} um'.",
+                f"Add or check the unit, as in '{length:g} um'.",
             )
 
 

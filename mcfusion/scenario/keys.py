@@ -10,16 +10,18 @@ import numpy as np
 from mcfusion import limits
 from mcfusion.problems import ScenarioError, choose, refuse
 from mcfusion.scenario.text import parse_yaml
-from mcfusion.scenario.units import to_si, to_whole
+from mcfusion.scenario.units import to_si, to_whole, written_unit
 
 Reader = Callable[[str, Any, str], Any]  # key, value, SI unit
+_SQUARE = str.maketrans("()", "[]")
 
 
 def names_a_file(value: object) -> bool:
     """Whether an `rx_positions` value is a path rather than a list."""
-    return isinstance(value, os.PathLike) or (
-        isinstance(value, str) and bool(value.strip()) and value.strip()[0] not in "[("
-    )
+    if not isinstance(value, str):
+        return isinstance(value, os.PathLike)
+    is_list = not value.strip() or value.strip()[0] in "[(" or re.match(r"\s*[-−+.]?\d[^,]*,", value)
+    return not is_list or value.lower().endswith((".csv", ".tsv", ".txt"))
 
 
 def _with_unit(value: Any, unit: str) -> Any:
@@ -29,16 +31,18 @@ def _with_unit(value: Any, unit: str) -> Any:
 def as_list(key: str, value: Any, longest: int) -> list[Any] | None:
     """The items of a list, an array or text such as '[2, 0.6, 0] um'. None for a single value."""
     if isinstance(value, str) and value.lstrip()[:1] in ("[", "("):
-        body, bracket, unit = re.sub(r"\)", "]", value.replace("(", "[")).rpartition("]")
+        body, bracket, unit = re.sub(r"\^\(([-−+]?\d+)\)", r"^\1", value).translate(_SQUARE).rpartition("]")
         try:
             items = parse_yaml(body + bracket if bracket else value)
         except ScenarioError:
-            raise refuse(key, value, "not a readable list. Write it like [2 um, 0.6 um, 0].") from None
+            items = None
+        if not isinstance(items, list):
+            raise refuse(key, value, "not a readable list. Write it like [2 um, 0.6 um, 0].")
         value = _with_unit(items, unit) if unit.strip() else items
     if not isinstance(value, list | tuple | range) and not getattr(value, "ndim", 0):
         return None
-    if not 1 <= len(value) <= longest:
-        raise refuse(key, value, f"has {len(value):,} items. Give from 1 to {longest:,}.")
+    if not 1 <= len(value[: longest + 1]) <= longest:
+        raise refuse(key, value, f"has too many items, or none. Give from 1 to {longest:,}.")
     return list(value.to_numpy() if hasattr(value, "to_numpy") else value)
 
 
@@ -56,8 +60,14 @@ _positive = _between(1e-30, 1e12, "give a value above zero (from 1e-30 to 1e12 i
 _not_negative = _between(0, 1e12, "give zero or a positive value, up to 1e12.")
 _coordinate = _between(-1e12, 1e12, "give a value of size 1e12 or less.")
 _probability = _between(0, 1, "give a probability from 0 to 1.")
-_molecules = _between(1e-9, limits.MOLECULES, f"give a count above zero, up to {limits.MOLECULES:g}.")
+_count = _between(1e-9, limits.MOLECULES, f"give a count above zero, up to {limits.MOLECULES:g}.")
 _diffusion = _between(1e-30, 1, "give a value above 0 and up to 1 m^2/s, or add its unit: '79.4 um^2/s'.")
+
+
+def _molecules(key: str, value: Any, unit: str) -> float:
+    if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d00", value.strip()):
+        raise refuse(key, value, "may be a decimal or thousands. Leave out the point or the last zeros.")
+    return _count(key, value, unit)
 
 
 def _whole(highest: int) -> Reader:
@@ -82,13 +92,21 @@ def _vector(key: str, value: Any, unit: str) -> tuple[float, ...]:
         items = [0, 0, 0]
     if items is None or len(items) != 3:
         raise refuse(key, value, "give three components, [x, y, z].")
-    return tuple(_coordinate(key, item, unit) for item in items)
+    vector = tuple(_coordinate(key, item, unit) for item in items)
+    # A length left bare in [1, 2, "3 um"] shows by its size, but a speed does not.
+    has_unit = [isinstance(item, str) and bool(written_unit(item)) for item in items]
+    if key == "flow" and any(has_unit) and any(size and not has for size, has in zip(vector, has_unit)):
+        raise refuse(key, value, "only some components have a unit. Give one on each that is not zero.")
+    return vector
 
 
 def _vectors(key: str, value: Any, unit: str) -> tuple[tuple[float, ...], ...]:
     items = as_list(key, value, limits.RECEIVERS)
     if items is None:
         raise refuse(key, value, "give a list of centres, [[x, y, z], ...], or the path of a CSV file.")
+    labels = [label[:1].lower() for label in getattr(value, "columns", ()) if isinstance(label, str)]
+    if labels and labels != ["x", "y", "z"]:
+        raise refuse(key, list(value.columns), "give the table's columns x, y and z, in that order.")
     is_one_centre = as_list(key, items[0], limits.RECEIVERS) is None
     return tuple(_vector(key, item, unit) for item in ([items] if is_one_centre else items))
 
@@ -103,7 +121,8 @@ def _weights(key: str, value: Any, unit: str) -> tuple[float, ...]:
 
 def _names(key: str, value: Any, _: str) -> tuple[str, ...]:
     items = as_list(key, value, limits.RECEIVERS) or [value]
-    if not all(isinstance(item, str | int) and len(str(item)) <= 200 for item in items):
+    items = [str(item) if isinstance(item, int | np.integer) and abs(item) < 1e18 else item for item in items]
+    if not all(isinstance(item, str) and len(item) <= 200 for item in items):
         raise refuse(key, value, "give a list of names, each of 200 characters or fewer.")
     return tuple(map(str, items))
 

@@ -21,6 +21,10 @@ _LENGTH = re.compile(
 _NAME = re.compile(r"(?:(?:rx|receiver)[_ ])?name|label|receiver|devices?|rx", re.IGNORECASE)
 _INDEX = re.compile(r"|#|id|no\.?|index|row|unnamed: \d+", re.IGNORECASE)
 _NUMERIC = re.compile(r"[-+−–]?[.,]?\d")
+_GROUPED = re.compile(r"\D?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")
+_NOT_A_RECEIVER = re.compile(
+    r"(?:tx|transmitter|fc|fusion[ _]cent(?:re|er)|(?:grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE
+)
 
 
 def _role(heading: str) -> tuple[str, str]:
@@ -43,7 +47,7 @@ def _table(text: str) -> tuple[list[str], list[Row], str]:
         rows = [row for row in rows if any(row[1])]
         for index, (_, cells) in enumerate(rows[:50]):
             cells = [cells[0].removeprefix("#").strip(), *cells[1:]]
-            if {"x", "y", "z"} <= {_role(cell[:80])[0] for cell in cells[:100]}:
+            if {"x", "y", "z"} <= {_role(cell[:80])[0] for cell in cells[: limits.CSV_COLUMNS]}:
                 return cells, rows[index + 1 :], delimiter
         if not bare and rows and all(len(row) == 3 and all(map(_NUMERIC.match, row)) for _, row in rows):
             bare = ["x", "y", "z"], rows, delimiter
@@ -63,20 +67,20 @@ def _columns(header: list[str], rows: list[Row]) -> dict[str, tuple[int, str]]:
             raise refuse("column", heading, "its unit is not a length. Write it like 'x_um' or 'X (µm)'.")
         if role:
             columns[role] = index, unit
-        elif not _INDEX.fullmatch(heading) and any(_NUMERIC.match("".join(r[index:][:1])) for _, r in rows):
+        elif not _INDEX.fullmatch(heading) and any(_NUMERIC.match(cells[index]) for _, cells in rows):
             raise refuse("column", heading, "is not one of x, y, z, radius and name. Rename or remove it.")
     return columns
 
 
 def _check_commas(cells: list[str], delimiter: str) -> None:
     """Refuse a file in which a comma or a point might group thousands."""
-    commas = [cell for cell in cells if "," in cell]
-    grouped = re.compile(r"\D?[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
-    doubtful = [cell for cell in cells if commas and "." in cell and grouped.match(cell)]
-    if delimiter != ";" and all(map(grouped.match, commas)):
-        doubtful += commas
-    if doubtful:
-        raise refuse("cell", doubtful[0], "may be a decimal or thousands. Use decimal points throughout.")
+    marks = {mark for cell in cells for mark in ".," if mark in cell}
+    proven = {mark for cell in cells for mark in marks if mark in cell and not _GROUPED.match(cell)}
+    decimal = proven or {"," if delimiter == ";" else "."}
+    for cell in cells:
+        if _GROUPED.match(cell) and (len(marks) > 1 or marks != decimal):
+            mend = "may be a decimal or thousands. Use one decimal mark and no thousands separator"
+            raise refuse("cell", cell, f"{mend}. If it is a decimal, add a zero at its end.")
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -84,24 +88,47 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not any(map(_NUMERIC.match, cells[1:]))
 
 
-def _read(text: str) -> dict[str, Any]:
-    header, rows, delimiter = _table(text)
+def _receivers(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Cut the header and the rows to one width, and see that each row left is a receiver."""
     rows = [(line, cells) for line, cells in rows if cells != header and not _is_comment(cells)]
+    width = max(index for index, heading in enumerate(header) if heading) + 1
+    if width > limits.CSV_COLUMNS:
+        raise ScenarioError(f"has {width:,} columns. Keep it to {limits.CSV_COLUMNS}.")
+    header = header[:width]
+    below = [cell.strip("()[]") for cell in rows[0][1][:width]] if rows else []
+    units = {i: cell for i, cell in enumerate(below) if _role(header[i][:80])[0] not in ("", "name")}
+    if units and all(unit_factor(unit[:80].lower(), "m") for unit in units.values()):  # a row of units
+        for i, unit in units.items():
+            role, above = _role(header[i][:80])
+            if above and unit_factor(above, "m") != unit_factor(unit.lower(), "m"):
+                raise refuse("column", header[i], f"has the unit {unit[:80]!r} below it. Keep one unit.")
+            header[i] = f"{role} ({unit})"
+        rows = rows[1:]
     if not 1 <= len(rows) <= limits.RECEIVERS:
         raise ScenarioError(f"holds {len(rows):,} receivers. Give from 1 to {limits.RECEIVERS:,}.")
-    columns = _columns(header, rows)
-    width = max(index for index, heading in enumerate(header) if heading) + 1
+    numbered = all(re.match(r"#\s*\d", cells[0]) for _, cells in rows)
     for line, cells in rows:
         if any(cells[width:]):
             raise refuse(f"line {line}", cells, "has more cells than the header. Quote decimal commas.")
-        cells += [""] * (width - len(cells))
+        if cells[0].startswith("#") and not numbered:
+            raise refuse(f"line {line}", cells, "may be a comment or a receiver. Remove the row or its '#'.")
+        if any(map(_NOT_A_RECEIVER.fullmatch, cells)):
+            raise refuse(f"line {line}", cells, "does not seem to be a receiver. Remove or rename the row.")
+    return header, [(line, (cells + [""] * width)[:width]) for line, cells in rows]
+
+
+def _read(text: str) -> dict[str, Any]:
+    header, rows, delimiter = _table(text)
+    header, rows = _receivers(header, rows)
+    columns = _columns(header, rows)
     lengths = {role: place for role, place in columns.items() if role != "name"}
     _check_commas([cells[index] for _, cells in rows for index, _ in lengths.values()], delimiter)
 
     def length(role: str, line: int, cells: list[str]) -> float:
         index, unit = lengths[role]
         cell = cells[index].replace(",", ".")
-        return to_si(f"line {line}, {header[index]}", cell if written_unit(cell) else f"{cell} {unit}", "m")
+        cell = f"{cell} {unit}" if unit and written_unit(cell) == "" else cell
+        return to_si(f"line {line}, {header[index][:80]}", cell, "m")
 
     keys: dict[str, Any] = {"rx_positions": [[length(axis, *row) for axis in "xyz"] for row in rows]}
     if "r" in columns:

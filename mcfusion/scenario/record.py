@@ -1,5 +1,6 @@
 """The Scenario record."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ Vector = tuple[float, float, float]
 def _with_positions_read(keys: dict[str, Any]) -> dict[str, Any]:
     if not names_a_file(keys.get("rx_positions")):
         return keys
-    columns = read_positions(Path(keys["rx_positions"]).expanduser())
+    columns = read_positions(Path(os.path.expanduser(keys["rx_positions"])))
     for key in ("rx_radius", "rx_names"):
         if key in columns and keys.get(key) is not None:
             raise refuse(key, keys[key], "is also a column of the rx_positions file. Keep one of the two.")

@@ -1,15 +1,21 @@
 """Text files and YAML, read within limits. Scalars stay text, so YAML never guesses at a number."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from mcfusion import limits
-from mcfusion.problems import ScenarioError
+from mcfusion.problems import ScenarioError, refuse
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_PLAIN_TAGS = r"!|tag:yaml.org,2002:(str|int|float|null|seq|map|python/tuple)"
+_TOO_LARGE = (
+    f"past the limit of {limits.NESTING} levels of nesting, {limits.ALIASES:,} aliases or "
+    f"{limits.FILE_VALUES:,} values. Write a flat list of keys."
+)
 
 
 def read_text(path: Path) -> str:
@@ -40,7 +46,7 @@ def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
         if not isinstance(key, str):
             raise ScenarioError("a key must be a plain word, as in 'diffusion: 5e-9'.")
         if key.strip() in mapping:
-            raise ScenarioError(f"{key[:80]} is repeated. Keep one of its values.")
+            raise refuse(key[:80], value, "is repeated. Keep one of its values.")
         mapping[key.strip()] = value
     return mapping
 
@@ -64,11 +70,10 @@ def _check_size(text: str) -> None:
             sizes[anchor] = values - before
         elif isinstance(event, yaml.ScalarEvent):
             values += 1
+        if (tag := getattr(event, "tag", None)) and not re.fullmatch(_PLAIN_TAGS, tag):
+            raise refuse("tag", tag, "YAML tags are not read. Write plain numbers, text and lists.")
         if len(opened) > limits.NESTING or aliases > limits.ALIASES or values > limits.FILE_VALUES:
-            raise ScenarioError(
-                f"past the limit of {limits.NESTING} levels of nesting, {limits.ALIASES:,} aliases or "
-                f"{limits.FILE_VALUES:,} values. Write a flat list of keys."
-            )
+            raise ScenarioError(_TOO_LARGE)
 
 
 def _plain(node: yaml.Node) -> Any:
@@ -76,7 +81,8 @@ def _plain(node: yaml.Node) -> Any:
         return unique_keys([(_plain(key), _plain(value)) for key, value in node.value])
     if isinstance(node, yaml.SequenceNode):
         return [_plain(item) for item in node.value]
-    return None if node.value in ("~", "null", "Null", "NULL") else node.value
+    is_null = node.value in ("~", "null", "Null", "NULL") and not getattr(node, "style", None)  # unquoted
+    return None if is_null else node.value
 
 
 def parse_yaml(text: str) -> Any:
@@ -89,9 +95,13 @@ def parse_yaml(text: str) -> Any:
     try:
         _check_size(text)
         node = yaml.compose(text, Loader=_LOADER)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f"line {mark.line + 1}: " if mark else ""
-        problem = getattr(error, "problem", "unreadable character")
-        raise ScenarioError(f"{where}not valid YAML ({problem}). Check brackets and indentation.") from None
+    except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # libyaml reads ahead, and may meet its own limit first
+            raise ScenarioError(_TOO_LARGE) from None
+        lines = text.splitlines()
+        at = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+        mend = "Check brackets and indentation up to here. A list with one unit needs quotes: '[2, 0, 0] um'."
+        raise refuse(f"line {at + 1}", lines[at], f"not valid YAML ({error.problem}). {mend}") from None
+    except (yaml.YAMLError, UnicodeError):
+        raise ScenarioError("holds a control character. Remove it, or save the file as UTF-8 text.") from None
     return None if node is None else _plain(node)

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
@@ -22,20 +23,24 @@ EXAMPLES = {
 }
 
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3}(?!\d))?"
+_TEN_TO = r"(?:10\s*\^\s*|1[eE])(?P<power>[+-]?\d{1,3})(?!\d)"
 _QUANTITY = re.compile(
-    rf"(?P<sign>[+-]?)\s*(?:(?:(?P<factor>{_DECIMAL})\s*[*x]\s*)?10\s*\^\s*[({{]?(?P<power>[+-]?\d{{1,3}})[)}}]?"
-    rf"|(?P<plain>{_DECIMAL}))(?:\s*/\s*(?P<divisor>{_DECIMAL}))?\s*(?P<unit>.*)"
+    rf"(?P<sign>[+-]?)\s*(?:(?:(?P<factor>{_DECIMAL})\s*[*xX]\s*)?{_TEN_TO}|(?P<plain>{_DECIMAL}))"
+    rf"(?:\s*/\s*(?P<divisor>{_DECIMAL}))?\s*(?P<unit>.*)"
 )
 _TERM = r"[^\W\d_]{1,20}(?:\^-?\d)?"
 _UNIT = re.compile(rf"(?:1?/)?{_TERM}(?:[*/ ]{_TERM}){{0,3}}|%")
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _SIGNS = str.maketrans("−–‐‑×·⋅", "----***")
+_NOT_NUMBERS = (bool, np.timedelta64)  # Python counts both as integers
 
 
 def _tidy(text: str) -> str:
-    text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: "^" + raised[0], text)
-    # NFKC would turn "1½" into "11/2", so such digits are made unreadable first.
-    text = "".join("?" if unicodedata.name(c, "").startswith("VULGAR") else c for c in text)
-    return " ".join(unicodedata.normalize("NFKC", text).translate(_SIGNS).replace("**", "^").split())
+    text = re.sub(f"[⁻⁺]?[{_RAISED}]+", lambda raised: "^" + raised[0], text)
+    # NFKC would turn "1½" into "11/2" and "1₂" into "12", so such digits are made unreadable first.
+    text = "".join("?" if unicodedata.category(c) == "No" and c not in _RAISED else c for c in text)
+    text = " ".join(unicodedata.normalize("NFKC", text).translate(_SIGNS).replace("**", "^").split())
+    return re.sub(r"\^ ?[({]([+-]?\d+)[)}]", r"^\1", text)
 
 
 @cache
@@ -49,7 +54,10 @@ def _registry() -> Any:
 def unit_factor(written: str, si: str) -> Fraction | None:
     """How many `si` make one `written`, or None if it is no unit of that dimension."""
     written = re.sub(r"\s*([*/^])\s*", r"\1", _tidy(written))
-    written = re.sub(r"(?<=[^\W\d])\^?\(?(-?\d)\)?", r"^\1", written)
+    written = re.sub(r"(?<=[^\W\d])\^?(-?\d)", r"^\1", written)
+    written = re.sub(r"(?<=\d)\.?(?=[^\W\d])", "*", written)  # m²s⁻¹ and m2.s-1
+    if re.search(r"\bM[ms]\b", written):  # a slip for mm or ms, which pint would take as mega
+        return None
     if not _UNIT.fullmatch(written) or (written == "%") != (si == ""):
         return None
     try:
@@ -59,10 +67,10 @@ def unit_factor(written: str, si: str) -> Fraction | None:
     return Fraction(f"{factor:.15g}")  # exact, so that '0.2 um' equals 0.2e-6
 
 
-def written_unit(text: str) -> str:
-    """The unit that follows the number in `text`, if any."""
+def written_unit(text: str) -> str | None:
+    """The unit that follows the number in `text`: '' for a bare number, and None for no number."""
     match = _QUANTITY.fullmatch(_tidy(text[:200]))
-    return match["unit"] if match else ""
+    return match["unit"] if match else None
 
 
 def _parse(key: str, text: str, si: str) -> Fraction:
@@ -86,9 +94,11 @@ def to_si(key: str, value: Any, si: str = "") -> float:
     """
     if hasattr(value, "m_as"):  # a pint quantity
         value = f"{value.magnitude} {value.units:~C}"
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+    if isinstance(value, Decimal):
+        value = str(value)
+    if type(value) is np.ndarray and value.ndim == 0:  # a subclass may carry a unit or a mask
+        value = value[()]
+    if isinstance(value, _NOT_NUMBERS) or not isinstance(value, str | numbers.Real):
         raise refuse(key, value, f"give {EXAMPLES[si]}.")
     try:
         number = float(_parse(key, value, si) if isinstance(value, str) else value)
@@ -103,7 +113,7 @@ def to_whole(key: str, value: Any, lowest: int, highest: float) -> int:
     """Read a whole number in a range. 8000.0 and '8e3' both count."""
     if isinstance(value, str) and re.fullmatch("[0-9]{1,40}", value):
         value = int(value)  # a large seed must not pass through a float
-    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, _NOT_NUMBERS)
     number = int(value) if is_integer else to_si(key, value)
     if number != int(number) or not lowest <= number <= highest:
         raise refuse(key, value, f"give a whole number from {lowest} to {highest:,.0f}.")

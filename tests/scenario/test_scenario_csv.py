@@ -1,0 +1,141 @@
+"""Receiver positions from a spreadsheet."""
+
+import pytest
+
+import mcfusion as mc
+
+CENTRES = ((1.8e-6, 0.55e-6, 0), (2e-6, -0.65e-6, 0.1e-6))
+HEADER, NEAR, FAR = "name,x_um,y_um,z_um,radius_um\n", "near,1.8,0.55,0,0.2\n", "far,2,-0.65,0.1,0.225\n"
+ROWS = NEAR + FAR
+CLEAN = HEADER + ROWS
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+NO_POSITIONS = (
+    "diffusion: 5e-9\nsymbol_interval: 1.3 ms\ntx_molecules: 8000\nrx_samples: 5\nrx_sample_step: 1e-4\n"
+)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **keys):
+        path = tmp_path / "receivers.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return mc.paper_scenario(rx_positions=path, **keys)
+
+    return read
+
+
+SAME = {
+    "clean": CLEAN,
+    "BOM": CLEAN.encode("utf-8-sig"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "no last newline": CLEAN.rstrip(),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16 big-endian": ("\ufeff" + CLEAN).encode("utf-16-be"),
+    "Windows-1252": CLEAN.replace("_um", " (µm)").encode("cp1252"),
+    "semicolons": CLEAN.replace(",", ";"),
+    "semicolons and decimal commas": EUROPEAN,
+    "three decimal places": EUROPEAN.replace("1,8", "1,800"),
+    "separator hint": "sep=;\n" + EUROPEAN,
+    "tabs": CLEAN.replace(",", "\t"),
+    "tabs and decimal commas": EUROPEAN.replace(";", "\t"),
+    "quoted decimal commas": "\n".join('"' + row.replace(";", '","') + '"' for row in EUROPEAN.split()),
+    "spaces": CLEAN.replace(",", " , "),
+    "empty rows": "\n,,,,\n" + HEADER + "\n" + NEAR + " , ,,,\n" + FAR + "\n\n",
+    "empty columns": "".join(f",{row},,\n" for row in CLEAN.split()),
+    "title": "Layout 2; measured, in part\n\n" + CLEAN,
+    "title and all": ("Aufbau 3;;;;\n;;;;\n" + EUROPEAN).replace("\n", "\r\n").encode("utf-8-sig"),
+    "comments": "# " + HEADER + NEAR + "# moved in May\n" + FAR,
+    "header repeated": HEADER + NEAR + HEADER + FAR,
+    "units in brackets": "Name,X (\u00b5m),Y [\u03bcm],z / um,Radius in microns\n" + ROWS,
+    "capitals": HEADER.upper() + ROWS,
+    "row of units": "name,x,y,z,r\n-,um,(µm),[um],um\n" + ROWS,
+    "row of units that agrees": HEADER + ",µm,µm,µm,µm\n" + ROWS,
+    "units in cells": "name,x,y,z,r\nnear,1.8 um,550nm,0,0.2 µm\nfar,2um,−0.65 um,1e-7,225 nm\n",
+    "a cell's own unit": CLEAN.replace("0.55", "550 nm"),
+    "unlike units": "name,x_nm,y_um,z_mm,r_m\nnear,1800,0.55,0,2e-7\nfar,2000,-0.65,1.0E-04,2.25e-7\n",
+    "another order": "z_um,radius_um,y_um,name,x_um\n0,0.2,0.55,near,1.8\n0.1,0.225,-0.65,far,2\n",
+    "index and notes": f",{HEADER[:-1]},notes\n0,{NEAR[:-1]},old\n1,{FAR}",
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_a_form_reads_like_the_clean_file(form, read):
+    s = read(SAME[form])
+    assert (s.rx_positions, s.rx_radius, s.rx_names) == (CENTRES, (0.2e-6, 0.225e-6), ("near", "far"))
+
+
+@pytest.mark.parametrize("header", ["x,y,z\n", ""])
+def test_name_radius_and_header_are_optional(header, read):
+    s = read(header + "1.8e-6,0.55e-6,0\n2e-6,-0.65e-6,1e-7\n", rx_radius="0.1 um")
+    assert (s.rx_positions, s.rx_radius, s.rx_names) == (CENTRES, 0.1e-6, None)
+
+
+@pytest.mark.parametrize("names", [("#1", "#2"), ("Zoë", "远"), ("007", "1e3"), ("=A1", "a, b")])
+def test_names_stay_as_written(names, read):
+    assert read(CLEAN.replace("near", f'"{names[0]}"').replace("far", f'"{names[1]}"')).rx_names == names
+
+
+REFUSED = {
+    "empty": ("", "no header names the columns x, y and z"),
+    "no z": ("x_um,y_um\n2,0.6\n", "no header names"),
+    "header alone": (HEADER, "holds 0 receivers"),
+    "workbook": (b"PK\x03\x04\x00\x00", "from a spreadsheet, as CSV"),
+    "empty cell": (CLEAN.replace("0.55", ""), "line 2, y_um = '': not a finite number"),
+    "NaN": (CLEAN.replace("-0.65", "NaN"), "line 3, y_um = 'NaN': not a finite number"),
+    "error cell": (CLEAN.replace("1.8", "#DIV/0!"), "line 2, x_um = '#DIV/0!'"),
+    "short row": (HEADER + "near,1.8,0.55\n", "line 2, z_um = ''"),
+    "unquoted decimal commas": (CLEAN.replace(".", ","), "line 2 = .* Quote decimal commas"),
+    "unit of time": (CLEAN.replace("y_um", "y_ms"), "'y_ms': its unit is not a length"),
+    "two units": (HEADER + ",nm,um,um,um\n" + ROWS, "'x_um': has the unit 'nm' below it"),
+    "column twice": (CLEAN.replace("radius_um", "X (nm)"), "repeats another column"),
+    "diameter": (CLEAN.replace("radius", "diameter"), "'diameter_um': is not one of x, y, z"),
+    "total": (CLEAN + "Total,3.8,-0.1,0.1,0.425\n", "line 4 = .*'Total'.* Remove or rename the row"),
+    "transmitter": (HEADER + "TX,0,0,0,0.1\n" + ROWS, "line 2 = .* does not seem to be a receiver"),
+    "fusion centre": (CLEAN + "FC,3,0,0,0.2\n", "line 4 = .* does not seem to be a receiver"),
+    "row commented out": (HEADER + NEAR + "# " + FAR, "line 3 = .* may be a comment or a receiver"),
+    "thousands by comma": ("x_nm\ty_nm\tz_nm\n1,800\t550\t0\n", "'1,800': may be a decimal or thousands"),
+    "thousands by point": ("x_nm;y_nm;z_nm\n1.800;550;0\n", "'1.800': may be a decimal or thousands"),
+    "point among commas": ("x_nm;y_nm;z_nm\n1.800;550,5;0\n", "'1.800': may be a decimal or thousands"),
+    "comma among points": ("x_nm;y_nm;z_nm\n1,800;550.5;0\n", "'1,800': may be a decimal or thousands"),
+}
+
+
+@pytest.mark.parametrize("form", REFUSED)
+def test_a_doubtful_file_is_refused_with_its_cause(form, read):
+    content, cause = REFUSED[form]
+    with pytest.raises(mc.ScenarioError, match=f"^rx_positions = .*receivers.csv: .*{cause}"):
+        read(content)
+
+
+def test_a_column_whose_unit_was_left_out_is_refused(read):
+    with pytest.raises(mc.ScenarioError, match="rx_positions = .* in metres"):
+        read(CLEAN.replace("y_um", "y"))
+
+
+def test_a_radius_is_not_given_twice(read):
+    with pytest.raises(mc.ScenarioError, match="rx_radius = '0.1 um': is also a column"):
+        read(CLEAN, rx_radius="0.1 um")
+
+
+@pytest.mark.parametrize("written", ["data/(a) rx.csv", "data\\(a) rx.csv", "../run/data/(a) rx.csv"])
+def test_the_file_is_found_from_the_scenario_and_not_the_working_folder(written, tmp_path, monkeypatch):
+    for folder, content in ((tmp_path / "run", CLEAN), (tmp_path, HEADER + NEAR)):
+        (folder / "data").mkdir(parents=True)
+        (folder / "data/(a) rx.csv").write_text(content)
+    (tmp_path / "run/s.yaml").write_text(f"{NO_POSITIONS}rx_positions: {written}\n")
+    monkeypatch.chdir(tmp_path)
+    assert mc.load_scenario("run/s.yaml").rx_positions == CENTRES
+
+
+@pytest.mark.parametrize("name", ["(old) rx.csv", "2,5 um.csv"])
+def test_a_file_name_may_start_like_a_list(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).write_text(CLEAN)
+    assert mc.paper_scenario(rx_positions=name).rx_positions == CENTRES
+
+
+@pytest.mark.parametrize("name", ["absent.csv", "~no-such-user/rx.csv", "a\0b.csv", "."])
+def test_a_missing_file_is_refused(name):
+    with pytest.raises(mc.ScenarioError, match="^rx_positions = .*no such file"):
+        mc.paper_scenario(rx_positions=name)
