@@ -40,6 +40,23 @@ def _parser() -> argparse.ArgumentParser:
         help="copy the notebooks here first, keeping your edits (default: a checkout is opened in place, "
         "and an installed package copies to mcfusion-notebooks)",
     )
+    add = command("sweep", "Run a notebook at every point of a grid, and collect the results.").add_argument
+    add("file", metavar="FILE", help="a YAML or JSON scenario, or 'paper'")
+    add(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="A,B,C or lin:START:STOP:COUNT or log:START:STOP:COUNT, with units; repeat for a grid",
+    )
+    add("--out", type=_path, required=True, metavar="DIR", help="a new folder, or this sweep's, to resume it")
+    add("--rules", metavar="A,B", help="fusion rules, by name or as N (default: or,and,majority)")
+    add("--average", metavar="NAME", help="'all' histories (default), or those of the 'paper'")
+    add("--sequences", metavar="N", help="for the particle check; 0 skips it (default: up to 50000)")
+    add("--seed", metavar="N", help="for the particle check (default: 0)")
+    add("--notebook", type=_path, metavar="FILE", help="run your own notebook at each point")
+    add("--workers", metavar="N", help="points to run at once on this machine (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     return parser
 
 
@@ -54,6 +71,13 @@ def _run(argv: list[str]) -> bool:
         from mcfusion.batch.figures import make_figures
 
         return make_figures(args.out)
+    if args.command == "sweep":
+        from mcfusion.batch.plan import make_plan
+        from mcfusion.batch.sweep import choose_runner, run_sweep
+
+        runner = choose_runner(args.workers, args.scheduler)
+        options = {name: getattr(args, name) for name in ("rules", "average", "sequences", "seed")}
+        return run_sweep(make_plan(args.file, args.vary, args.notebook, options), args.out, runner)
     if args.command == "html":
         from mcfusion.batch.pages import export_pages
 
@@ -74,6 +98,6 @@ def main(argv: list[str] | None = None) -> int:
     except OSError as error:
         status, message = 1, f"{error.filename}: {error.strerror}." if error.filename else str(error)
     except KeyboardInterrupt:
-        status, message = 130, "interrupted. What was finished is kept."
+        status, message = 130, "interrupted. What is finished is kept; run the same command again."
     print(f"mcfusion: {message}", file=sys.stderr)
     return status

@@ -19,7 +19,7 @@ def make_figures(out: Path) -> bool:
         raise ScenarioError(f"{notebook_folder()}: holds no figure notebooks. Install mcfusion again.")
     out.mkdir(parents=True, exist_ok=True)
     # Each writes into its own working folder, so a failed one leaves the old figures as they are.
-    jobs = {path.name: Job(path.read_bytes(), {"out_dir": "."}, {}) for path in paths}
+    jobs = {path.name: Job(path.read_bytes(), {"out_dir": "."}) for path in paths}
     written = failed = 0
     with closing(run_locally(jobs)) as outcomes:
         for name, outcome in tqdm(outcomes, total=len(jobs), unit="notebook"):

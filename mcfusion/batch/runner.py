@@ -1,6 +1,5 @@
 """Run one notebook through papermill. Bytes go in and bytes come out, so it can run on any machine."""
 
-import ast
 import logging
 import tempfile
 from collections.abc import Callable
@@ -10,15 +9,13 @@ from typing import Any, NamedTuple
 import nbformat
 
 import mcfusion
+from mcfusion.batch.parameters import assigned_names
 from mcfusion.problems import ScenarioError
 
 
 class Job(NamedTuple):
-    """A notebook, its parameters, and the files that it finds in its otherwise empty working folder."""
-
     notebook: bytes
     parameters: dict[str, Any]
-    files: dict[str, bytes]
 
 
 class Outcome(NamedTuple):
@@ -36,17 +33,16 @@ def notebook_folder() -> Path:
 
 
 def parameter_names(path: Path) -> list[str]:
-    """The names that the cell tagged `parameters` assigns. Papermill's own inspection misses some."""
+    """The names that the cell tagged `parameters` assigns."""
     try:
         cells = nbformat.reads(path.read_text(encoding="utf-8"), as_version=4).cells
         tagged = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
     except (ValueError, AttributeError, TypeError, nbformat.ValidationError):
         raise ScenarioError(f"{path}: not a Jupyter notebook. Give an .ipynb file.") from None
     try:
-        nodes = ast.walk(ast.parse(tagged[0] if tagged else ""))
+        return assigned_names(tagged[0] if tagged else "")
     except SyntaxError:
         raise ScenarioError(f"{path}: the parameters cell must hold plain assignments only.") from None
-    return [node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)]
 
 
 def _failure(notebook: Any, raised: str) -> str:
@@ -63,7 +59,7 @@ def _failure(notebook: Any, raised: str) -> str:
 
 
 def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outcome:
-    """Run `job` in a new kernel and a new folder, giving up when `stopped()`. Safe to call from threads."""
+    """Run `job` in a new kernel and an empty folder, giving up when `stopped()`. Threads may call it."""
     import papermill
 
     from mcfusion.batch.kernel import guarded_kernel
@@ -74,8 +70,6 @@ def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outco
     with guarded_kernel(scratch, work, stopped) as manager:
         work.mkdir()
         (scratch / "in.ipynb").write_bytes(job.notebook)
-        for name, data in job.files.items():
-            (work / name).write_bytes(data)
         try:
             papermill.execute_notebook(
                 str(scratch / "in.ipynb").replace("{", "{{").replace("}", "}}"),
@@ -93,8 +87,8 @@ def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outco
             raised = f"{type(error).__name__}: {error}"
         if not running:
             return Outcome(b"", {}, raised)
-        paths = {path.relative_to(work).as_posix(): path for path in work.rglob("*") if path.is_file()}
-        written = {name: path.read_bytes() for name, path in sorted(paths.items()) if name not in job.files}
+        paths = sorted(path for path in work.rglob("*") if path.is_file())
+        written = {path.relative_to(work).as_posix(): path.read_bytes() for path in paths}
     notebook = running[0]
     notebook.metadata.papermill.pop("input_path", None)
     return Outcome(nbformat.writes(notebook).encode(), written, _failure(notebook, raised))
