@@ -35,14 +35,19 @@ def sphere_probability(time: ArrayLike, distance: ArrayLike, radius: ArrayLike, 
     """
     sigma = np.sqrt(2 * diffusion * np.asarray(time))
     d, r = np.broadcast_arrays(np.asarray(distance) / sigma, np.asarray(radius) / sigma)
-    # SciPy's series underflows early far from the sphere, where Mills' ratio is safe.
-    far, deep_inside = (d - r > 3) & (d * r > 0.1), r - d > 10
-    near = ~far & ~deep_inside
-    chance = np.ones(d.shape)
+    # Far from the centre SciPy's series underflows early. Mills' ratio is safe there, unless the sphere
+    # is so small that its two edges cancel: then the density's Taylor series takes over.
+    chance, unsure = np.ones(d.shape), ~(r - d > 10)
+    near = unsure & ~(d > 3)
+    small = unsure & ~near & (d * r < 0.05)
+    far = unsure & ~near & ~small
     chance[near] = special.chndtr(r[near] ** 2, 3, d[near] ** 2)
     edges = np.array([d[far] - r[far], d[far] + r[far]])
     terms = np.exp(-(edges**2) / 2) * (special.erfcx(edges / 2**0.5) - (2 / np.pi) ** 0.5 / d[far]) / 2
     chance[far] = terms[0] - terms[1]
+    dr, rr = (d[small] * r[small]) ** 2, r[small] ** 2
+    series = 1 + (dr - 3 * rr) / 10 + (dr**2 - 10 * dr * rr + 15 * rr**2) / 280
+    chance[small] = (2 / np.pi) ** 0.5 / 3 * r[small] ** 3 * np.exp(-(d[small] ** 2) / 2) * series
     return chance[()]
 
 

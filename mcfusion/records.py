@@ -10,7 +10,7 @@ def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return np.array2string(value, threshold=8, formatter={"float_kind": _brief}, separator=", ")
     if type(value) is tuple:
-        return f"({', '.join(map(_brief, value))})"
+        return f"({', '.join(map(_brief, value))}{',' * (len(value) == 1)})"
     return f"{value:.4g}" if isinstance(value, float) else repr(value)
 
 

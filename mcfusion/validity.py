@@ -57,7 +57,7 @@ def variance_ratio(hop: Hop, spheres: Array, chances: Array) -> float:
     # Pairs of spheres grow as K squared, so a crowd is judged from a dozen of its members.
     homes = np.unique(np.searchsorted(np.cumsum(seen @ w**2), (np.arange(12) + 0.5) / 12 * poisson))
     homes = np.arange(len(spheres)) if len(spheres) <= 12 else homes
-    again = [(_seen_again(hop, spheres[h], spheres, hop.times[lag]) * later_weights).sum(1) for h in homes]
+    again = [(_seen_again(hop, h, spheres, hop.times[lag]) * later_weights).sum(1) for h in spheres[homes]]
     pairs = (seen[homes] * w * again).sum() / (seen[homes] @ w**2).sum()
     return float(1 + 2 * pairs - (seen @ w).sum() ** 2 / poisson)
 

@@ -1,7 +1,7 @@
 """Drawn histories for long sequences, by importance sampling.
 
 A rare error comes from a rare history. So old bits are drawn from a ladder of laws, tilted toward more
-and toward less interference, and are weighted back. docs/methods.md has the reasoning.
+and toward less interference, and are weighted back. docs/analysis.md has the reasoning.
 """
 
 from functools import lru_cache
@@ -91,6 +91,7 @@ def drawn_histories(s: Scenario, average: str, replicate: int) -> Histories:
     old = np.unpackbits(packed[roots], axis=1, count=len(effect)).astype(bool)[:, ::-1]
 
     chances, holds_a_one = pattern_chances(RECENT, s.p_one)
-    weights = np.outer(root_weights, chances) * (holds_a_one | old.any(axis=1)[:, None] | (average == "all"))
+    weights = np.outer(root_weights, chances)
+    weights *= holds_a_one | old.any(axis=1, keepdims=True) | (average == "all")
     weights *= len(effect) / (s.sequence_length - (average == "paper")) / weights.sum()
     return Histories((EITHER,) * RECENT, {RECENT: weights}, old, lengths[roots], seed=replicate)

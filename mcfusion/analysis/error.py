@@ -54,6 +54,16 @@ def global_errors(
     return fusion.weighted_vote(detector.votes, wrong)
 
 
+def vote_patterns(s: Scenario, histories: Histories, detector: Detector, vote: WrongVote) -> Array:
+    """The chance of each pattern of votes, as [after a "1" or after a "0", pattern, point, history]."""
+    law = np.ones((2, 2**s.receivers, detector.points, len(histories.flat_weights)))
+    for k, (miss, false_alarm) in enumerate(_wrong_votes(s, vote, histories, detector)):
+        for chances, zero, one in ((law[0], miss, 1 - miss), (law[1], 1 - false_alarm, false_alarm)):
+            np.multiply(chances[: 2**k], one, out=chances[2**k : 2 ** (k + 1)])
+            chances[: 2**k] *= zero
+    return law
+
+
 def with_vote_weights(average: Average, detector: Detector, vote: WrongVote = wrong_vote) -> Detector:
     """Give a Chair-Varshney detector its weights, from each link's average errors at each point."""
     if detector.rule != CHAIR_VARSHNEY:
@@ -63,7 +73,7 @@ def with_vote_weights(average: Average, detector: Detector, vote: WrongVote = wr
 
 
 def count_model(s: Scenario) -> str:
-    """ "gaussian" if unequal sample weights force that approximation, and otherwise "poisson"."""
+    """The law of the counts: "poisson", or "gaussian" if unequal sample weights force it."""
     return "poisson" if all(counter.poisson for counter in links(s)[0].counters) else "gaussian"
 
 

@@ -42,7 +42,7 @@ def means_after(link: Link, histories: Histories) -> Means:
 
 
 class GaussianVote(NamedTuple):
-    """A link's wrong vote in the Gaussian model. Each is a logarithm, [miss or false alarm, point, history]."""
+    """A link's wrong vote in the Gaussian model, as logarithms: [miss or false alarm, point, history]."""
 
     chance: Array
     rx_slope: Array  # of the size of the derivative in xi_rx, whose sign is TOWARD_ERROR
@@ -97,8 +97,8 @@ def symmetric_link(s: Scenario, rule: Rule) -> Link:
         raise refuse(
             "rx_positions",
             s.rx_positions,
-            f"the layout is not symmetric: mean counts at {place} differ by {spread.max():.1%} between links, "
-            "and the paper's bounds and convex problems assume identical links. Use method='exact'.",
+            f"the layout is not symmetric: mean counts at {place} differ by {spread.max():.1%} between "
+            "links, and the paper's bounds and convex problems assume identical links. Use method='exact'.",
         )
     return every[0]
 

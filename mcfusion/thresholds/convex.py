@@ -24,7 +24,7 @@ PROMISED_GAP = 1e-6
 
 
 def log_bounds(vote: GaussianVote, terms: list[dict[int, int]], p_one: float) -> tuple[Array, Array]:
-    """Logarithms of the objective's miss and false-alarm parts, and of their derivatives in a link's error."""
+    """Logarithms of the objective's miss and false-alarm parts, and of their slopes in a link's error."""
     values, derivatives = [], []
     for chance, side, prior in zip(np.maximum(vote.chance, -1e300), terms, (p_one, 1 - p_one)):
         powers = np.array(list(side))[:, None, None]

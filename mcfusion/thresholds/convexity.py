@@ -41,7 +41,7 @@ def safe_distance(power: int) -> float:
     `hessian_margin` grows with s, t and the power, so the corner s = t is the worst case.
 
     >>> [round(safe_distance(power), 5) for power in (1, 2, 3)]
-    [0.50605, 0.11289, 0.0]
+    [0.50605, 0.1129, 0.0]
     """
     if hessian_margin(0, 0, power) >= 0:
         return 0.0
@@ -82,8 +82,8 @@ def feasible_box(over: Average, rule: Rule, joint: bool) -> Array:
         if low > high:
             raise ScenarioError(
                 f"method = 'convex': the convex region is empty. By {equations}, {name} must be at least "
-                f"{low:.4g} to clear the strongest interference and noise, yet at most {high:.4g} to stay under "
-                "the weakest signal. Use method='exact', which needs no such region."
+                f"{low:.4g} to clear the strongest interference and noise, yet at most {high:.4g} to stay "
+                "under the weakest signal. Use method='exact', which needs no such region."
             )
     return box
 

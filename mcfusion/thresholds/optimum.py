@@ -36,15 +36,14 @@ def _as_given(column: Array, own: bool) -> Any:
 
 def _report(search: Search, point: Array, own: bool, is_global: bool) -> Optimum:
     over, s = search.over, search.over.s
-    always_zero = np.array_equal(point, search.top)
+    at_top = np.array_equal(point, search.top)
     detector = replace(with_vote_weights(over, search.detector(point[None])), shape=())
-    found = averaged_error(
-        over, detector, partial(global_errors, s), count_model(s), check_range=not always_zero
-    )
+    found = averaged_error(over, detector, partial(global_errors, s), count_model(s), check_range=not at_top)
+    always_zero = at_top and found.miss >= _NO_GAIN  # a fixed xi_fc, or the prior, may still decide "1"
     if always_zero:
         note = 'Nothing beats always deciding "0". To detect a rare event, set max_false_alarm.'
         note = note if search.cap is None else 'Only always deciding "0" meets the cap on false alarms.'
-    elif found.false_alarm >= _NO_GAIN:
+    elif is_global and found.false_alarm >= _NO_GAIN:
         note = 'Nothing beats always deciding "1".'
     else:
         note = ""
@@ -68,7 +67,7 @@ def _exact(over: Average, rule: Rule, shared: bool, fixed_fc: Array | None, cap:
     search, proven = exact_search(over, rule, shared, fixed_fc, cap)
     if search.best_cost == np.inf:
         raise refuse("max_false_alarm", cap, "no threshold meets it. Raise the cap, or leave xi_fc free.")
-    silent = search.visit(search.top)
+    silent = search.errors(search.top[None])[:, 0]
     no_gain = silent[0] >= _NO_GAIN and search.best_cost >= search.cost(silent) * _NO_GAIN
     optimum = _report(search, search.top if no_gain else search.best, not shared and rule != SOFT, proven)
     local = "A local optimum: no one threshold can be moved for the better, but several together might."

@@ -7,13 +7,15 @@ import numpy as np
 
 from mcfusion.analysis.averaging import Average, total_error
 from mcfusion.analysis.counts import Counter, links
-from mcfusion.analysis.error import SMALLEST, global_errors, with_vote_weights
+from mcfusion.analysis.error import SMALLEST, global_errors, vote_patterns, with_vote_weights
 from mcfusion.analysis.votes import RememberedVotes, wrong_vote
 from mcfusion.channel import Array
 from mcfusion.detector import CHAIR_VARSHNEY, SOFT, Detector, Rule
 
 _EQUAL = 1 - 1e-12  # errors closer than this differ by rounding alone
 _BOXES_AT_ONCE = 64
+_MOST_AXES = 8
+_MOST_PATTERN_RECEIVERS = 6
 
 
 def threshold_unit(counters: list[Counter]) -> float:
@@ -46,6 +48,7 @@ class Search:
         every = links(over.s, rule == SOFT)
         self.rx_axes = 1 if shared else len(every)
         never = max(1e-13 * min(over.s.p_one if cap is None else cap, 1) / len(every), SMALLEST)
+        never = never if shared else SMALLEST  # a useless link must fall silent, however small the error
         units, tops = [], []
         for hop in range(1 + (over.s.noisy and fixed_fc is None)):
             counters = [link.counters[hop] for link in every]
@@ -57,6 +60,7 @@ class Search:
         self.known: dict[tuple[int, ...], Array] = {}
         self.best, self.best_cost = self.top, np.inf
         self.vote = wrong_vote if shared or over.is_drawn else RememberedVotes()
+        self.by_pattern = rule == CHAIR_VARSHNEY and len(every) <= _MOST_PATTERN_RECEIVERS
 
     def detector(self, points: Array) -> Detector:
         thresholds = (points * self.units).T
@@ -70,17 +74,42 @@ class Search:
             return total_error(self.over.s.p_one, errors)
         return np.where(errors[1] <= self.cap, errors[0], np.inf)
 
+    def errors(self, points: Array) -> Array:
+        """[miss or false alarm, point] at `points` [point, axis]. The best of them is remembered."""
+        detector = with_vote_weights(self.over, self.detector(points), self.vote)
+        errors = self.over.on_fixed_sample(partial(global_errors, self.over.s, vote=self.vote), detector)
+        costs = self.cost(errors)
+        if costs.min() < self.best_cost * _EQUAL:
+            self.best, self.best_cost = points[costs.argmin()], costs.min()
+        return errors
+
+    def _patterns(self, points: Array) -> Array:
+        """[bit, point, pattern of votes]. Only the points that might be best go on to `errors`."""
+        chances = partial(vote_patterns, self.over.s, vote=self.vote)
+        law = self.over.on_fixed_sample(chances, self.detector(points)).swapaxes(1, 2)
+        if (hopeful := self._least_cost(*law) < self.best_cost).any():
+            self.errors(points[hopeful])
+        return law
+
     def visit(self, points: Array) -> Array:
-        """[miss or false alarm, ...] at `points` [..., axis]. The best of them is remembered."""
+        """Try `points` [..., axis], each only once. Return what `_least_cost` needs of them."""
         keys = list(map(tuple, points.reshape(-1, len(self.top)).tolist()))
         if new := sorted(set(keys).difference(self.known)):
-            detector = with_vote_weights(self.over, self.detector(np.array(new)), self.vote)
-            errors = self.over.on_fixed_sample(partial(global_errors, self.over.s, vote=self.vote), detector)
-            self.known.update(zip(new, errors.T))
-            costs = self.cost(errors)
-            if costs.min() < self.best_cost * _EQUAL:
-                self.best, self.best_cost = np.array(new[costs.argmin()]), costs.min()
-        return np.array([self.known[key] for key in keys]).T.reshape(2, *points.shape[:-1])
+            found = (self._patterns if self.by_pattern else self.errors)(np.array(new))
+            self.known.update(zip(new, found.swapaxes(0, 1)))
+        return np.stack([self.known[key] for key in keys], axis=1).reshape(2, *points.shape[:-1], -1)
+
+    def _least_cost(self, low: Array, high: Array) -> Array:
+        """A bound on the cost in a box, from the miss at its low corner and the false alarm at its high one.
+
+        Raising a threshold never lowers the first and never raises the second. Chair-Varshney's weights
+        move with the thresholds, so there each pattern of votes is given whichever decision costs less.
+        """
+        errors = np.array(np.broadcast_arrays(low, high))
+        if not self.by_pattern:
+            return self.cost(errors[..., 0])
+        (missed, false), never = errors, 0 * errors[0]
+        return np.minimum(self.cost(np.array([missed, never])), self.cost(np.array([never, false]))).sum(-1)
 
     def descend(self) -> None:
         """Move one threshold at a time while that helps. It ends at a local optimum."""
@@ -96,15 +125,17 @@ class Search:
 
         A box loses each half that cannot hold a better point. If there is none, it is split in two.
         """
-        middle, along = (low + high) // 2, np.eye(len(self.top), dtype=bool)
+        # Halves meet at the geometric mean: errors change fast at low thresholds, and hardly at high ones.
+        middle = low + ((high - low) / (1 + np.sqrt((high + 1) / (low + 1)))).astype(int)
+        along = np.eye(len(self.top), dtype=bool)
         left_high = np.where(along, middle[:, None], high[:, None])  # [box, split axis, axis]
         right_low = np.where(along, np.minimum(middle + 1, high)[:, None], low[:, None])
         miss = self.visit(np.concatenate([low[:, None], right_low, middle[:, None]], axis=1))[0]
         false_alarm = self.visit(np.concatenate([high[:, None], left_high], axis=1))[1]
         best = min(self.best_cost * _EQUAL, 2.0)
         whole, left, right = (
-            np.minimum(self.cost(np.array(np.broadcast_arrays(*errors))), best)
-            for errors in (
+            np.minimum(self._least_cost(*corners), best)
+            for corners in (
                 (miss[:, :1], false_alarm[:, :1]),
                 (miss[:, :1], false_alarm[:, 1:]),
                 (miss[:, 1:-1], false_alarm[:, :1]),
@@ -114,7 +145,7 @@ class Search:
         stuck = ((trimmed[0] == low) & (trimmed[1] == high)).all(axis=1)
         gain = (left + right - 2 * whole) / np.maximum(best - whole, 1e-308)
         # Split where the bounds rise most or, where none tells anything yet, along the widest axis.
-        merit = np.where(high > low, np.where(gain > 0.05, 1 + gain, (high - low) / self.top), -1)
+        merit = np.where(high > low, gain + (high - low) / (high + low + 1) / 2, -np.inf)
         split = np.flatnonzero(stuck), merit[stuck].argmax(axis=1)
         return (
             np.concatenate([trimmed[0][~stuck], low[stuck], right_low[split]]),
@@ -123,12 +154,8 @@ class Search:
         )
 
     def prove(self, budget: int) -> bool:
-        """Find the global optimum within `budget` evaluations, and say whether that was enough.
-
-        Raising a threshold never lowers the miss probability and never raises false alarms. So the miss
-        at a box's low corner and the false alarm at its high corner bound the cost inside it.
-        """
-        if self.rule == CHAIR_VARSHNEY:  # its weights move with the thresholds, so that bound fails
+        """Find the global optimum by branch and bound. Say whether `budget` evaluations were enough."""
+        if self.rule == CHAIR_VARSHNEY and not self.by_pattern:  # too many patterns for a bound
             if enough := math.prod(map(int, self.top + 1)) <= budget:
                 self.visit(np.indices(self.top + 1).reshape(len(self.top), -1).T)
             return enough
@@ -140,7 +167,8 @@ class Search:
             low, high, bounds = (np.concatenate([a[later], b]) for a, b in zip((low, high, bounds), smaller))
             promising = (bounds < self.best_cost * _EQUAL) & (low <= high).all(axis=1)
             single = (low == high).all(axis=1)
-            self.visit(low[promising & single])
+            if (promising & single).any():
+                self.visit(low[promising & single])
             promising &= ~single
             low, high, bounds = low[promising], high[promising], bounds[promising]
         return not len(bounds)
@@ -155,13 +183,12 @@ def exact_search(
     if not shared:
         start = exact_search(over, rule, True, fixed_fc, cap)[0].best
         search.visit(np.minimum(start.repeat(search.rx_axes), search.top))
-    if rule == CHAIR_VARSHNEY:
-        for n in {1, math.ceil(receivers / 2), receivers}:
-            search.visit(exact_search(over, n, shared, fixed_fc, cap)[0].best)
-    if not shared:
         search.descend()
     histories = sum(len(part.flat_weights) for part, _ in over.parts())
-    budget = max(2_000, (300_000 if shared or receivers <= 3 else 30_000) * 1023 // max(histories, 1023))
-    if not (proven := len(search.top) <= 8 and search.prove(budget)):
+    work = max(histories, 1023) * (2**receivers // 2 if search.by_pattern else 1)  # in one evaluation
+    budget = max(2_000, (300_000 if shared or receivers <= 3 else 30_000) * 1023 // work)
+    if not (proven := len(search.top) <= _MOST_AXES and search.prove(budget)):
+        for n in {1, math.ceil(receivers / 2), receivers} if rule == CHAIR_VARSHNEY else ():
+            search.visit(exact_search(over, n, shared, fixed_fc, cap)[0].best)  # more places to start from
         search.descend()
     return search, proven
