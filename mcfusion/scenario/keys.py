@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -36,9 +37,9 @@ def as_list(key: str, value: Any, longest: int) -> list[Any] | None:
             items = parse_yaml(body + bracket if bracket else value)
         except ScenarioError:
             items = None
-        if not isinstance(items, list):
+        if not isinstance(items, list) or len(unit.strip()) > 80:
             raise refuse(key, value, "not a readable list. Write it like [2 um, 0.6 um, 0].")
-        value = _with_unit(items, unit) if unit.strip() else items
+        value = _with_unit(items, unit.strip()) if unit.strip() else items
     if not isinstance(value, list | tuple | range) and not getattr(value, "ndim", 0):
         return None
     if not 1 <= len(value[: longest + 1]) <= longest:
@@ -121,10 +122,10 @@ def _weights(key: str, value: Any, unit: str) -> tuple[float, ...]:
 
 def _names(key: str, value: Any, _: str) -> tuple[str, ...]:
     items = as_list(key, value, limits.RECEIVERS) or [value]
-    items = [str(item) if isinstance(item, int | np.integer) and abs(item) < 1e18 else item for item in items]
+    items = [str(i) if isinstance(i, int | np.integer) and abs(int(i)) < 1e18 else i for i in items]
     if not all(isinstance(item, str) and len(item) <= 200 for item in items):
         raise refuse(key, value, "give a list of names, each of 200 characters or fewer.")
-    return tuple(map(str, items))
+    return tuple(unicodedata.normalize("NFC", str(item)) for item in items)
 
 
 class Key(NamedTuple):

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from mcfusion.scenario.units import to_si, unit_factor, written_unit
 
 Row = tuple[int, list[str]]  # line number, cells
 
+_ROWS = 5 * limits.RECEIVERS  # with titles and comments
 _LENGTH = re.compile(
     r"(?:rx[_ ])?(?:pos(?:ition)?[_ ])?(x|y|z|radius|r)(?:[-_ ](?:axis|pos|position))?"
     r"(?:[-_ /(\[]+(?:in )?([^\s)\]]+)\s*[)\]]?)?",
@@ -41,10 +43,10 @@ def _table(text: str) -> tuple[list[str], list[Row], str]:
     for delimiter in ";\t,|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if any(cells)]
+            filled = islice((cells for cells in reader if "".join(cells).strip()), _ROWS + 1)
+            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in filled]
         except csv.Error:
             continue
-        rows = [row for row in rows if any(row[1])]
         for index, (_, cells) in enumerate(rows[:50]):
             cells = [cells[0].removeprefix("#").strip(), *cells[1:]]
             if {"x", "y", "z"} <= {_role(cell[:80])[0] for cell in cells[: limits.CSV_COLUMNS]}:
@@ -90,14 +92,19 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _receivers(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
     """Cut the header and the rows to one width, and see that each row left is a receiver."""
+    if rows and rows[-1][0] > _ROWS:  # _table may have stopped early
+        raise ScenarioError(f"runs past line {_ROWS:,}. Give from 1 to {limits.RECEIVERS:,} receivers.")
     rows = [(line, cells) for line, cells in rows if cells != header and not _is_comment(cells)]
     width = max(index for index, heading in enumerate(header) if heading) + 1
     if width > limits.CSV_COLUMNS:
         raise ScenarioError(f"has {width:,} columns. Keep it to {limits.CSV_COLUMNS}.")
     header = header[:width]
+    # The first row may hold units, with a dash for a column that has none.
     below = [cell.strip("()[]") for cell in rows[0][1][:width]] if rows else []
     units = {i: cell for i, cell in enumerate(below) if _role(header[i][:80])[0] not in ("", "name")}
-    if units and all(unit_factor(unit[:80].lower(), "m") for unit in units.values()):  # a row of units
+    units = {i: unit for i, unit in units.items() if unit not in ("", "-")}
+    is_blank = set(below) <= {"", "-"} and "-" in below
+    if is_blank or units and all(unit_factor(unit[:80].lower(), "m") for unit in units.values()):
         for i, unit in units.items():
             role, above = _role(header[i][:80])
             if above and unit_factor(above, "m") != unit_factor(unit.lower(), "m"):
@@ -127,7 +134,7 @@ def _read(text: str) -> dict[str, Any]:
     def length(role: str, line: int, cells: list[str]) -> float:
         index, unit = lengths[role]
         cell = cells[index].replace(",", ".")
-        cell = f"{cell} {unit}" if unit and written_unit(cell) == "" else cell
+        cell = f"{cell} {unit}".strip() if re.match(r"\W*\d", cell) and not written_unit(cell) else cell
         return to_si(f"line {line}, {header[index][:80]}", cell, "m")
 
     keys: dict[str, Any] = {"rx_positions": [[length(axis, *row) for axis in "xyz"] for row in rows]}

@@ -69,7 +69,8 @@ def _check_size(text: str) -> None:
             anchor, before = opened.pop()
             sizes[anchor] = values - before
         elif isinstance(event, yaml.ScalarEvent):
-            values += 1
+            sizes[event.anchor] = 1 + len(event.value) // 50  # long text may hold a list of its own
+            values += sizes[event.anchor]
         if (tag := getattr(event, "tag", None)) and not re.fullmatch(_PLAIN_TAGS, tag):
             raise refuse("tag", tag, "YAML tags are not read. Write plain numbers, text and lists.")
         if len(opened) > limits.NESTING or aliases > limits.ALIASES or values > limits.FILE_VALUES:

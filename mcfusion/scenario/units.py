@@ -67,10 +67,10 @@ def unit_factor(written: str, si: str) -> Fraction | None:
     return Fraction(f"{factor:.15g}")  # exact, so that '0.2 um' equals 0.2e-6
 
 
-def written_unit(text: str) -> str | None:
-    """The unit that follows the number in `text`: '' for a bare number, and None for no number."""
+def written_unit(text: str) -> str:
+    """The unit that follows the number in `text`, if any."""
     match = _QUANTITY.fullmatch(_tidy(text[:200]))
-    return match["unit"] if match else None
+    return match["unit"] if match else ""
 
 
 def _parse(key: str, text: str, si: str) -> Fraction:

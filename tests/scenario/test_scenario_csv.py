@@ -51,6 +51,8 @@ SAME = {
     "capitals": HEADER.upper() + ROWS,
     "row of units": "name,x,y,z,r\n-,um,(µm),[um],um\n" + ROWS,
     "row of units that agrees": HEADER + ",µm,µm,µm,µm\n" + ROWS,
+    "row of dashes for units": HEADER + "-,-,-,-,-\n" + ROWS,
+    "row with some units": HEADER.replace("z_um", "z") + "-,-,-,um,\n" + ROWS,
     "units in cells": "name,x,y,z,r\nnear,1.8 um,550nm,0,0.2 µm\nfar,2um,−0.65 um,1e-7,225 nm\n",
     "a cell's own unit": CLEAN.replace("0.55", "550 nm"),
     "unlike units": "name,x_nm,y_um,z_mm,r_m\nnear,1800,0.55,0,2e-7\nfar,2000,-0.65,1.0E-04,2.25e-7\n",
@@ -76,7 +78,12 @@ def test_names_stay_as_written(names, read):
     assert read(CLEAN.replace("near", f'"{names[0]}"').replace("far", f'"{names[1]}"')).rx_names == names
 
 
+def test_an_accent_is_the_same_however_it_is_stored(read):
+    assert read(CLEAN.replace("near", "Zoe\u0308")).rx_names == ("Zo\u00eb", "far")
+
+
 REFUSED = {
+    "a name alone": (HEADER + "near,-,-,-,-\n" + FAR, "line 2, x_um = '-'"),
     "empty": ("", "no header names the columns x, y and z"),
     "no z": ("x_um,y_um\n2,0.6\n", "no header names"),
     "header alone": (HEADER, "holds 0 receivers"),

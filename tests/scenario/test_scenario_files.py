@@ -144,6 +144,7 @@ def test_yaml_is_read_up_to_each_limit_and_no_further(make, limit):
 SWOLLEN = {
     "doubling.yaml": "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)),
     "loop.yaml": "flow: &a [*a]",
+    "long text.yaml": "rx_positions: [&a '[1, 2, 3" + " " * 100_000 + "]'" + ", *a" * 999 + "]",
     "deep.yaml": "flow: " + "[" * 100_000,
     "deep.json": '{"flow": ' + "[" * 100_000 + "]" * 100_000 + "}",
 }
@@ -182,11 +183,15 @@ def test_the_product_of_the_sizes_and_the_molecules_are_limited():
         PAPER.replace(tx_molecules=2 * limits.MOLECULES)
 
 
-@pytest.mark.parametrize("value", [range(10**30), np.broadcast_to(1e-6, (10**7, 3))], ids=["range", "array"])
+@pytest.mark.parametrize(
+    "value",
+    [range(10**30), np.broadcast_to(1e-6, (10**7, 3)), "[" + "1," * 500 + "] " + "u" * 20_000],
+    ids=["range", "array", "unit copied to each item"],
+)
 def test_a_vast_list_is_refused_before_it_is_copied(value):
     tracemalloc.start()
     try:
-        with pytest.raises(mc.ScenarioError, match="too many items"):
+        with pytest.raises(mc.ScenarioError, match="too many items|not a readable list"):
             PAPER.replace(rx_positions=value)
         assert tracemalloc.get_traced_memory()[1] < 1e6
     finally:
@@ -197,10 +202,11 @@ def test_a_vast_list_is_refused_before_it_is_copied(value):
     ("text", "cause"),
     [
         ("x,y,z\n" + "1,2,3\n" * (limits.RECEIVERS + 1), f"Give from 1 to {limits.RECEIVERS:,}"),
+        ("x,y,z\n1,2,3\n" + "# note\n" * 6000 + "4,5,6\n", "runs past line 5,000"),
         ("x,y,z" + ",a" * (limits.CSV_COLUMNS - 2) + "\n1,2,3", f"Keep it to {limits.CSV_COLUMNS}"),
         ("x,y,z\n" + " " * limits.FILE_BYTES, "larger than the limit"),
     ],
-    ids=["rows", "columns", "bytes"],
+    ids=["rows", "lines", "columns", "bytes"],
 )
 def test_a_csv_file_is_limited(text, cause, tmp_path):
     (tmp_path / "rx.csv").write_text(text)
