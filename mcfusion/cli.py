@@ -73,11 +73,12 @@ def _run(argv: list[str]) -> bool:
         return make_figures(args.out)
     if args.command == "sweep":
         from mcfusion.batch.plan import make_plan
-        from mcfusion.batch.sweep import choose_runner, run_sweep
+        from mcfusion.batch.sweep import open_runner, run_sweep
 
-        runner = choose_runner(args.workers, args.scheduler)
         options = {name: getattr(args, name) for name in ("rules", "average", "sequences", "seed")}
-        return run_sweep(make_plan(args.file, args.vary, args.notebook, options), args.out, runner)
+        plan = make_plan(args.file, args.vary, args.notebook, options)
+        with open_runner(args.workers, args.scheduler) as runner:
+            return run_sweep(plan, args.out, runner)
     if args.command == "html":
         from mcfusion.batch.pages import export_pages
 

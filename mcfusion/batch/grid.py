@@ -35,9 +35,10 @@ def _refuse_lost_unit(key: str, items: list[str], si: str) -> None:
         return
     sizes = []
     for item in items:
-        parts = [part for part in re.split(r"[][(),]", re.sub(r"[])]\s*(?=\w)", " ", item)) if part.strip()]
+        *inside, last = re.split(r"[][(),]", item)  # what follows a vector is the unit of every component
+        parts = [f"{part} {last}" for part in inside if part.strip()] or [last]
         with suppress(ScenarioError):  # a file's name, or a fault that its reader will word
-            size = max((abs(to_si(key, part, si)) for part in parts), default=0)
+            size = max(abs(to_si(key, part, si)) for part in parts)
             sizes += [(item, math.log(size), max(written_unit(part) or "" for part in parts))] if size else []
     for _, neighbour, unit in [size for size in sizes if size[2]][:1]:
         shift = math.log(unit_factor(unit, si) or 1)

@@ -1,14 +1,14 @@
 """`mcfusion sweep`: run the points that a folder lacks, and gather them all."""
 
 import sys
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
 
-from mcfusion.batch.cluster import run_on_cluster
+from mcfusion.batch.cluster import connect, run_on_cluster
 from mcfusion.batch.folder import claim, record_run
 from mcfusion.batch.local import run_locally
 from mcfusion.batch.plan import Plan, in_words
@@ -22,15 +22,17 @@ Runner = Callable[[dict[str, Job]], Generator[tuple[str, Outcome]]]
 _MOST_WARNINGS = 10
 
 
-def choose_runner(workers: str | None, scheduler: str | None) -> Runner:
+@contextmanager
+def open_runner(workers: str | None, scheduler: str | None) -> Iterator[Runner]:
     """This machine's cores, or a cluster."""
+    count = None if workers is None else to_whole("--workers", workers, 1, 1024)
     if scheduler is None:
-        return partial(
-            run_locally, workers=None if workers is None else to_whole("--workers", workers, 1, 1024)
-        )
-    if workers is not None:
+        yield partial(run_locally, workers=count)
+    elif count:
         raise refuse("--workers", workers, "has no effect with --scheduler. Leave it out.")
-    return partial(run_on_cluster, address=scheduler)
+    else:
+        with closing(connect(scheduler)) as client:
+            yield partial(run_on_cluster, client=client)
 
 
 def _keep(out: Path, name: str, outcome: Outcome) -> str:

@@ -1,0 +1,111 @@
+"""A real Dask cluster on loopback. Each worker is a process with a folder of its own."""
+
+import os
+import shlex
+import signal
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+from batch_tools import (
+    ROOT,
+    gone,
+    kernel_of,
+    manual,
+    rows,
+    run,
+    runs,
+    squares,
+    started,
+    tiny_sweep,
+    wait_until,
+)
+
+import mcfusion as mc
+from mcfusion.batch import cluster
+
+distributed = pytest.importorskip("distributed")
+WAIT = "while x == 2 and not (home / 'go').exists(): time.sleep(0.1)"
+
+
+def scheduler():
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **options)
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with scheduler() as local, ExitStack() as workers:
+        options = ["--no-nanny", "--nthreads=1", "--no-dashboard", "--host=127.0.0.1"]
+        options += ["--dashboard-address=127.0.0.1:0", local.scheduler_address]
+        for _ in range(2):
+            home = tmp_path_factory.mktemp("worker")
+            place = {"cwd": home, "env": os.environ | {"TMPDIR": str(home)}, "stderr": subprocess.DEVNULL}
+            workers.enter_context(started(*options, module="distributed.cli.dask_worker", **place))
+        wait_until(lambda: len(local.scheduler.workers) == 2)
+        yield local.scheduler_address
+
+
+def test_a_killed_worker_loses_no_point(address, tmp_path):
+    sweep = tiny_sweep(tmp_path, WAIT)
+    with ThreadPoolExecutor() as pool:
+        status = pool.submit(run, *sweep, "--scheduler", address)
+        try:
+            kernel = kernel_of(tmp_path, 2)
+            worker = kernel.parent()
+            assert worker.ppid() == os.getpid() and address in worker.cmdline()
+            worker.kill()
+            wait_until(lambda: gone(kernel))
+        finally:
+            (tmp_path / "go").touch()
+    assert status.result() == 0
+    assert runs(tmp_path).count(2) == 2
+    assert (tmp_path / "out/results.csv").read_bytes() == squares(1, 2, 3)
+
+
+def test_ctrl_c_ends_the_kernels_on_the_workers(address, tmp_path):
+    sweep = tiny_sweep(tmp_path, WAIT, values="2")
+    with started(*sweep, "--scheduler", address, stderr=subprocess.PIPE) as process:
+        kernel = kernel_of(tmp_path, 2)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=300)[1]
+    assert process.returncode == 130
+    wait_until(lambda: gone(kernel))
+
+
+def test_the_manuals_example_needs_none_of_our_files(address, tmp_path, monkeypatch):
+    (line,) = [block for block in manual("sh") if "--scheduler" in block]
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    assert run(*shlex.split(line)[1:-1], address) == 0
+    best = mc.optimal_thresholds(mc.load_scenario("examples/one_link.yaml"))
+    assert [float(row["error"]) for row in rows("remote/results.csv")] == pytest.approx([best.error] * 3)
+
+
+def test_a_worker_with_another_release_is_refused(address, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(mc, "__version__", "99.0")
+    assert run(*tiny_sweep(tmp_path), "--scheduler", address) == 1
+    assert "not 99.0" in capsys.readouterr().err
+    assert runs(tmp_path) == []
+
+
+def test_a_lost_scheduler_is_an_error(tmp_path, capsys):
+    with ThreadPoolExecutor() as pool, scheduler() as local:
+        status = pool.submit(run, *tiny_sweep(tmp_path), "--scheduler", local.scheduler_address)
+        wait_until(lambda: len(local.scheduler.tasks) == 3)
+    assert status.result() == 1
+    shown = capsys.readouterr().err
+    assert "no workers yet" in shown and "mcfusion: the cluster failed" in shown
+
+
+def test_an_address_that_does_not_answer(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        for address in f"tcp://127.0.0.1:{ours.getsockname()[1]}", "nonsense://":
+            assert run("sweep", "paper", "--out", tmp_path / "out", "--scheduler", address) == 2
+            (message,) = capsys.readouterr().err.splitlines()
+            assert "no Dask scheduler answers" in message
+    assert not (tmp_path / "out").exists()

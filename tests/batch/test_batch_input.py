@@ -1,0 +1,129 @@
+"""What a sweep makes of its command line, before any kernel starts."""
+
+import re
+import shlex
+import sys
+
+import pytest
+from batch_tools import ROOT, run, write_notebook
+
+import mcfusion as mc
+from mcfusion.batch.plan import make_plan
+
+
+def plan(file, *vary, notebook=None, **options):
+    return make_plan(str(file), list(vary), notebook, options)
+
+
+def values(spec, file="paper"):
+    return [value for point in plan(file, spec).labels.values() for value in point.values()]
+
+
+def test_the_manuals_table_of_values(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    table = re.findall(r"^\| `(\w+=.*?)` \| `(.*)` \|$", (ROOT / "docs/sweeps.md").read_text("utf-8"), re.M)
+    assert len(table) == 6
+    for spec, expected in table:
+        assert values(spec) == expected.split("` `")
+
+
+@pytest.mark.parametrize(
+    "spec, expected",
+    [
+        ("rx_radius = 2e-7, 0.1 µm", ["2e-07", "1e-07"]),
+        ("symbol_interval=0.5,1s", ["0.5", "1"]),
+        ("degradation_rate=lin:0:2/ms:3", ["0", "1000", "2000"]),
+        ("sequence_length=LOG:1:1000:4", ["1", "10", "100", "1000"]),
+        ("p_one=lin:0.1:0.4:4", ["0.1", "0.2", "0.3", "0.4"]),
+        ("report_molecules=2000/4,[1,2,3]", ["500", "[1, 2, 3]"]),
+        ("tx_position=(-1um,0,0),[0,1,0] um", ["[-1e-06, 0, 0]", "[0, 1e-06, 0]"]),
+        ("rx_positions=[[2,1,0],[2,-1,0]]um", ["[[2e-06, 1e-06, 0], [2e-06, -1e-06, 0]]"]),
+    ],
+)
+def test_values_as_people_write_them(spec, expected):
+    assert values(spec) == expected
+
+
+def test_each_point_gets_its_whole_scenario_and_the_last_key_changes_fastest():
+    jobs = plan("paper", "receivers=2,4", "diffusion=4e-9,6e-9", rules="OR,2", seed="5").jobs
+    expected = [mc.paper_scenario(k, diffusion=d) for k in (2, 4) for d in (4e-9, 6e-9)]
+    assert [mc.Scenario(**job.parameters["scenario"]) for job in jobs.values()] == expected
+    assert (jobs["0003"].parameters["rules"], jobs["0003"].parameters["seed"]) == (["or", "2"], 5)
+
+
+def test_a_file_of_positions_travels_as_numbers_and_an_edit_makes_another_sweep(tmp_path):
+    layout = tmp_path / "layout.csv"
+    layout.write_text("x_um,y_um,z_um,radius_um\n2,1,0,0.1\n")
+    first = plan("paper", f"rx_positions={layout}")
+    assert first.jobs["0000"].parameters["scenario"]["rx_radius"] == [1e-7]
+    assert str(tmp_path) not in repr(first)
+    layout.write_text("x_um,y_um,z_um,radius_um\n2,1,0,0.2\n")
+    assert plan("paper", f"rx_positions={layout}").identity != first.identity
+
+
+def test_a_second_hop_key_may_vary_if_some_point_uses_it():
+    assert len(plan("paper", "reporting=perfect,noisy", "fc_radius=0.1um,0.2um").jobs) == 4
+
+
+REFUSED = {
+    "paper --vary rx_radus=1um": "Did you mean 'rx_radius'?",
+    "paper --vary rx_radius": "KEY=A,B,C",
+    "paper --vary rx_radius=": "empty value",
+    "paper --vary flow=[1,0,0": "unmatched bracket",
+    "paper --vary p_one=0.1 --vary p_one=0.2": "varied twice",
+    "paper --vary symbol_interval=2ms,2000us": "same value twice",
+    "paper --vary symbol_interval=2,3,4ms": "own: 2ms",
+    "paper --vary symbol_interval=lin:2:4ms:3": "own: 2ms",
+    "paper --vary flow=[1,0,0],[2,0,0]mm/s": "own: [1,0,0]mm/s",
+    "paper --vary rx_radius=0.1ms": "dimension",
+    "paper --vary rx_radius=0.1um,0.5um": "at rx_radius=5e-07: ",
+    "paper --vary rx_samples=lin:1:2:3": "whole number",
+    "paper --vary p_one=lin:0:1": "START:STOP:COUNT",
+    "paper --vary p_one=log:0:1:3": "above zero",
+    "paper --vary p_one=lin:0:1:1e12": "COUNT",
+    "paper --vary p_one=lin:0:1:101 --vary rx_noise=lin:0:1:100": "10,100 points",
+    "paper --vary reporting=perfect --vary fc_radius=0.1um,0.2um": "no effect",
+    "paper --vary rx_names=a,b": "cannot be varied",
+    "paper --vary seed=1,2": "--seed",
+    "paper --vary receivers=3,1 --rules 2": "at receivers=1: rule",
+    "paper --vary sequence_length=2,1 --average paper": "at sequence_length=1: average",
+    "paper --vary rx_positions=EXAMPLES/unequal_receivers.csv --vary rx_radius=0.1um": "also a column",
+    "paper --rules majorty": "Did you mean 'majority'?",
+    "paper --sequences -1": "sequences",
+    "paper --seed x": "seed",
+    "paper --workers 0": "--workers",
+    "paper --workers 2 --scheduler tcp://127.0.0.1:1": "no effect",
+    "absent.yaml": "no such file",
+    "EXAMPLES/one_link.yaml --vary receivers=1,2": "only the paper's system",
+    "EXAMPLES/one_link.yaml --vary fc_noise=0,1": "no effect",
+    "EXAMPLES/one_link.yaml --notebook tiny.ipynb": "does not take scenario",
+    "paper --notebook tiny.ipynb --vary p_one=0.1 --seed 1": "does not take p_one, seed",
+    "paper --notebook mute.ipynb": "does not take result_file",
+    "paper --notebook untagged.ipynb": "tag 'parameters'",
+    "paper --notebook magic.ipynb": "plain assignments",
+    "paper --notebook absent.ipynb": "no such file",
+    "paper --notebook EXAMPLES/paper.yaml": "not a Jupyter notebook",
+    "paper --notebook list.ipynb": "not a Jupyter notebook",
+}
+
+
+@pytest.mark.parametrize("line", REFUSED)
+def test_bad_input_gets_one_message_and_writes_nothing(line, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    tiny = write_notebook(tmp_path / "tiny.ipynb")
+    write_notebook("mute.ipynb", parameters="x = 0")
+    write_notebook("magic.ipynb", parameters="%time x = 0")
+    (tmp_path / "untagged.ipynb").write_text(tiny.read_text().replace('"parameters"', '"other"'))
+    (tmp_path / "list.ipynb").write_text("[]")
+    arguments = [word.replace("EXAMPLES", str(ROOT / "examples")) for word in shlex.split(line)]
+    assert run("sweep", *arguments, "--out", "out") == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert REFUSED[line] in message
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_missing_dask_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert run("sweep", "paper", "--out", tmp_path / "out", "--scheduler", "tcp://127.0.0.1:1") == 2
+    assert "mcfusion[cluster]" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
