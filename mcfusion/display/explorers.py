@@ -58,7 +58,7 @@ _WIDE = {"style": {"description_width": "230px"}, "layout": {"width": "600px", "
 
 
 def _slider(label: str, value: float, low: float, high: float, step: float = 1) -> Any:
-    kind, digits = (widgets.IntSlider, ",d") if isinstance(step, int) else (widgets.FloatSlider, ".3~f")
+    kind, digits = (widgets.IntSlider, ",d") if isinstance(step, int) else (widgets.FloatSlider, ".3f")
     look = _WIDE | {"description": label, "readout_format": digits, "continuous_update": False}
     return kind(value, min=low, max=high, step=step, **look)
 
