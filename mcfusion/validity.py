@@ -26,7 +26,7 @@ def _ball_rule(shells: int, rings: int) -> tuple[Array, Array]:
 
 def _seen_again(hop: Hop, home: int, others: Array, times: Array) -> Array:
     """[sample, gap]: the chance that a molecule seen in `home` is in one of `others` gap + 1 samples on."""
-    nodes, weights = _ball_rule(*((24, 12) if len(others) == 1 else (4, 4)))
+    nodes, weights = _ball_rule(*((24, 12) if len(others) == 1 else (10, 8) if len(others) <= 12 else (4, 4)))
     points = hop.centres[home] + hop.radii[home] * nodes
     squared = np.square(points - times[:, None, None] * hop.flow).sum(axis=-1)
     density = special.softmax(np.log(weights) - squared / (4 * hop.diffusion * times[:, None]), axis=1)

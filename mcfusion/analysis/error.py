@@ -120,7 +120,7 @@ def error_probability(
 
     >>> from mcfusion import paper_scenario
     >>> error_probability(paper_scenario(), "majority", 7, 3, average="paper")
-    ErrorProbability(total=0.002639, miss=0.003999, false_alarm=0.001279)
+    ErrorProbability(total=0.002639, miss=0.004429, false_alarm=0.0008487)
     """
     detector = read_detector(s, rule, xi_rx, xi_fc)
     over = Average.read(s, average, history)

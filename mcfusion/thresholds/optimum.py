@@ -140,7 +140,7 @@ def roc_curve(s: Scenario, rule: str | int = "majority", xi_fc: Any = None, aver
     >>> from mcfusion import paper_scenario
     >>> roc = roc_curve(paper_scenario(reporting="perfect"), "or")
     >>> print(f"{roc.false_alarm[9]:.2e} {roc.detection[9]:.4f}")
-    2.04e-03 0.9954
+    2.36e-03 0.9957
     """
     n = read_rule(s, rule)
     _fixed_fc(s, n, xi_fc)

@@ -48,22 +48,24 @@ class Search:
         every = links(over.s, rule == SOFT)
         self.rx_axes = 1 if shared else len(every)
         never = max(1e-13 * min(over.s.p_one if cap is None else cap, 1) / len(every), SMALLEST)
-        never = never if shared else SMALLEST  # a useless link must fall silent, however small the error
-        units, tops = [], []
+        units, tops, silent = [], [], []
         for hop in range(1 + (over.s.noisy and fixed_fc is None)):
             counters = [link.counters[hop] for link in every]
             unit = threshold_unit(counters)
             highest = {counter: highest_threshold(counter, unit, never) for counter in set(counters)}
             tops += [max(highest.values())] if shared else [highest[counter] for counter in counters]
+            silent += tops[-1:] if shared else [highest_threshold(c, unit, SMALLEST) for c in counters]
             units += [unit] * self.rx_axes
-        self.units, self.top = np.array(units), np.array(tops)
+        # Past `top` a link detects nothing, yet its false alarms may still dwarf the error of the others.
+        # So the last point of its own axis stands for a threshold that silences it.
+        self.units, self.top, self.silent = np.array(units), np.array(tops), np.array(silent)
         self.known: dict[tuple[int, ...], Array] = {}
         self.best, self.best_cost = self.top, np.inf
         self.vote = wrong_vote if shared or over.is_drawn else RememberedVotes()
         self.by_pattern = rule == CHAIR_VARSHNEY and len(every) <= _MOST_PATTERN_RECEIVERS
 
     def detector(self, points: Array) -> Detector:
-        thresholds = (points * self.units).T
+        thresholds = (np.where(points == self.top, self.silent, points) * self.units).T
         xi_rx, xi_fc = thresholds[: self.rx_axes], thresholds[self.rx_axes :]
         if self.fixed_fc is not None:
             xi_fc = self.fixed_fc.repeat(len(points), axis=1)
