@@ -29,7 +29,8 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise refuse("--scheduler", address, "needs Dask. Run: pip install 'mcfusion[cluster]'") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure gets one message, of ours
+    for logger in "distributed", "distributed.client":
+        logging.getLogger(logger).setLevel(logging.CRITICAL)  # each failure gets one message, of ours
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):

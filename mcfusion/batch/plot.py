@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from mcfusion.batch.results import Rows
 from mcfusion.display import curve, legend, panels, rule_colour, simulated
@@ -41,6 +41,10 @@ def _draw(ax: Axes, table: pd.DataFrame, x: np.ndarray, y_key: str) -> None:
             simulated(ax, xs, run, rule)
 
 
+def _unevenness(steps: np.ndarray) -> float:
+    return np.diff(steps).std() / np.diff(steps).mean()
+
+
 def _x_values(ax: Axes, column: pd.Series, key: str) -> tuple[np.ndarray, str]:
     """Set up the shared axis, and return each row's place on it, with the axis's label."""
     x, name = _numbers(column), f"{key} ({_unit(key)})" if _unit(key) else key
@@ -49,13 +53,12 @@ def _x_values(ax: Axes, column: pd.Series, key: str) -> tuple[np.ndarray, str]:
         ax.set_xticks(range(len(texts)), [text[:30] for text in texts])
         return x, name
     steps = np.unique(x)
-    if (
-        len(steps) > 2
-        and steps[0] > 0
-        and steps[-1] >= 10 * steps[0]
-        and np.median(steps) < 0.75 * steps.mean()
-    ):
+    wide = len(steps) > 2 and 0 < 9.99 * steps[0] <= steps[-1]
+    if wide and _unevenness(np.log(steps)) < _unevenness(steps):
         ax.set_xscale("log")
+        if steps[-1] < 100 * steps[0]:
+            ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+            ax.xaxis.set_major_formatter("{x:g}")
     else:
         whole = bool((x % 1 == 0).all())
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))

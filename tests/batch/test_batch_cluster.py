@@ -91,13 +91,16 @@ def test_a_worker_with_another_release_is_refused(address, tmp_path, monkeypatch
     assert runs(tmp_path) == []
 
 
-def test_a_lost_scheduler_is_an_error(tmp_path, capsys):
-    with ThreadPoolExecutor() as pool, scheduler() as local:
-        status = pool.submit(run, *tiny_sweep(tmp_path), "--scheduler", local.scheduler_address)
-        wait_until(lambda: len(local.scheduler.tasks) == 3)
-    assert status.result() == 1
-    shown = capsys.readouterr().err
+def test_a_lost_scheduler_gets_one_message(tmp_path):
+    with scheduler() as local:
+        sweep = *tiny_sweep(tmp_path), "--scheduler", local.scheduler_address
+        with started(*sweep, stderr=subprocess.PIPE) as process:
+            wait_until(lambda: len(local.scheduler.tasks) == 3)
+            local.close()
+            shown = process.communicate(timeout=300)[1]
+    assert process.returncode == 1
     assert "no workers yet" in shown and "mcfusion: the cluster failed" in shown
+    assert "Traceback" not in shown
 
 
 def test_an_address_that_does_not_answer(tmp_path, monkeypatch, capsys):

@@ -93,7 +93,7 @@ def test_it_reports_the_optimum_and_the_particles_at_it(keys, rule, report):
     s = mc.paper_scenario(**keys, reporting="perfect")
     best = mc.optimal_thresholds(s, rule)
     check = mc.simulate(s, rule, best.xi_rx, sequences=40, seed=3)
-    assert (row["rule"], row["xi_fc"], row["note"]) == (rule, "", best.note)
+    assert (row["rule"], row["xi_fc"], row["note"], row["warning"]) == (rule, "", best.note, "")
     found = [float(row[column]) for column in ("xi_rx", "error", "simulated", "simulated_high")]
     assert found == pytest.approx([best.xi_rx, best.error, check.total, check.high], rel=1e-9, abs=0)
 
