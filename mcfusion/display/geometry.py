@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from mcfusion.channel import Array
-from mcfusion.display.style import GREY, INK, SIGNAL, panels
+from mcfusion.display.style import INK, SIGNAL, panels
 from mcfusion.scenario import Scenario
 
 _MOST_LABELS = 12
-_TURN = np.radians(42)
-_OBLIQUE = np.array([[np.cos(_TURN), 0, np.sin(_TURN)], [0, 1, 0]])  # orthographic: spheres stay circles
+_SLANT = 0.8  # z is drawn partly along x, so that spheres behind each other come apart
+_OBLIQUE = np.array([[1, 0, _SLANT], [0, 1, 0]])
 
 
 def _arrow(ax: Axes, start: Array, end: Array, gaps: tuple[float, float], colour: str, style: str) -> None:
@@ -19,11 +19,17 @@ def _arrow(ax: Axes, start: Array, end: Array, gaps: tuple[float, float], colour
     if length > sum(gaps):
         along = (end - start) / length
         look = {"arrowstyle": "-|>", "color": colour, "linestyle": style, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", end - gaps[1] * along, start + gaps[0] * along, arrowprops=look, zorder=4)
+        ax.annotate(
+            "",
+            tuple(end - gaps[1] * along),
+            tuple(start + gaps[0] * along),
+            arrowprops=look,
+            zorder=4 if style == "--" else 2,
+        )
 
 
 def _view(ax: Axes, s: Scenario, projection: Array, with_transmitter: bool) -> None:
-    scale, few = np.linalg.norm(projection[0]), s.receivers <= _MOST_LABELS
+    scale, few = np.linalg.norm(projection[1]), s.receivers <= _MOST_LABELS
     centres, radii = s.rx_positions @ projection.T, np.full(s.receivers, s.rx_radius) * scale
     names = s.rx_names or [f"RX{k + 1}" for k in range(s.receivers)]
     spheres = [(centre, radius, name, "#CFE3F3") for centre, radius, name in zip(centres, radii, names)]
@@ -33,7 +39,8 @@ def _view(ax: Axes, s: Scenario, projection: Array, with_transmitter: bool) -> N
     for centre, radius, name, colour in spheres:
         ax.add_patch(Circle(centre, radius, facecolor=colour, edgecolor=INK, linewidth=0.8, zorder=3))
         if few:
-            ax.text(*centre, name[:16], ha="center", va="center", fontsize=9, zorder=6, parse_math=False)
+            x, y = centre
+            ax.text(x, y, name[:16], ha="center", va="center", fontsize=9, zorder=6, parse_math=False)
     for centre, radius in zip(centres, radii) if few else ():
         if with_transmitter:
             _arrow(ax, tx, centre, (0, radius), SIGNAL, "-")
@@ -41,7 +48,7 @@ def _view(ax: Axes, s: Scenario, projection: Array, with_transmitter: bool) -> N
             _arrow(ax, centre, fc, (radius / 2, s.fc_radius * scale / 2), INK, "--")
     if with_transmitter:
         ax.plot(*tx, "o", color=SIGNAL, markersize=9, zorder=5)
-        ax.annotate("TX", tx, (0, 10), textcoords="offset points", ha="center")
+        ax.annotate("TX", tuple(tx), (0, 10), textcoords="offset points", ha="center")
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.1)
 
@@ -52,13 +59,11 @@ def draw_geometry(s: Scenario) -> Figure:
     unit, scale = ("µm", 1e6) if size < 1e-3 else ("mm", 1e3) if size < 1 else ("m", 1.0)
     figure, (side, front) = panels(2, figsize=(10.5, 4.4))
     _view(side, s, _OBLIQUE * scale, with_transmitter=True)
-    side.set(title="Transmission, seen from the side", xlabel=f"Across the view ({unit})")
+    side.set(title="Transmission, in an oblique view", xlabel=f"x + {_SLANT} z ({unit})")
     side.set_ylabel(f"y ({unit})")
     spread = np.ptp([*s.rx_positions, *([s.fc_position] if s.noisy else [])], axis=0)
     plane = sorted(np.argsort(-spread, kind="stable")[:2], key=(2, 0, 1).index)
     _view(front, s, np.eye(3)[plane] * scale, with_transmitter=False)
     across, up = (f"{'xyz'[axis]} ({unit})" for axis in plane)
     front.set(title="Reports to the fusion centre" if s.noisy else "The receivers", xlabel=across, ylabel=up)
-    for ax in (side, front):
-        ax.tick_params(color=GREY)
     return figure

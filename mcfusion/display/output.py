@@ -12,13 +12,16 @@ from matplotlib.figure import Figure
 Folder = str | os.PathLike[str] | None
 
 
-def _number(value: float) -> str:
-    return f"{value:.3e}" if 0 < abs(value) < 0.1 else f"{value:.4g}"
+def _as_text(column: pd.Series) -> pd.Series:
+    if column.dtype.kind != "f":
+        return column
+    form = "{:.3e}" if column[column != 0].abs().min() < 0.05 else "{:.4g}"
+    return column.map(form.format).replace("nan", "")
 
 
 def show_table(table: pd.DataFrame) -> None:
     """Show a table in full, with four digits: more would differ between machines."""
-    shown = table.map(lambda value: _number(value) if isinstance(value, float) else value).replace("nan", "")
+    shown = table.apply(_as_text)
     index = not isinstance(table.index, pd.RangeIndex)
     forms = {"text/html": shown.to_html(index=index, border=0), "text/plain": shown.to_string(index=index)}
     display(forms, raw=True)

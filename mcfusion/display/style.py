@@ -27,8 +27,8 @@ INK, GREY, SIGNAL, INTERFERENCE = "#222222", "#8A8A8A", "#332288", "#E69F00"
 
 _LINES = {"exact": "-", "gaussian": "--", "bound": ":", "other": "-."}
 _MARKS: dict[str, dict[str, Any]] = {
-    "optimum": {"marker": "D", "markersize": 6.5, "markeredgecolor": INK, "markeredgewidth": 0.8},
-    "convex": {"marker": "s", "markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.5},
+    "optimum": {"marker": "D", "markersize": 8, "markeredgecolor": INK, "markeredgewidth": 0.8},
+    "convex": {"marker": "s", "markersize": 12, "markerfacecolor": "none", "markeredgewidth": 1.5},
     "simulation": {"marker": "o", "markersize": 4, "markerfacecolor": "white", "markeredgewidth": 1.1},
 }
 
@@ -48,7 +48,8 @@ def rule_colour(rule: str | int) -> str:
 def panels(columns: int = 1, rows: int = 1, **options: Any) -> tuple[Figure, Any]:
     """`plt.subplots` in the house style, which leaves Matplotlib's global settings alone."""
     size = (6.6, 4.2 * rows) if columns == 1 else (10.5, 3.8 * rows)
-    figure, axes = plt.subplots(rows, columns, **{"figsize": size, "layout": "constrained"} | options)
+    options = {"figsize": size, "layout": "constrained"} | options
+    figure, axes = plt.subplots(rows, columns, **options)
     for ax in np.ravel(axes):
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(color="#E6E6E6", linewidth=0.7)
@@ -76,7 +77,12 @@ def simulated(ax: Axes, x: Any, run: SimulatedError | Any, rule: str | int) -> N
     x, total, low, high = np.broadcast_arrays(*np.atleast_1d(x, run.total, run.low, run.high))
     seen, colour = total > 0, rule_colour(rule)
     bars = np.array([total - low, high - total])[:, seen]
-    look = _MARKS["simulation"] | {"color": colour, "elinewidth": 1, "capsize": 2, "zorder": 5}
+    look: dict[str, Any] = _MARKS["simulation"] | {
+        "color": colour,
+        "elinewidth": 1,
+        "capsize": 2,
+        "zorder": 5,
+    }
     ax.errorbar(x[seen], total[seen], bars, linestyle="none", **look)
     ax.plot(x[~seen], high[~seen], "v", color=colour, markerfacecolor="white")
 

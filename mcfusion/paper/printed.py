@@ -50,7 +50,7 @@ def eq14(time: float, distance: float, radius: float, diffusion: float, correcte
 
 @lru_cache(maxsize=8192)
 def _terms(threshold: float, mean: float, corrected: bool) -> tuple[Real, Real]:
-    """Lambda of (19), whose sign the corrections flip, and Theta of (25)."""
+    """Lambda of (19), whose sign the corrections flip, and Theta, defined after (25)."""
     z = (mp.mpf(threshold) - 0.5 - mean) / mp.sqrt(2 * mean)
     return -mp.erf(z) if corrected else mp.erf(z), mp.exp(-(z**2))
 

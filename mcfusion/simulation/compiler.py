@@ -9,7 +9,7 @@ import numba
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile without the GIL, and cache the code if there is anywhere to write it.
 
-    These loops allocate nothing, so Numba's reference counting is off: it would triple their time.
+    These loops allocate nothing, so Numba's reference counting, an atomic step at each call, is off.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
