@@ -17,7 +17,7 @@ from mcfusion.scenario import Scenario
 EXACT_LENGTH = 16
 TARGET_UNCERTAINTY = 0.01
 FIRST_REPLICATES, MOST_REPLICATES = 16, 256
-_BLOCK = 1 << 16  # points x histories at a time
+_BLOCK = 1 << 20  # points x histories x receivers (counted up to 16) at a time
 
 ErrorsAfter = Callable[[Histories, Detector], Array]  # -> [..., point, history]
 
@@ -25,14 +25,6 @@ ErrorsAfter = Callable[[Histories, Detector], Array]  # -> [..., point, history]
 def total_error(p_one: float, errors: Array) -> Array:
     """Eq. (1), from [miss or false alarm, ...]."""
     return p_one * errors[0] + (1 - p_one) * errors[1]
-
-
-def _weighted_sum(errors_after: ErrorsAfter, histories: Histories, detector: Detector) -> Array:
-    weights = histories.flat_weights
-    size = max(1, _BLOCK // len(weights))
-    blocks = (detector.take(slice(start, start + size)) for start in range(0, detector.points, size))
-    # einsum, unlike BLAS, adds in the same order wherever a point stands in its block.
-    return np.concatenate([np.einsum("...h,h", errors_after(histories, b), weights) for b in blocks], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +73,16 @@ class Average:
         drawn = [self.drawn(i) for i in range(FIRST_REPLICATES)] if self.is_drawn else []
         return [(part, 1.0) for part in self.counted()] + [(part, 1 / len(drawn)) for part in drawn]
 
+    def _weighted_sum(self, errors_after: ErrorsAfter, histories: Histories, detector: Detector) -> Array:
+        weights = histories.flat_weights
+        size = max(1, _BLOCK // (len(weights) * min(self.s.receivers, 16)))
+        blocks = (detector.take(slice(start, start + size)) for start in range(0, detector.points, size))
+        # einsum, unlike BLAS, adds in the same order wherever a point stands in its block.
+        return np.concatenate([np.einsum("...h,h", errors_after(histories, b), weights) for b in blocks], -1)
+
     def on_fixed_sample(self, errors_after: ErrorsAfter, detector: Detector) -> Array:
         """The average over `parts`, as [..., point]."""
-        sums = [share * _weighted_sum(errors_after, part, detector) for part, share in self.parts()]
+        sums = [share * self._weighted_sum(errors_after, part, detector) for part, share in self.parts()]
         return np.sum(sums, axis=0)
 
     def refined(self, errors_after: ErrorsAfter, detector: Detector) -> tuple[Array, Array]:
@@ -93,7 +92,7 @@ class Average:
             return self.on_fixed_sample(errors_after, detector), uncertainty
         counted = np.zeros((2, detector.points))
         for part in self.counted():
-            counted += _weighted_sum(errors_after, part, detector)
+            counted += self._weighted_sum(errors_after, part, detector)
         errors, pending, estimates = (
             counted.copy(),
             np.arange(detector.points),
@@ -101,7 +100,7 @@ class Average:
         )
         while len(pending) and (done := estimates.shape[-1]) < MOST_REPLICATES:
             count, points = max(FIRST_REPLICATES, 2 * done), detector.take(pending)
-            more = [_weighted_sum(errors_after, self.drawn(i), points) for i in range(done, count)]
+            more = [self._weighted_sum(errors_after, self.drawn(i), points) for i in range(done, count)]
             estimates = np.concatenate([estimates, np.stack(more, axis=-1)], axis=-1)
             errors[:, pending] = counted[:, pending] + estimates.mean(axis=-1)
             total = np.maximum(total_error(self.s.p_one, errors[:, pending]), 1e-305)

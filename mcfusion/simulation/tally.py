@@ -10,7 +10,7 @@ from mcfusion.simulation.compiler import compiled
 
 # Sums over sequences. In one sequence, x is the weight of its wrong symbols and w of all its symbols.
 X, XX, XW, MISSED, ERRORS = range(5)
-W, WW, ONES, ZEROS, SYMBOL_SQUARES = range(5)
+W, WW, ONES, ZEROS = range(4)
 
 
 @compiled
@@ -55,7 +55,7 @@ class Tally:
     """What a run has seen so far."""
 
     wrong: Array  # [point, 5]
-    sent: Array  # [5]
+    sent: Array  # [4]
     sequences: int
 
     def __iadd__(self, other: "Tally") -> "Tally":
@@ -82,7 +82,7 @@ class Tally:
         scatter *= (special.stdtrit(max(self.sequences - 1, 1), 0.975) / special.ndtri(0.975)) ** 2
         one_sequence = squares / weight
         clustering = (scatter + one_sequence) / (weight * rate * (1 - rate) + 1)
-        trials = weight / np.clip(clustering, self.sent[SYMBOL_SQUARES] / weight, one_sequence)
+        trials = weight / np.minimum(clustering, one_sequence)
         wrong, right = rate * trials, (1 - rate) * trials
         low = np.where(wrong > 0, special.betaincinv(np.maximum(wrong, 1e-9), right + 1, 0.025), 0)
         return low, np.where(right > 0, special.betaincinv(wrong + 1, np.maximum(right, 1e-9), 0.975), 1)

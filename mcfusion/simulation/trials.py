@@ -121,7 +121,7 @@ class _Loop:
                 counts, self.levels, self.thresholds, *self.votes, bits[part], scored[part], score, wrong
             )
         each = scored.sum(axis=1)
-        sums = each, each**2, scored * bits, scored * ~bits, scored**2
+        sums = each, each**2, scored * bits, scored * ~bits
         return Tally(wrong, np.array([part.sum() for part in sums]), count)
 
 
@@ -130,7 +130,7 @@ def run_trials(
 ) -> Tally:
     """Run `sequences`, or stop sooner once every point has seen `errors` wrong symbols."""
     loop = _Loop(s, detector, average, run)
-    tally = Tally(np.zeros((detector.points, 5)), np.zeros(5), 0)
+    tally = Tally(np.zeros((detector.points, 5)), np.zeros(4), 0)
     with closing(in_chunks(loop.chunk, sequences, loop.work, loop.stop, run.workers, run.progress)) as chunks:
         for chunk in chunks:
             tally += chunk

@@ -1,0 +1,201 @@
+"""`simulate` against the analysis, against independent particle runs, and against its own promises."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcfusion as mc
+
+PAPER = mc.paper_scenario()
+PERFECT = PAPER.replace(reporting="perfect")
+UNEQUAL = PAPER.replace(
+    rx_model="sphere",
+    rx_positions="[[1.8, 0.55, 0], [2, -0.65, 0.1], [2.3, 0, -0.7]] um",
+    rx_radius="[0.2, 0.225, 0.25] um",
+    report_molecules=[400, 600, 900],
+    tx_molecules=6000,
+)
+
+
+def standard_error(run):
+    return (run.high - run.low) / 2 / 1.96
+
+
+CASES = {
+    "noisy curve": (PAPER, "majority", [3, 9, 6, 7], 3),
+    "noisy surface": (PAPER, "or", np.array([[9], [7]]), [2, 4]),
+    "perfect curve": (PERFECT, "and", [0, 3, 4, 4.5, 6], None),
+    "one link": (mc.paper_scenario(1, reporting="perfect"), 1, 6, None),
+    "four of six": (mc.paper_scenario(6, tx_molecules=4000), 4, 3, 2),
+    "rare ones": (PAPER.replace(p_one=0.1), "majority", 5, 2),
+    "soft": (UNEQUAL.replace(reporting="perfect"), "soft", [12, 14], None),
+    "own thresholds": (UNEQUAL, 2, mc.per_receiver([4, 5], 6, [5, 3]), mc.per_receiver(2, 3, 4)),
+    "weighted votes": (UNEQUAL, "chair-varshney", mc.per_receiver(7, [3, 5], 9), 2),
+    "flow": (UNEQUAL.replace(flow="[1, -2, 1] mm/s"), "majority", 4, 2),
+    "degradation": (UNEQUAL.replace(degradation_rate=2500), "majority", 2, 2),
+    "noise": (UNEQUAL.replace(rx_noise=0.5, fc_noise=0.3), "majority", [7, 8], 4),
+    "long": (PAPER.replace(sequence_length=40), "majority", 6, 3),
+    "some samples unused": (PAPER.replace(rx_weights=[2, 2, 2, 0, 0], fc_weights=[1, 1, 0, 0, 0]), 2, 8, 2),
+}
+
+
+@pytest.mark.parametrize("average", ["all", "paper"])
+@pytest.mark.parametrize("case", CASES)
+def test_the_poisson_engine_agrees_with_the_analysis(case, average):
+    theory = mc.error_probability(*CASES[case], average)
+    run = mc.simulate(*CASES[case], 40_000, 1, average, "poisson")
+    assert np.all(abs(run.total - theory.total) < 4 * standard_error(run) + theory.uncertainty)
+    p_one = CASES[case][0].p_one
+    assert np.all(abs(run.miss - theory.miss) * p_one < 4 * standard_error(run))
+    assert np.all(abs(run.false_alarm - theory.false_alarm) * (1 - p_one) < 4 * standard_error(run))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_particles_stay_within_a_tenth_of_the_analysis(case):
+    theory, run = mc.error_probability(*CASES[case]).total, mc.simulate(*CASES[case], 20_000, seed=2)
+    assert np.all(abs(run.total - theory) < 0.1 * theory + 3 * standard_error(run))
+
+
+def test_the_stepping_engine_closes_the_loop_too():
+    s = PAPER.replace(sequence_length=3, tx_molecules=2000, report_molecules=150)
+    slow, fast = (mc.simulate(s, 2, 2, 2, n, engine=e) for e, n in (("stepping", 600), ("particle", 50_000)))
+    assert abs(slow.total - fast.total) < 4 * standard_error(slow) < 0.3 * fast.total
+
+
+@pytest.mark.parametrize("engine", ["poisson", "particle"])
+def test_weighted_samples_against_a_sum_over_all_counts(engine):
+    s = mc.paper_scenario(1, reporting="perfect", sequence_length=1, p_one=1, rx_samples=3)
+    weights, counts = np.array([1, 0.7, 0.2]), np.array(list(itertools.product(range(20), repeat=3)))
+    chances = stats.poisson.pmf(counts, mc.mean_counts(s)[0, 0]).prod(axis=1)
+    run = mc.simulate(s.replace(rx_weights=weights), 1, 3.4, sequences=100_000, engine=engine)
+    assert abs(run.total - chances[counts @ weights < 3.39].sum()) < 4 * standard_error(run)
+
+
+@pytest.mark.parametrize("engine", ["poisson", "particle"])
+def test_weighted_samples_on_both_hops_follow_the_gaussian_analysis_at_large_counts(engine):
+    weights = [1, 0.9, 0.7, 0.45, 0.3]
+    s = PAPER.replace(tx_molecules=80_000, report_molecules=7000, rx_weights=weights, fc_weights=weights)
+    theory, run = mc.error_probability(s, 2, 80, 70).total, mc.simulate(s, 2, 80, 70, 5000, engine=engine)
+    assert 0.05 < theory < 0.4
+    assert run.total == pytest.approx(theory, rel=0.06)
+
+
+# Independent particle simulations of 3e6 sequences: rate and standard error, x 1e3.
+INDEPENDENT = {
+    (PAPER, "or", 9, 4, "paper"): (2.929, 0.011),
+    (PAPER, "and", 4, 2, "all"): (9.455, 0.017),
+    (PAPER, "majority", 7, 3, "paper"): (2.766, 0.009),
+    (PERFECT, "or", 9, None, "all"): (3.434, 0.011),
+    (PERFECT, "and", 4, None, "paper"): (7.645, 0.016),
+    (PERFECT, "majority", 7, None, "all"): (3.720, 0.011),
+}
+
+
+def test_particles_match_independent_runs_and_exceed_the_analysis():
+    against_particles, against_analysis = [], []
+    for seed, ((*setting, average), (rate, error)) in enumerate(INDEPENDENT.items()):
+        run = mc.simulate(*setting, 400_000, seed, average)
+        against_particles.append((run.total - rate / 1e3) / np.hypot(standard_error(run), error / 1e3))
+        theory = mc.error_probability(*setting, average).total
+        against_analysis.append((run.total - theory) / standard_error(run))
+    assert stats.chi2.sf(np.square(against_particles).sum(), 6) > 1e-3
+    assert np.sum(against_analysis) / np.sqrt(6) > 4
+
+
+@pytest.mark.parametrize(
+    ("s", "xi_rx", "average"),
+    [
+        (PERFECT, 5, "all"),
+        (PERFECT, 5, "paper"),
+        (PERFECT.replace(symbol_interval=0.5e-3, p_one=0.2), 3, "all"),  # errors come in bursts
+        (PERFECT.replace(symbol_interval=0.5e-3, p_one=0.2), 3, "paper"),
+    ],
+)
+def test_the_interval_covers_about_95_percent_of_the_time(s, xi_rx, average):
+    truth = mc.error_probability(s, "or", xi_rx, average=average).total
+    runs = [
+        mc.simulate(s, "or", xi_rx, None, 300, seed, average, "poisson", workers=1) for seed in range(600)
+    ]
+    assert 0.925 < np.mean([run.low <= truth <= run.high for run in runs]) < 0.98
+
+
+def test_the_interval_covers_for_particles_with_noisy_reporting():
+    s = PAPER.replace(sequence_length=6)  # some 500 errors a run: with few, the interval is wide on purpose
+    truth = mc.simulate(s, "or", 5, 2, 500_000, seed=10_000).total
+    runs = [mc.simulate(s, "or", 5, 2, 1500, seed, workers=1) for seed in range(400)]
+    assert 0.92 < np.mean([run.low <= truth <= run.high for run in runs]) < 0.985
+
+
+def test_no_errors_give_an_interval_that_treats_each_sequence_as_one_trial():
+    run = mc.simulate(PERFECT.replace(tx_molecules=800_000), "majority", 676, sequences=50)
+    assert (run.total, run.low, run.errors) == (0, 0, 0)
+    assert run.high == pytest.approx(stats.binomtest(0, 50).proportion_ci().high)
+
+
+@pytest.mark.parametrize("engine", ["particle", "poisson"])
+def test_a_seed_gives_one_result_on_any_number_of_cores(engine):
+    runs = [mc.simulate(PAPER, 2, 7, 3, 12_000, 5, engine=engine, workers=workers) for workers in (1, 2, 5)]
+    assert runs[0] == runs[1] == runs[2] != mc.simulate(PAPER, 2, 7, 3, 12_000, 6, engine=engine)
+    bits = np.random.default_rng(0).random((5000, 4)) < 0.5
+    assert np.array_equal(*(mc.sample_counts(PAPER, bits, 5, engine, workers=workers) for workers in (1, 3)))
+
+
+def test_a_run_stops_once_every_point_has_enough_errors():
+    one, three = (mc.simulate(PAPER, 2, [4, 7], 3, 10**9, until_errors=300, workers=w) for w in (1, 3))
+    assert 300 <= one.errors.min() < 450
+    assert one.sequences == three.sequences
+    with pytest.warns(mc.AccuracyWarning, match="Raise `sequences`"):
+        assert mc.simulate(PAPER, 2, 7, 3, 100, until_errors=300).sequences == 100
+
+
+def test_a_rate_that_nothing_could_show_is_nan():
+    run = mc.simulate(PERFECT.replace(p_one=0), "or", 1, sequences=100)
+    assert np.isnan(run.miss)
+    assert run.total == run.false_alarm == 0
+
+
+def test_counts_are_whole_and_never_come_before_their_release():
+    counts = mc.sample_counts(PAPER, [[0, 0, 1]] * 20)
+    assert counts.shape == (20, 3, 3, 5)
+    assert counts.dtype.kind == "i"
+    assert counts[:, :, :2].sum() == 0 < counts[:, :, 2].sum()
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"sequences": 0}, "sequences"),
+        ({"sequences": 2.5}, "sequences"),
+        ({"seed": -1}, "seed"),
+        ({"engine": "particles"}, "Did you mean 'particle'"),
+        ({"workers": 0}, "workers"),
+        ({"until_errors": 0}, "until_errors"),
+    ],
+)
+def test_bad_options_are_refused(options, named):
+    with pytest.raises(mc.ScenarioError, match=named):
+        mc.simulate(PAPER, 2, 7, 3, **options)
+
+
+@pytest.mark.parametrize("bits", [[[0, 2]], [[0, 1], [1]], [], np.zeros((2, 2, 2)), [[0.5]]])
+def test_bad_bits_are_refused(bits):
+    with pytest.raises(mc.ScenarioError, match="bits"):
+        mc.sample_counts(PAPER, bits)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_a_long_run_shows_progress_and_ends_on_ctrl_c():
+    code = "import signal, mcfusion as mc; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    code += "mc.simulate(mc.paper_scenario(), 'or', 9, 4, 10**12)"
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as child:
+        shown = b""
+        while b"k sequences/s" not in shown and child.poll() is None:
+            shown += child.stderr.read1()
+        child.send_signal(signal.SIGINT)
+        assert b"KeyboardInterrupt" in child.communicate(timeout=120)[1]
