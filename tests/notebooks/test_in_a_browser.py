@@ -1,0 +1,99 @@
+"""A reader's visit: `mcfusion lab` in real Chromium, a notebook run, and a slider moved."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from scipy import stats
+
+import mcfusion as mc
+
+PATIENCE = 180  # seconds
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+]
+
+
+@pytest.fixture
+def page():
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not os.environ.get("MCFUSION_REQUIRE_BROWSER"):
+        pytest.importorskip("playwright", reason="the browser test needs Playwright, from the dev extra")
+        if chromium is None:
+            pytest.skip("the browser test needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        page = browser.new_page(viewport={"width": 1300, "height": 1000})
+        page.set_default_timeout(PATIENCE * 1000)
+        yield page
+        browser.close()
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The address of a JupyterLab on loopback, with settings of its own."""
+    folders = "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"
+    env = os.environ | {name: str(tmp_path / name) for name in folders}
+    options = [
+        *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--IdentityProvider.token=test"),
+        *(
+            "--LabApp.expose_app_in_browser=True",
+            "--LabApp.news_url=None",
+            "--LabApp.extension_manager=readonly",
+        ),
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    log = tmp_path / "log"
+    with log.open("w") as stream:
+        command = [sys.executable, "-m", "mcfusion", "lab", tmp_path / "copy", *options]
+        server = subprocess.Popen(command, env=env, stdout=stream, stderr=stream)
+    try:
+        deadline = time.monotonic() + PATIENCE
+        while not (address := re.search(r"http://127\.0\.0\.1:\d+(?=/)", log.read_text())):
+            assert server.poll() is None and time.monotonic() < deadline, log.read_text()
+            time.sleep(0.2)
+        yield address[0]
+    finally:
+        server.send_signal(signal.SIGTERM)
+        server.wait(PATIENCE)
+
+
+def test_a_slider_changes_the_value_shown(page, lab):
+    page.goto(f"{lab}/?token=test")
+    page.get_by_role("heading", name="0. Overview").wait_for()
+
+    page.evaluate("""async () => {
+        await jupyterapp.restored;
+        const path = "notebooks/02_perfect_reporting.ipynb";
+        const notebook = await jupyterapp.commands.execute("docmanager:open", {path});
+        await notebook.context.ready;
+        await notebook.sessionContext.ready;
+        jupyterapp.shell.activateById(notebook.id);
+        await jupyterapp.commands.execute("notebook:run-all-cells");
+        const cells = notebook.content.widgets;
+        const explorer = cells.findIndex(cell => cell.model.sharedModel.source.includes("threshold_explorer"));
+        notebook.content.activeCellIndex = explorer;
+        await notebook.content.scrollToItem(explorer);
+    }""")
+    by_lag = mc.mean_counts(mc.paper_scenario())[0].sum(axis=-1)
+
+    def wait_for_reading(threshold):
+        miss = stats.poisson.cdf(threshold - 1, by_lag[:3].sum())
+        false_alarm = stats.poisson.sf(threshold - 1, by_lag[1:3].sum())
+        page.get_by_text(f"Miss {miss:.2e}, false alarm {false_alarm:.2e}").wait_for()
+        return page.locator(".widget-image").first.get_attribute("src")
+
+    before = wait_for_reading(7)
+    slider = page.locator(".widget-slider", has_text="Threshold (molecules)").get_by_role("slider")
+    slider.press("ArrowRight")
+    assert wait_for_reading(8) != before

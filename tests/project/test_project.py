@@ -1,0 +1,104 @@
+"""Packaging, imports, and the examples in the manual."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import mcfusion as mc
+
+ROOT = Path(__file__).parents[2]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+CONDA_NAMES = {"matplotlib-base": "matplotlib", "jupyter_client": "jupyter-client"}
+
+
+def python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True, **options)
+
+
+def test_the_conda_environment_agrees_with_pyproject():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    interpreter, *packages, pip, project = environment["dependencies"]
+    assert (interpreter, pip, project) == (f"python{PROJECT['requires-python']}", "pip", {"pip": ["-e ."]})
+    renamed = [re.sub(r"^[\w-]+", lambda name: CONDA_NAMES.get(name[0], name[0]), each) for each in packages]
+    assert sorted(renamed) == sorted(PROJECT["dependencies"] + EXTRAS["cluster"] + EXTRAS["test"])
+
+
+def test_the_pinned_versions_satisfy_pyproject():
+    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    pins = dict(re.match(r"([\w.-]+)==(\S+)( ;[^/]*)?$", line).group(1, 2) for line in lines)
+    for wanted in map(Requirement, sum(EXTRAS.values(), PROJECT["dependencies"])):
+        assert pins[wanted.name] in wanted.specifier
+
+
+def test_the_citation_names_the_paper_and_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert citation["version"] == mc.__version__
+    assert citation["preferred-citation"]["authors"][0]["family-names"] == "Fang"
+
+
+def test_importing_loads_nothing_heavy():
+    loaded = set(python("import sys, mcfusion; print(*sys.modules)").stdout.split())
+    assert "mcfusion.analysis.error" in loaded
+    assert not loaded & {"matplotlib", "cvxpy", "papermill", "ipywidgets", "numba", "pandas", "sympy"}
+
+
+def test_the_simulator_shares_no_code_with_the_analysis():
+    sources = "".join(path.read_text() for path in ROOT.glob("mcfusion/simulation/*.py"))
+    assert "from mcfusion.channel" in sources
+    assert not re.search(r"mcfusion\.(analysis|thresholds)", sources)
+
+
+def test_compiled_code_is_cached():
+    mc.sample_counts(mc.paper_scenario(), [[1]])
+    code = "import mcfusion as mc; mc.sample_counts(mc.paper_scenario(), [[1]])\n"
+    code += "from mcfusion.simulation.brownian import release; print(len(release.stats.cache_hits))"
+    assert python(code).stdout == "1\n"
+
+
+def test_the_simulator_runs_with_nowhere_to_write(tmp_path):
+    # Files stand where the cache folders would go, which stops even root.
+    shutil.copytree(ROOT / "mcfusion", tmp_path / "mcfusion", ignore=shutil.ignore_patterns("__pycache__"))
+    blocked = tmp_path / "mcfusion/simulation/__pycache__"
+    blocked.touch()
+    env = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    code = "import mcfusion as mc; print(mc.__file__, mc.simulate(mc.paper_scenario(), 2, 7, 3, 2000).errors)"
+    where, errors = python(code, cwd=tmp_path, env=env).stdout.rsplit(maxsplit=1)
+    assert Path(where).is_relative_to(tmp_path.resolve())
+    assert int(errors) == mc.simulate(mc.paper_scenario(), 2, 7, 3, 2000).errors
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_the_examples_run_and_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(examples(page))
+    exec(code, {})
+    printed = capsys.readouterr().out
+    for promised in re.findall(r"^# prints: (.*)$", code, re.MULTILINE):
+        assert promised in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_python_page_names_everything_public():
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in mc.__all__ if f"`{name}" not in page] == []
