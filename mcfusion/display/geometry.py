@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from scipy.spatial.distance import pdist
 
 from mcfusion.channel import Array
 from mcfusion.display.style import INK, SIGNAL, panels
 from mcfusion.scenario import Scenario
 
 _MOST_LABELS = 12
-_SLANT = 0.8  # z is drawn partly along x, so that spheres behind each other come apart
-_OBLIQUE = np.array([[1, 0, _SLANT], [0, 1, 0]])
+_SLANTS = (0.8, -0.8, 0)  # z may be drawn partly along x, so that spheres behind each other come apart
 
 
 def _arrow(ax: Axes, start: Array, end: Array, gaps: tuple[float, float], colour: str, style: str) -> None:
@@ -57,13 +57,20 @@ def draw_geometry(s: Scenario) -> Figure:
     """The whole system from the side, and the receivers in the plane where they spread most."""
     size = np.abs(np.subtract(s.rx_positions, s.tx_position)).max() + np.max(s.rx_radius)
     unit, scale = ("µm", 1e6) if size < 1e-3 else ("mm", 1e3) if size < 1 else ("m", 1.0)
-    figure, (side, front) = panels(2, figsize=(10.5, 4.4))
-    _view(side, s, _OBLIQUE * scale, with_transmitter=True)
-    side.set(title="Transmission, in an oblique view", xlabel=f"x + {_SLANT} z ({unit})")
-    side.set_ylabel(f"y ({unit})")
-    spread = np.ptp([*s.rx_positions, *([s.fc_position] if s.noisy else [])], axis=0)
-    plane = sorted(np.argsort(-spread, kind="stable")[:2], key=(2, 0, 1).index)
-    _view(front, s, np.eye(3)[plane] * scale, with_transmitter=False)
-    across, up = (f"{'xyz'[axis]} ({unit})" for axis in plane)
-    front.set(title="Reports to the fusion centre" if s.noisy else "The receivers", xlabel=across, ylabel=up)
+    centres = np.array([*s.rx_positions, *([s.fc_position] if s.noisy else [])])
+    figure, axes = panels(2, figsize=(10.5, 4.4)) if len(centres) > 1 else panels(figsize=(6.6, 2.6))
+    side, *fronts = np.ravel(axes)
+    views = {slant: np.array([[1, 0, slant], [0, 1, 0]]) for slant in _SLANTS}
+    everything = np.vstack([centres, s.tx_position])
+    slant = max(
+        views, key=lambda slant: (round(pdist(everything @ views[slant].T).min() / size, 6), slant == 0)
+    )
+    _view(side, s, views[slant] * scale, with_transmitter=True)
+    across = f"x {'+' if slant > 0 else '−'} {abs(slant)} z" if slant else "x"
+    side.set(title="Transmission", xlabel=f"{across} ({unit})", ylabel=f"y ({unit})")
+    for front in fronts:
+        plane = sorted(np.argsort(-np.ptp(centres, axis=0), kind="stable")[:2], key=(2, 0, 1).index)
+        _view(front, s, np.eye(3)[plane] * scale, with_transmitter=False)
+        across, up = (f"{'xyz'[axis]} ({unit})" for axis in plane)
+        front.set(title="Reports to the fusion centre" if s.noisy else "Receivers", xlabel=across, ylabel=up)
     return figure
