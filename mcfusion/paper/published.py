@@ -1,4 +1,4 @@
-"""Values printed in the arXiv version of the paper. They are for comparison: nothing is computed from them."""
+"""Values printed in the arXiv version of the paper. They are for comparison only."""
 
 # Table III: (rule, method) -> (xi_rx, xi_fc, error probability)
 TABLE_III = {

@@ -81,7 +81,7 @@ def test_a_slider_changes_the_value_shown(page, lab):
         jupyterapp.shell.activateById(notebook.id);
         await jupyterapp.commands.execute("notebook:run-all-cells");
         const cells = notebook.content.widgets;
-        const explorer = cells.findIndex(cell => cell.model.sharedModel.source.includes("threshold_explorer"));
+        const explorer = cells.findIndex(c => c.model.sharedModel.source.includes("threshold_explorer"));
         notebook.content.activeCellIndex = explorer;
         await notebook.content.scrollToItem(explorer);
     }""")

@@ -13,7 +13,7 @@ HISTORIES = printed.history_means(mc.paper_scenario())
 @pytest.mark.parametrize("seed", range(6))
 def test_only_the_corrected_appendix_gives_the_hessian(seed):
     rng = np.random.default_rng(seed)
-    (u1, v1), k = rng.uniform(8, 14, 2), int(rng.integers(1, 7))
+    (u1, v1), k = rng.uniform(8, 14, 2), int(rng.integers(2, 7))  # at K = 1, Lambda cancels from (65)
     xi_rx, xi_fc = rng.uniform(3, 8, 2)
 
     def power_of_48(x, y):

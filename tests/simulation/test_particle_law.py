@@ -34,7 +34,7 @@ def engine_of(s):
 
 
 def stepped(s, releases, seed):
-    """[release, receiver x tick] for a lone "1", moving every molecule. It shares no code with the package."""
+    """[release, receiver x tick] for a lone "1", moving every molecule. No code is shared with mcfusion."""
     rng, shape = np.random.default_rng(seed), (releases, int(s.tx_molecules))
     symbols, samples = np.arange(s.sequence_length)[:, None], np.arange(1, s.rx_samples + 1)
     times = (symbols * s.symbol_interval + samples * s.rx_sample_step).ravel()
