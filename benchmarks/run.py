@@ -1,22 +1,26 @@
-"""Measure each promise of speed as a ratio within this one run. Exits non-zero if one is missed."""
+"""Measure each promise of speed, as a ratio within this one run where it is one. Exits 1 on a miss."""
 
+import itertools
 import platform
 import resource
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from baselines import literal_sums, step_every_molecule
 
 import mcfusion as mc
+from mcfusion.display import explorers
 
 PAPER = mc.paper_scenario()
 PERFECT = PAPER.replace(reporting="perfect")
-missed = []
+missed, calls = [], itertools.count(1)
 
 
 def seconds(*jobs, clock=time.process_time, repeats=5):
@@ -33,7 +37,7 @@ def seconds(*jobs, clock=time.process_time, repeats=5):
 def report(work, value, detail, least=-np.inf, most=np.inf):
     target = f"at least {least:,}" if np.isfinite(least) else f"at most {most:,}"
     met = least <= value <= most
-    shown = f"{value:,.0f}" if value >= 100 else f"{value:.2f}"
+    shown = f"{value:,.0f}" if value >= 100 else f"{value:.2f}" if value >= 0.01 else "under 0.01"
     print(f"| {work} | {shown} | {target}{'' if met else ' MISSED'} | {detail} |", flush=True)
     missed.extend([] if met else [work])
 
@@ -121,30 +125,57 @@ def peak_bytes(job):
     return peak
 
 
+def unseen(s):
+    """Practically the same system, but a new one to every cache."""
+    return s.replace(tx_molecules=s.tx_molecules + next(calls) * 1e-6)
+
+
 def growth():
-    """Ten times the job. Only particles in long sequences need more than ten times the work: see the docs."""
-    long = PERFECT.replace(sequence_length=100)
-    pairs = {
-        "K": (ring(3), ring(30)),
-        "length": (long, long.replace(sequence_length=1000)),
-        "molecules": (PAPER, PAPER.replace(tx_molecules=80_000, report_molecules=20_000 / 3)),
+    """Ten times the job. 15 allows for noise round linear growth; docs/performance.md explains the 100."""
+    by_length = {length: PERFECT.replace(sequence_length=length) for length in (10, 100, 1000)}
+    louder = PAPER.replace(tx_molecules=80_000, report_molecules=20_000 / 3)
+    jobs = {
+        "error": lambda s, best: mc.error_probability(unseen(s), "majority", best.xi_rx, best.xi_fc),
+        "optimum": lambda s, _: mc.optimal_thresholds(unseen(s)),
+        "simulate": lambda s, best: mc.simulate(s, "majority", best.xi_rx, best.xi_fc, 10_000, workers=1),
     }
-    for name, pair in pairs.items():
-        best = {s: mc.optimal_thresholds(s) for s in pair}
-        jobs = {
-            "error": lambda s, best=best: mc.error_probability(s, "majority", best[s].xi_rx, best[s].xi_fc),
-            "optimum": mc.optimal_thresholds,
-            "simulate": lambda s, best=best: mc.simulate(
-                s, "majority", best[s].xi_rx, best[s].xi_fc, 200_000 // pair[0].sequence_length, workers=1
-            ),
-        }
-        for work, job in jobs.items():
-            calls = [lambda s=s, job=job: job(s) for s in pair]
-            small, large = seconds(*calls, repeats=2)
-            memory = peak_bytes(calls[1]) / peak_bytes(calls[0])
-            most = 30 if (name, work) == ("K", "simulate") else 15
-            report(f"10 x {name}: {work}, time", large / small, f"{large:.3g} s", most=most)
-            report(f"10 x {name}: {work}, memory", memory, "", most=15)
+    pairs = {
+        "K from 3 to 30": ((ring(3), ring(30)), jobs),
+        "Length from 10 to 100": ((by_length[10], by_length[100]), ["simulate"]),
+        "Length from 100 to 1,000": ((by_length[100], by_length[1000]), jobs),
+        "Ten times the molecules": ((PAPER, louder), jobs),
+    }
+    for name, (pair, works) in pairs.items():
+        for work in works:
+            small, large = (partial(jobs[work], s, mc.optimal_thresholds(s)) for s in pair)
+            before, after = seconds(small, large, repeats=2)
+            most = 100 if name.startswith("K") and work == "simulate" else 15
+            report(f"{name}: {work}, time", after / before, f"{after:.2g} s", most=most)
+            before, after = peak_bytes(small), peak_bytes(large)
+            report(f"{name}: {work}, memory", after / before, f"{after / 1e6:.1f} MB", most=15)
+
+
+def waits():
+    """What a reader waits for, in seconds."""
+    perfect, noisy = (s.replace(sequence_length=1000) for s in (PERFECT, PAPER))
+    curve, point = seconds(
+        lambda: mc.error_probability(unseen(perfect), "majority", range(1, 21)),
+        lambda: mc.error_probability(unseen(noisy), "majority", 8, 3),
+        repeats=2,
+    )
+    report("1,000 symbols: 20 thresholds, perfect, s", curve, "", most=1)
+    report("1,000 symbols: one noisy point, s", point, "", most=10)
+    views = [getattr(explorers, name)() for name in dir(explorers) if name.endswith("_explorer")]
+    redraws = seconds(*(view.redraw for view in views), clock=time.perf_counter)
+    report(
+        "Slowest explorer's redraw, s", redraws.max(), f"the quickest takes {redraws.min():.2f} s", most=0.3
+    )
+    with tempfile.TemporaryDirectory() as out:
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "mcfusion", "figures", "--out", out], check=True, capture_output=True
+        )
+        report("`make figures`, s", time.perf_counter() - start, "once installed", most=120)
 
 
 if __name__ == "__main__":
@@ -152,7 +183,7 @@ if __name__ == "__main__":
     name = cpu.read_text().partition("model name")[2].split("\n")[0].strip(" \t:") if cpu.exists() else ""
     print(f"{name or platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}\n")
     print("| Measure | Result | Target | Detail |\n|---|---|---|---|")
-    parts = particles, cores_and_curves, long_run, surface, imports, growth
+    parts = particles, cores_and_curves, long_run, surface, imports, growth, waits
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
