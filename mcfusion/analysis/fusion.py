@@ -22,7 +22,9 @@ def at_least(n: int, chances: list[Array]) -> Array:
             q_power *= q
             tail *= p
             tail += float(math.comb(total, count)) * q_power
-        return tail * p ** (n // 2) * p ** (n - n // 2)
+        for half in (n // 2, n - n // 2):
+            tail *= p**half
+        return tail
     reached = np.zeros((n + 1, *p.shape))
     reached[0] = 1
     for seen, p in enumerate(chances, start=1):

@@ -62,7 +62,7 @@ def _noisy(link: Link, histories: Histories, xi_rx: Array, xi_fc: Array, receive
         for d in range(max(histories.weights) + 1)
     ]
     old = _old_decisions(rx, histories, rx_values[rows], receiver) if histories.old.size else None
-    by_depth = []
+    wrong, done = np.empty((2, len(xi_rx), len(histories.flat_weights))), 0
     for depth in histories.weights:
         moments = with_either_bit(fc, pattern_sums((EITHER,) * depth, fc.response))[..., None, :]
         if old is None:
@@ -71,14 +71,17 @@ def _noisy(link: Link, histories: Histories, xi_rx: Array, xi_fc: Array, receive
             moments = moments + histories.left_by(old, fc.response, depth)[:, :, None, None, None]
             table = fc.tails(moments, fc_values[columns][:, None, None, None])
         table = np.ascontiguousarray(np.moveaxis(table, -1, -3))  # row, root, pattern, tail, decision, column
-        by_depth.append(_sum_over_decisions(table, decisions, histories, depth))
-    return np.concatenate(by_depth, axis=1).transpose(2, 0, 3, 1)[:, row, column]
+        sums = _sum_over_decisions(table, decisions, histories, depth).transpose(2, 0, 3, 1)
+        wrong[..., done : done + sums.shape[-1]] = sums[:, row, column]
+        done += sums.shape[-1]
+    return wrong
 
 
 def wrong_vote(link: Link, histories: Histories, xi_rx: Array, xi_fc: Array | None, receiver: int) -> Array:
     """[miss or false alarm, point, history] for the vote that the fusion centre receives."""
     if xi_fc is not None:
-        return np.minimum(_noisy(link, histories, xi_rx, xi_fc, receiver), 1)
+        wrong = _noisy(link, histories, xi_rx, xi_fc, receiver)
+        return np.minimum(wrong, 1, out=wrong)
     thresholds, which = np.unique(xi_rx, return_inverse=True)
     moments = with_either_bit(link.rx, histories.flat_interference(link.rx.response))
     tails = link.rx.tails(moments, thresholds[:, None, None])
