@@ -28,7 +28,7 @@ class _Renderer(IPythonRenderer):
 
 
 def _prose(source: str) -> str:
-    text = MarkdownWithMath(renderer=_Renderer(escape=False, exclude_anchor_links=True)).render(source)
+    text = MarkdownWithMath(renderer=_Renderer(escape=False)).render(source)
     return re.sub(r'href="(\w+)\.ipynb"', r'href="\1.html"', text)
 
 

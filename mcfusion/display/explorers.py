@@ -23,7 +23,6 @@ class Explorer(widgets.VBox):
     def __init__(self, view: Callable[..., str], columns: int = 1, **controls: Any) -> None:
         self.view, self.columns, self.controls = view, columns, controls
         self.reading, self.picture = widgets.HTML(), widgets.Image(layout={"max_width": "min(100%, 760px)"})
-        self.reading.add_class("mcfusion-reading")
         super().__init__([*controls.values(), self.reading, self.picture])
         for control in controls.values():
             control.observe(self.redraw, "value")
@@ -31,7 +30,7 @@ class Explorer(widgets.VBox):
 
     def redraw(self, _: object = None) -> None:
         # Fixed margins, since a computed layout would double the time of a redraw.
-        margins = {"left": 0.09, "right": 0.97, "bottom": 0.14, "top": 0.96, "wspace": 0.28}
+        margins = {"left": 0.09, "right": 0.95, "bottom": 0.14, "top": 0.96, "wspace": 0.28}
         figure, axes = panels(self.columns, figsize=(8, 3.6), layout="none", gridspec_kw=margins)
         plt.close(figure)
         setting = {name: control.value for name, control in self.controls.items()}
@@ -58,7 +57,7 @@ _WIDE = {"style": {"description_width": "230px"}, "layout": {"width": "600px", "
 
 
 def _slider(label: str, value: float, low: float, high: float, step: float = 1) -> Any:
-    kind, digits = (widgets.IntSlider, ",d") if isinstance(step, int) else (widgets.FloatSlider, ".3f")
+    kind, digits = (widgets.IntSlider, ",d") if isinstance(step, int) else (widgets.FloatSlider, f".{len(str(step)) - 2}f")
     look = _WIDE | {"description": label, "readout_format": digits, "continuous_update": False}
     return kind(value, min=low, max=high, step=step, **look)
 
@@ -75,7 +74,9 @@ def _channel_view(axes: Any, distance: float, radius: float, interval: float, di
     )
     by_lag = mc.mean_counts(s)[0].sum(axis=-1)
     draw_response(axes[0], s)
-    axes[1].bar(range(len(by_lag)), by_lag, color=[SIGNAL] + [INTERFERENCE] * (len(by_lag) - 1))
+    axes[1].bar(0, by_lag[0], color=SIGNAL, label="Signal")
+    axes[1].bar(range(1, len(by_lag)), by_lag[1:], color=INTERFERENCE, label="Interference")
+    axes[1].legend(frameon=False)
     axes[1].set(xlabel="Symbols since the release", ylabel="Mean summed count")
     return f"Signal {by_lag[0]:.2f} molecules; interference after nine ones {by_lag[1:].sum():.2f}."
 
@@ -148,7 +149,7 @@ def _joint_view(ax: Any, rule: str, fc_radius: float, molecules: int, interval: 
     region = "The convex region is empty."
     with suppress(mc.ScenarioError):
         draw_box(ax, box := mc.convex_region(s, rule, average="paper"))
-        region = "Convex on " + " × ".join(f"[{low:.2f}, {high:.2f}]" for low, high in box) + ", outlined."
+        region = "The bound is convex on " + " × ".join(f"[{low:.2f}, {high:.2f}]" for low, high in box) + ", outlined."
     ax.set(xlim=(0.5, 20.5), ylim=(0.5, 12.5))
     return f"Least error shown: {errors.min():.2e} at ({xi_rx[row]}, {xi_fc[column]}). {region}"
 

@@ -26,13 +26,15 @@ def draw_response(ax: Axes, s: Scenario) -> None:
     unlike = sorted(np.unique((smooth / (smooth.max() or 1)).round(3), axis=0, return_index=True)[1])
     for k, colour in zip(unlike, [SIGNAL, "#44AA99", "#882255", "#999933", INK] + [GREY] * 20):
         name = s.rx_names[k] if s.rx_names else f"RX{k + 1}"
-        label = name.replace("$", r"\$") if len(unlike) > 1 and colour != GREY else None
+        label = name.replace("$", r"\$") if colour != GREY else None
         ax.plot(np.arange(1, 601) * interval / 200, smooth[k], color=colour, linewidth=1.4, label=label)
         ax.plot(times, sampled[k], "o", color=colour, markersize=4)
-    ax.axvspan(interval, 3 * interval, color=INTERFERENCE, alpha=0.12, linewidth=0, label="Later symbols")
+    ax.axvspan(interval, 3 * interval, color=INTERFERENCE, alpha=0.12, linewidth=0)
+    ax.text(2 / 3, 0.97, "Later symbols", transform=ax.transAxes, ha="center", va="top")
     ax.set(xlabel=f"Time since the release ({unit})", ylabel="Mean count in one sample")
     ax.set(xlim=(0, 3 * interval), ylim=(0, None))
-    ax.legend(frameon=False)
+    if len(unlike) > 1:
+        ax.legend(frameon=False, loc="center right")
 
 
 def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> None:

@@ -1,7 +1,7 @@
 """Compiled loops that draw only the molecules which are ever seen, with exactly the Brownian law.
 
 A *tick* is the index of a sample time since the release; the release itself is tick -1.
-A *sighting* is a molecule inside a sphere at a tick. docs/simulation.md proves the steps.
+A *sighting* is a molecule inside a sphere at a tick. docs/simulation.md explains the steps.
 """
 
 import math

@@ -120,7 +120,7 @@ def test_the_pages_are_linked_and_need_no_network(tmp_path):
     pages = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.iterdir()}
     assert set(pages) == {f"{path.stem}.html" for path in ROOT.glob("notebooks/*.ipynb")} | {"index.html"}
     for name, page in pages.items():
-        assert set(re.findall(r'href="(?!https:)([^"]+)"', page)) == set(pages) - {"index.html"}
+        assert set(re.findall(r'href="(?!https:|#)([^"]+)"', page)) == set(pages) - {"index.html"}
         assert 'src="data:image/png' in page
         assert not re.search(r'<script|<link|src="http', page)
         prose = re.sub(r"<pre.*?</pre>|<style.*?</style>", "", page, flags=re.S)
