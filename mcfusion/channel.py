@@ -14,12 +14,21 @@ from mcfusion.scenario.record import Scenario, require_scenario
 Array = NDArray[Any]
 
 
+def _require_physical(distance: ArrayLike, **positive: ArrayLike) -> None:
+    for key, value in (positive | {"distance": distance}).items():
+        array, least = np.asarray(value), "above zero" if key in positive else "of zero or more"
+        numbers = array.dtype.kind in "iuf" and np.isfinite(array).all()
+        if not numbers or np.any(array <= 0 if key in positive else array < 0):
+            raise refuse(key, value, f"give SI numbers {least}.")
+
+
 def uniform_probability(time: ArrayLike, distance: ArrayLike, radius: ArrayLike, diffusion: float) -> Array:
     """Eq. (2): the sphere's volume times the density at its centre. All SI; arguments broadcast.
 
     >>> print(f"{uniform_probability(100e-6, 2e-6, 0.2e-6, 5e-9):.3e}")
     2.880e-04
     """
+    _require_physical(distance, time=time, radius=radius, diffusion=diffusion)
     spread = 4 * diffusion * np.asarray(time)
     volume = 4 / 3 * np.pi * np.asarray(radius) ** 3
     return volume / (np.pi * spread) ** 1.5 * np.exp(-np.square(distance) / spread)
@@ -33,6 +42,7 @@ def sphere_probability(time: ArrayLike, distance: ArrayLike, radius: ArrayLike, 
     >>> print(f"{sphere_probability(30e-6, 0.6e-6, 0.2e-6, 5e-9):.8f}")
     0.00693785
     """
+    _require_physical(distance, time=time, radius=radius, diffusion=diffusion)
     sigma = np.sqrt(2 * diffusion * np.asarray(time))
     d, r = np.broadcast_arrays(np.asarray(distance) / sigma, np.asarray(radius) / sigma)
     # Far from the centre SciPy's series underflows early. Mills' ratio is safe there, unless the sphere

@@ -57,7 +57,11 @@ _WIDE = {"style": {"description_width": "230px"}, "layout": {"width": "600px", "
 
 
 def _slider(label: str, value: float, low: float, high: float, step: float = 1) -> Any:
-    kind, digits = (widgets.IntSlider, ",d") if isinstance(step, int) else (widgets.FloatSlider, f".{len(str(step)) - 2}f")
+    kind, digits = (
+        (widgets.IntSlider, ",d")
+        if isinstance(step, int)
+        else (widgets.FloatSlider, f".{len(str(step)) - 2}f")
+    )
     look = _WIDE | {"description": label, "readout_format": digits, "continuous_update": False}
     return kind(value, min=low, max=high, step=step, **look)
 
@@ -149,7 +153,11 @@ def _joint_view(ax: Any, rule: str, fc_radius: float, molecules: int, interval: 
     region = "The convex region is empty."
     with suppress(mc.ScenarioError):
         draw_box(ax, box := mc.convex_region(s, rule, average="paper"))
-        region = "The bound is convex on " + " × ".join(f"[{low:.2f}, {high:.2f}]" for low, high in box) + ", outlined."
+        region = (
+            "The bound is convex on "
+            + " × ".join(f"[{low:.2f}, {high:.2f}]" for low, high in box)
+            + ", outlined."
+        )
     ax.set(xlim=(0.5, 20.5), ylim=(0.5, 12.5))
     return f"Least error shown: {errors.min():.2e} at ({xi_rx[row]}, {xi_fc[column]}). {region}"
 

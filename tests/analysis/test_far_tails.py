@@ -146,3 +146,14 @@ def test_an_optimum_below_1e_300_warns():
 def test_a_transmitter_inside_a_receiver(offset):
     s = literal.unequal(1, reporting="perfect", rx_positions=[(offset, 0, 0)], rx_radius=0.225e-6)
     assert_allclose(three(mc.error_probability(s, 1, 15)), precise_error(s, 1, 15), rtol=1e-9)
+
+
+@pytest.mark.parametrize("formula", [mc.sphere_probability, mc.uniform_probability])
+@pytest.mark.parametrize(
+    ("key", "value"), [("time", [0, 1e-4]), ("distance", -1e-6), ("radius", -1e-7), ("diffusion", "5e-9")]
+)
+def test_the_channel_formulas_refuse_impossible_values(formula, key, value):
+    usual = {"time": 1e-4, "distance": 0, "radius": 1e-7, "diffusion": 5e-9}
+    assert formula(**usual) > 0
+    with pytest.raises(mc.ScenarioError, match=key):
+        formula(**usual | {key: value})
