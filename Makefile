@@ -33,7 +33,7 @@ notebooks: $(READY)
 # Pin again after a change to pyproject.toml.
 lock: $(READY)
 	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --fork-strategy fewest --python-version 3.11 --no-header --no-annotate -o requirements.txt
+	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --fork-strategy fewest --prerelease disallow --python-version 3.11 --no-header --no-annotate -o requirements.txt
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "mcfusion needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'

@@ -54,7 +54,9 @@ def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> 
 
 def draw_surface(ax: Axes, xi_rx: Array, xi_fc: Array, errors: Array, **colours: Any) -> QuadMesh:
     """Errors [xi_rx, xi_fc] as coloured cells. `colours` may set `vmin` and `vmax`."""
-    mesh = ax.pcolormesh(np.ravel(xi_rx), xi_fc, errors.T, norm=LogNorm(**colours), cmap="YlGnBu")
+    mesh = ax.pcolormesh(
+        np.ravel(xi_rx), xi_fc, errors.T, norm=LogNorm(**colours), cmap="YlGnBu", edgecolors="face"
+    )
     ax.set(xlabel="Receiver threshold", ylabel="Fusion-centre threshold")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
