@@ -7,6 +7,8 @@ import numpy as np
 from mcfusion.channel import Array
 from mcfusion.detector import VoteWeights
 
+CACHED = 1 << 15  # numbers at a time: larger temporaries cost more in fresh memory than in arithmetic
+
 
 def at_least(n: int, chances: list[Array]) -> Array:
     """The chance that `n` or more independent events happen. Only positive terms are added.
@@ -34,10 +36,14 @@ def at_least(n: int, chances: list[Array]) -> Array:
 
 
 def n_out_of_k(n: int, wrong: list[Array]) -> Array:
-    """Global [miss or false alarm, ...] from each link's. Equal links should be one object."""
-    halves = {id(link): tuple(link) for link in wrong}
-    misses, false_alarms = (list(side) for side in zip(*(halves[id(link)] for link in wrong)))
-    return np.stack([at_least(len(wrong) - n + 1, misses), at_least(n, false_alarms)])
+    """Global [miss or false alarm, point, ...] from each link's. Equal links should be one object."""
+    result, unlike = np.empty(wrong[0].shape), {id(link): link for link in wrong}
+    step = max(1, CACHED // result[0, :1].size)
+    for side, needed in enumerate((len(wrong) - n + 1, n)):
+        for first in range(0, result.shape[1], step):
+            parts = {key: link[side, first : first + step] for key, link in unlike.items()}
+            result[side, first : first + step] = at_least(needed, [parts[id(link)] for link in wrong])
+    return result
 
 
 def chair_varshney(p_one: float, wrong: Array) -> VoteWeights:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from mcfusion.analysis.counts import Counter, Link
+from mcfusion.analysis.fusion import CACHED
 from mcfusion.analysis.histories import EITHER, Histories, pattern_sums
 from mcfusion.channel import Array
 
@@ -62,7 +63,7 @@ def _noisy(link: Link, histories: Histories, xi_rx: Array, xi_fc: Array, receive
         for d in range(max(histories.weights) + 1)
     ]
     old = _old_decisions(rx, histories, rx_values[rows], receiver) if histories.old.size else None
-    wrong, done = np.empty((2, len(xi_rx), len(histories.flat_weights))), 0
+    wrong, here = np.empty((2, len(xi_rx), len(histories.flat_weights))), slice(0, 0)
     for depth in histories.weights:
         moments = with_either_bit(fc, pattern_sums((EITHER,) * depth, fc.response))[..., None, :]
         if old is None:
@@ -71,9 +72,13 @@ def _noisy(link: Link, histories: Histories, xi_rx: Array, xi_fc: Array, receive
             moments = moments + histories.left_by(old, fc.response, depth)[:, :, None, None, None]
             table = fc.tails(moments, fc_values[columns][:, None, None, None])
         table = np.ascontiguousarray(np.moveaxis(table, -1, -3))  # row, root, pattern, tail, decision, column
-        sums = _sum_over_decisions(table, decisions, histories, depth).transpose(2, 0, 3, 1)
-        wrong[..., done : done + sums.shape[-1]] = sums[:, row, column]
-        done += sums.shape[-1]
+        here = slice(here.stop, here.stop + histories.weights[depth].size)
+        step = max(1, CACHED // table[0].size)
+        for first in range(0, len(rows), step):
+            some, points = slice(first, first + step), (first <= row) & (row < first + step)
+            tables = table[some] if len(table) > 1 else table
+            sums = _sum_over_decisions(tables, [each[some] for each in decisions], histories, depth)
+            wrong[:, points, here] = sums.transpose(2, 0, 3, 1)[:, row[points] - first, column[points]]
     return wrong
 
 
