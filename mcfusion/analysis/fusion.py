@@ -40,7 +40,7 @@ def n_out_of_k(n: int, wrong: list[Array]) -> Array:
     result, unlike = np.empty(wrong[0].shape), {id(link): link for link in wrong}
     step = max(1, CACHED // result[0, :1].size)
     for side, needed in enumerate((len(wrong) - n + 1, n)):
-        for first in range(0, result.shape[1], step):
+        for first in range(0, len(result[side]), step):
             parts = {key: link[side, first : first + step] for key, link in unlike.items()}
             result[side, first : first + step] = at_least(needed, [parts[id(link)] for link in wrong])
     return result
