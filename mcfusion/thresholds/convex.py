@@ -21,6 +21,7 @@ from mcfusion.thresholds.bounds import (
 from mcfusion.thresholds.convexity import feasible_box
 
 PROMISED_GAP = 1e-6
+_LOG_ZERO = -1e250
 
 
 def log_bounds(vote: GaussianVote, terms: list[dict[int, int]], p_one: float) -> tuple[Array, Array]:
@@ -63,10 +64,12 @@ def relaxed_solution(over: Average, rule: Rule, xi_fc: float | None) -> tuple[Ar
         vote = gaussian_vote(link, means, xi[:1], fc_threshold, joint)
         values, derivatives = log_bounds(vote, terms, s.p_one)
         value = special.logsumexp(values + log_weights)
+        if value < _LOG_ZERO:
+            return value, 0 * xi
         slopes = np.array([vote.rx_slope, vote.fc_slope][: len(xi)]) + derivatives + log_weights - value
         return value, (TOWARD_ERROR * np.exp(slopes)).sum(axis=(1, 2, 3))
 
-    if log_objective(box.mean(axis=1))[0] < -1e250:  # a "0" with no interference is never misread
+    if log_objective(box.mean(axis=1))[0] < _LOG_ZERO:  # a "0" with no interference is never misread
         return box.mean(axis=1), 0.0
     solution, gap = minimise(log_objective, box)
     if gap > PROMISED_GAP:

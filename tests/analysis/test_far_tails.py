@@ -103,6 +103,12 @@ def test_no_ones_are_sent():
     assert mc.error_probability(s.replace(rx_noise=0), "majority", 6).total == 0  # truly, so no warning
 
 
+@pytest.mark.parametrize("reporting", ["perfect", "noisy"])
+def test_the_convex_method_copes_when_no_ones_are_sent(reporting):
+    found = mc.optimal_thresholds(mc.paper_scenario(p_one=0, reporting=reporting), "majority", "convex")
+    assert found.error == found.gap == 0
+
+
 @pytest.mark.parametrize("xi_rx, xi_fc", [(420, None), (676, None), (800, None), (600, 150), (600, 400)])
 def test_a_hundred_times_more_molecules(xi_rx, xi_fc):
     reporting = "noisy" if xi_fc else "perfect"
