@@ -14,8 +14,18 @@ def _brief(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else repr(value)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class _Record:
+    def _contents(self) -> str:
+        """Every digit of every field, as text: arrays and NaN would not compare as they are."""
+        return repr([np.asarray(getattr(self, field.name)).tolist() for field in fields(self)])
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._contents() == other._contents()
+
+    def __hash__(self) -> int:
+        return hash(self._contents())
+
     def __repr__(self) -> str:
         """Four digits of each number, leaving out the fields that are at their defaults."""
         values = {field: getattr(self, field.name) for field in fields(self)}
@@ -27,7 +37,7 @@ class _Record:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class ErrorProbability(_Record):
     """Error probabilities, each a number or an array shaped like the thresholds.
 
@@ -42,7 +52,7 @@ class ErrorProbability(_Record):
     model: str = "poisson"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class SimulatedError(_Record):
     """Simulated error rates. `low` and `high` are a 95% interval for `total`.
 
@@ -58,7 +68,7 @@ class SimulatedError(_Record):
     sequences: int
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Optimum(_Record):
     """The chosen thresholds, and the error probability that they give.
 
@@ -83,7 +93,7 @@ class Optimum(_Record):
     note: str = ""
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class RocCurve(_Record):
     """Detection against false alarm, one point for each receiver threshold."""
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfusion.problems import refuse
+from mcfusion.problems import ScenarioError, refuse
 
 EXAMPLES = {
     "m": "a length such as '0.225 um'",
@@ -114,7 +114,13 @@ def to_whole(key: str, value: Any, lowest: int, highest: float) -> int:
     if isinstance(value, str) and re.fullmatch("[0-9]{1,40}", value):
         value = int(value)  # a large seed must not pass through a float
     is_integer = isinstance(value, numbers.Integral) and not isinstance(value, _NOT_NUMBERS)
-    number = int(value) if is_integer else to_si(key, value)
+    mend = f"give a whole number from {lowest} to {highest:{',.0f' if highest < 1e12 else '.2g'}}."
+    try:
+        number = int(value) if is_integer else to_si(key, value)
+    except ScenarioError:
+        if isinstance(value, str) and "," in value:
+            raise  # its message explains the comma
+        raise refuse(key, value, mend) from None
     if number != int(number) or not lowest <= number <= highest:
-        raise refuse(key, value, f"give a whole number from {lowest} to {highest:,.0f}.")
+        raise refuse(key, value, mend)
     return int(number)

@@ -146,6 +146,13 @@ def test_a_seed_gives_one_result_on_any_number_of_cores(engine):
     assert np.array_equal(*(mc.sample_counts(PAPER, bits, 5, engine, workers=workers) for workers in (1, 3)))
 
 
+def test_whole_curves_can_be_compared():
+    silent = PAPER.replace(p_one=0, rx_noise=1)  # so that `miss` is NaN
+    first, again, other = (mc.simulate(silent, 2, [4, 7], 3, 500, seed) for seed in (1, 1, 2))
+    assert first == again != other
+    assert len({first, again, other}) == 2
+
+
 def test_a_run_stops_once_every_point_has_enough_errors():
     one, three = (mc.simulate(PAPER, 2, [4, 7], 3, 10**9, until_errors=300, workers=w) for w in (1, 3))
     assert 300 <= one.errors.min() < 450
@@ -172,7 +179,8 @@ def test_counts_are_whole_and_never_come_before_their_release():
     [
         ({"sequences": 0}, "sequences"),
         ({"sequences": 2.5}, "sequences"),
-        ({"seed": -1}, "seed"),
+        ({"seed": -1}, "seed = -1: give a whole number from 0 to 3.4e"),
+        ({"seed": np.random.default_rng(0)}, "seed = Generator.*give a whole number"),
         ({"engine": "particles"}, "Did you mean 'particle'"),
         ({"workers": 0}, "workers"),
         ({"until_errors": 0}, "until_errors"),
