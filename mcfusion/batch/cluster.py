@@ -28,7 +28,7 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise refuse("--scheduler", address, "needs Dask. Run: pip install 'mcfusion[cluster]'") from None
+        raise refuse("--scheduler", address, "needs Dask. Run: pip install distributed") from None
     for logger in "distributed", "distributed.client":
         logging.getLogger(logger).setLevel(logging.CRITICAL)  # each failure gets one message, of ours
     try:

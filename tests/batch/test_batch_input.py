@@ -125,5 +125,5 @@ def test_bad_input_gets_one_message_and_writes_nothing(line, tmp_path, monkeypat
 def test_a_missing_dask_is_named(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert run("sweep", "paper", "--out", tmp_path / "out", "--scheduler", "tcp://127.0.0.1:1") == 2
-    assert "mcfusion[cluster]" in capsys.readouterr().err
+    assert "pip install distributed" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
