@@ -98,6 +98,7 @@ def surface():
         lambda: literal_sums(PAPER, 2, 7, 3),
         lambda: mc.error_probability(PAPER, 2, xi_rx, xi_fc),
         lambda: mc.optimal_thresholds(PAPER, 2),
+        clock=time.perf_counter,  # BLAS threads spin on after the baseline, in the next job's CPU time
         repeats=15,
     )
     detail = f"{whole * 1e3:.0f} ms, against {point * 1e3:.1f} ms a point"
@@ -111,10 +112,10 @@ def imports():
     report("`import mcfusion` / `import scipy.stats`", ours / theirs, f"{ours:.2f} s", most=1.5)
 
 
-def ring(receivers):
+def ring(receivers, radius=0.2e-6):
     angles = np.arange(receivers) * 2 * np.pi / receivers
     centres = 2.088e-6 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-    return PERFECT.replace(rx_positions=centres, rx_radius=0.2e-6)
+    return PERFECT.replace(rx_positions=centres, rx_radius=radius)
 
 
 def peak_bytes(job):
@@ -141,6 +142,7 @@ def growth():
     }
     pairs = {
         "K from 3 to 30": ((ring(3), ring(30)), jobs),
+        "K from 3 to 30, in the same volume": ((ring(3), ring(30, 0.2e-6 / 10 ** (1 / 3))), ["simulate"]),
         "Length from 10 to 100": ((by_length[10], by_length[100]), ["simulate"]),
         "Length from 100 to 1,000": ((by_length[100], by_length[1000]), jobs),
         "Ten times the molecules": ((PAPER, louder), jobs),
@@ -149,7 +151,7 @@ def growth():
         for work in works:
             small, large = (partial(jobs[work], s, mc.optimal_thresholds(s)) for s in pair)
             before, after = seconds(small, large, repeats=2)
-            most = 100 if name.startswith("K") and work == "simulate" else 15
+            most = 100 if (name, work) == ("K from 3 to 30", "simulate") else 15
             report(f"{name}: {work}, time", after / before, f"{after:.2g} s", most=most)
             before, after = peak_bytes(small), peak_bytes(large)
             report(f"{name}: {work}, memory", after / before, f"{after / 1e6:.1f} MB", most=15)
