@@ -80,7 +80,8 @@ class _Loop:
         """The fusion centre's counts, as [link, level, sequence, symbol], for every receiver threshold.
 
         A count that reaches `level` of the sorted thresholds makes a report under each of those. So every
-        report is drawn once, filed under its level, and added to the levels below. Level 0 is never sent.
+        report is drawn once, filed under its level, and added to the levels below. Level 0 is never sent,
+        but is drawn too, so that a point's result does not depend on the other thresholds of the call.
         """
         sequences, depth = len(received), self.levels.max() + 1
         counts = np.empty((len(self.reports), depth, sequences, received.shape[2]))

@@ -146,6 +146,11 @@ def test_a_seed_gives_one_result_on_any_number_of_cores(engine):
     assert np.array_equal(*(mc.sample_counts(PAPER, bits, 5, engine, workers=workers) for workers in (1, 3)))
 
 
+def test_a_point_is_the_same_alone_as_in_a_curve():
+    curve = mc.simulate(PAPER, 2, [4, 7, 9], 3, 5000)
+    assert curve.errors.tolist() == [mc.simulate(PAPER, 2, xi, 3, 5000).errors for xi in (4, 7, 9)]
+
+
 def test_whole_curves_can_be_compared():
     silent = PAPER.replace(p_one=0, rx_noise=1)  # so that `miss` is NaN
     first, again, other = (mc.simulate(silent, 2, [4, 7], 3, 500, seed) for seed in (1, 1, 2))
