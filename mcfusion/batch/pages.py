@@ -29,6 +29,7 @@ class _Renderer(IPythonRenderer):
 
 def _prose(source: str) -> str:
     text = MarkdownWithMath(renderer=_Renderer(escape=False)).render(source)
+    text = re.sub(r"<strong>(?=[-\d.e%]+<)", '<strong class="number">', text)  # no break inside 1e-3
     return re.sub(r'href="(\w+)\.ipynb"', r'href="\1.html"', text)
 
 
@@ -37,7 +38,8 @@ def _output(output: nbformat.NotebookNode, heading: str) -> str:
     if "image/png" in data:
         return f'<img alt="Figure: {html.escape(heading)}" src="data:image/png;base64,{data["image/png"]}">'
     if "text/html" in data:
-        return f'<div class="table">{data["text/html"]}</div>'
+        table = re.sub(r"<td>(?=\S+</td>)", '<td class="number">', data["text/html"])
+        return f'<div class="table">{table}</div>'
     if "text/markdown" in data:
         return _prose(data["text/markdown"])
     return f'<pre class="output">{html.escape(output.get("text") or data.get("text/plain", ""))}</pre>'
