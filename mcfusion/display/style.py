@@ -95,9 +95,15 @@ def mark(ax: Axes, x: Any, y: Any, rule: str | int, kind: str = "optimum") -> No
 def legend(
     figure: Figure, rules: Iterable[str | int] = (), kinds: Mapping[str, str] | None = None, columns: int = 4
 ) -> None:
-    """A key under the figure: a colour for each rule, and a label for each kind of line or marker."""
+    """A key under the figure: a colour for each rule, and a label for each kind of line or marker.
+
+    A kind such as "other+convex" is a line with markers on it.
+    """
     handles: list[Any] = [Patch(color=rule_colour(rule), label=rule_label(rule)) for rule in rules]
     for kind, label in (kinds or {}).items():
-        look = {"linestyle": _LINES.get(kind, "none"), **_MARKS.get(kind, {})}
+        parts = kind.split("+")
+        look = {"linestyle": _LINES.get(parts[0], "none"), **_MARKS.get(parts[-1], {})}
         handles.append(Line2D([], [], color="#555555", label=label, **look))
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    room = 4 if any("+" in kind for kind in kinds or ()) else 2  # for the line to show beside its marker
+    layout: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "handlelength": room}
+    figure.legend(handles=handles, frameon=False, fontsize=9, **layout)
