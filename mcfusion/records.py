@@ -73,7 +73,8 @@ class Optimum(_Record):
     """The chosen thresholds, and the error probability that they give.
 
     `rule` can be passed back with the thresholds. `is_global` says that no other thresholds are better;
-    `always_zero`, that nothing beats deciding "0" every time. `note` puts either surprise into words.
+    `always_zero`, that nothing beats deciding "0" every time. `note` puts either surprise into words,
+    and says so if `model` is only the Gaussian approximation.
     The convex method adds `relaxed`, its solution before rounding, and `gap`, a certified limit on how
     far its objective there lies above the minimum, relative to the objective.
     """

@@ -27,6 +27,7 @@ from mcfusion.thresholds.search import Search, exact_search, highest_threshold, 
 from mcfusion.validity import warn_if_model_is_poor
 
 _NO_GAIN = 1 - 1e-9
+_GAUSSIAN = "Unequal sample weights make this a Gaussian approximation, poor for small counts. Simulate it."
 
 
 def _as_given(column: Array, own: bool) -> Any:
@@ -129,7 +130,8 @@ def optimal_thresholds(
     warn_if_model_is_poor(s, rules[0] == SOFT)
     found = [_convex(over, n, fixed_fc) if convex else _exact(over, n, shared, fixed_fc, cap) for n in rules]
     best = min(found, key=lambda optimum: optimum.error if cap is None else optimum.miss)
-    return replace(best, is_global=all(optimum.is_global for optimum in found))
+    note = f"{best.note} {_GAUSSIAN}".strip() if best.model == "gaussian" else best.note
+    return replace(best, is_global=all(optimum.is_global for optimum in found), note=note)
 
 
 def roc_curve(s: Scenario, rule: str | int = "majority", xi_fc: Any = None, average: str = "all") -> RocCurve:
