@@ -62,18 +62,24 @@ def _range(key: str, text: str, si: str) -> list[float]:
     return [float(f"{value:.12g}") for value in values]  # so that the middle of log:1:100:3 is 10
 
 
+def _as_text(argument: str) -> str:
+    """Outside a UTF-8 locale, Python keeps accents as stray bytes that no file can hold."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def _value(key: str, item: Any) -> Any:
     if key == "receivers":
         return to_whole(key, item, 1, limits.RECEIVERS)
     if key == "rx_positions" and names_a_file(item):
         columns = read_positions(path := Path(item).expanduser())
-        return {"file": path.name} | {name: read_value(name, value) for name, value in columns.items()}
+        values = {name: read_value(name, value) for name, value in columns.items()}
+        return {"file": _as_text(path.name)} | values
     if key in KEYS:
         return read_value(key, item)
     with suppress(ScenarioError):  # a parameter of the user's notebook is a plain number, or else text
         number = to_si(key, item)
         return int(number) if number.is_integer() and abs(number) < 2**53 else number
-    return item
+    return _as_text(item)
 
 
 def read_grid(specs: list[str], known: list[str]) -> dict[str, list[Any]]:

@@ -64,7 +64,8 @@ def curve(
     ax.plot(
         x, y, _LINES[kind], color=rule_colour(rule), linewidth=1.7 if kind == "exact" else 1.4, label=label
     )
-    ax.set_yscale("log", nonpositive="mask")
+    if np.any(np.asarray(y) > 0):  # a system that never errs has nothing to put on such an axis
+        ax.set_yscale("log", nonpositive="mask")
     if np.asarray(x).dtype.kind == "i" and ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
 

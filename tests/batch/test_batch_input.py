@@ -61,6 +61,13 @@ def test_a_file_of_positions_travels_as_numbers_and_an_edit_makes_another_sweep(
     assert plan("paper", f"rx_positions={layout}").identity != first.identity
 
 
+def test_accents_survive_a_locale_without_them(tmp_path):
+    (tmp_path / "é.csv").write_text("x_um,y_um,z_um\n2,1,0\n")
+    as_python_reads_it = "é.csv".encode().decode("ascii", "surrogateescape")
+    found = plan("paper", f"rx_positions={tmp_path / as_python_reads_it}")
+    assert found.labels == {"0000": {"rx_positions": "é.csv"}}
+
+
 def test_a_second_hop_key_may_vary_if_some_point_uses_it():
     assert len(plan("paper", "reporting=perfect,noisy", "fc_radius=0.1um,0.2um").jobs) == 4
 

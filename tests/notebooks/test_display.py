@@ -95,6 +95,14 @@ def test_a_run_without_errors_is_drawn_at_the_top_of_its_interval():
     assert [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == "v"] == [[[1, 0.01]]]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_system_that_never_errs_is_drawn_without_a_warning():
+    figure, ax = display.panels()
+    display.curve(ax, [1, 2], [0.0, 0.0], "or")
+    figure.canvas.draw()
+    assert ax.get_ylim()[0] < 0 < ax.get_ylim()[1]
+
+
 def test_the_geometry_is_drawn_to_scale():
     front = display.draw_geometry(mc.paper_scenario(2, rx_radius="[0.1, 0.3] um")).axes[1]
     circles = [(*patch.center, patch.radius) for patch in front.patches]
