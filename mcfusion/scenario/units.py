@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfusion.problems import ScenarioError, refuse
+from mcfusion.problems import refuse
 
 EXAMPLES = {
     "m": "a length such as '0.225 um'",
@@ -73,25 +73,28 @@ def written_unit(text: str) -> str:
     return match["unit"] if match else ""
 
 
-def _parse(key: str, text: str, si: str) -> Fraction:
+def _parse(key: str, text: str, si: str, wanted: str) -> Fraction:
     match = _QUANTITY.fullmatch(_tidy(text)) if len(text) <= 200 else None
     if match and re.match(r"[,.']?\d", match["unit"]) and not re.match(r"1\s*/", match["unit"]):
         raise refuse(key, text, "write one number, with a decimal point and no thousands separator.")
     if not match or Fraction(match["divisor"] or 1) == 0:
-        raise refuse(key, text, f"not a finite number. Give {EXAMPLES[si]}.")
+        raise refuse(key, text, f"not a finite number. Give {wanted}.")
     factor = unit_factor(match["unit"], si) if match["unit"] else 1
     if factor is None:
-        raise refuse(key, text, f"the unit is unknown or has the wrong dimension. Give {EXAMPLES[si]}.")
+        raise refuse(key, text, f"the unit is unknown or has the wrong dimension. Give {wanted}.")
     size = Fraction(match["plain"] or match["factor"] or 1) * Fraction(10) ** int(match["power"] or 0)
     return (-size if match["sign"] == "-" else size) / Fraction(match["divisor"] or 1) * factor
 
 
-def to_si(key: str, value: Any, si: str = "") -> float:
+def to_si(key: str, value: Any, si: str = "", wanted: str = "") -> float:
     """Read one finite number in the SI unit `si`. A bare number is SI already.
+
+    A refusal asks for what is `wanted`, or else gives an example in that unit.
 
     >>> to_si("diffusion", "79.4 µm²/s", "m^2/s"), to_si("count", "2000/8")
     (7.94e-11, 250.0)
     """
+    wanted = wanted or EXAMPLES[si]
     if hasattr(value, "m_as"):  # a pint quantity
         value = f"{value.magnitude} {value.units:~C}"
     if isinstance(value, Decimal):
@@ -99,13 +102,13 @@ def to_si(key: str, value: Any, si: str = "") -> float:
     if type(value) is np.ndarray and value.ndim == 0:  # a subclass may carry a unit or a mask
         value = value[()]
     if isinstance(value, _NOT_NUMBERS) or not isinstance(value, str | numbers.Real):
-        raise refuse(key, value, f"give {EXAMPLES[si]}.")
+        raise refuse(key, value, f"give {wanted}.")
     try:
-        number = float(_parse(key, value, si) if isinstance(value, str) else value)
+        number = float(_parse(key, value, si, wanted) if isinstance(value, str) else value)
     except OverflowError:
         number = math.inf
     if not math.isfinite(number):
-        raise refuse(key, value, f"not a finite number. Give {EXAMPLES[si]}.")
+        raise refuse(key, value, f"not a finite number. Give {wanted}.")
     return number
 
 
@@ -114,13 +117,8 @@ def to_whole(key: str, value: Any, lowest: int, highest: float) -> int:
     if isinstance(value, str) and re.fullmatch("[0-9]{1,40}", value):
         value = int(value)  # a large seed must not pass through a float
     is_integer = isinstance(value, numbers.Integral) and not isinstance(value, _NOT_NUMBERS)
-    mend = f"give a whole number from {lowest} to {highest:{',.0f' if highest < 1e12 else '.2g'}}."
-    try:
-        number = int(value) if is_integer else to_si(key, value)
-    except ScenarioError:
-        if isinstance(value, str) and "," in value:
-            raise  # its message explains the comma
-        raise refuse(key, value, mend) from None
+    wanted = f"a whole number from {lowest} to {highest:{',.0f' if highest < 1e12 else '.2g'}}"
+    number = int(value) if is_integer else to_si(key, value, wanted=wanted)
     if number != int(number) or not lowest <= number <= highest:
-        raise refuse(key, value, mend)
+        raise refuse(key, value, f"give {wanted}.")
     return int(number)
