@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import nbformat
 
 from mcfusion.batch.grid import label, read_grid
-from mcfusion.batch.parameters import read_rules, refuse_unused
+from mcfusion.batch.parameters import read_rules, read_sequences, refuse_unused
 from mcfusion.batch.runner import Job, notebook_folder, parameter_names
 from mcfusion.detector import interval_weights
 from mcfusion.monte_carlo import read_seed
@@ -17,7 +17,6 @@ from mcfusion.paper import paper_scenario
 from mcfusion.problems import ScenarioError, choose, refuse
 from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.scenario.keys import KEYS
-from mcfusion.scenario.units import to_whole
 
 RESULT_FILE = "result.csv"
 _NOT_VARIED = {"scenario", "result_file", "rules", "average", "sequences", "seed", "rx_names"}
@@ -60,7 +59,7 @@ def _read_options(s: Scenario, options: dict[str, Any]) -> dict[str, Any]:
     readers = {
         "rules": lambda value: read_rules(s, value),
         "average": lambda value: choose("average", value, ("all", "paper")),
-        "sequences": lambda value: to_whole("sequences", value, 0, 1e15),
+        "sequences": lambda value: read_sequences(s, value),
         "seed": read_seed,
     }
     return {name: readers[name](value) for name, value in options.items()}

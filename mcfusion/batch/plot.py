@@ -31,7 +31,7 @@ def _draw(ax: Axes, table: pd.DataFrame, x: np.ndarray, y_key: str) -> None:
         rows = rows.iloc[np.argsort(x[rows.index], kind="stable")]
         xs, ys = x[rows.index], _numbers(rows[y_key])
         ax.plot(xs, ys, ".", color=rule_colour(rule))
-        if y_key == "error" and (ys > 0).any():
+        if y_key == "error":
             curve(ax, xs, ys, rule)
         else:
             ax.plot(xs, ys, color=rule_colour(rule))
