@@ -8,8 +8,8 @@ from tqdm import tqdm
 
 from mcfusion.batch.local import run_locally
 from mcfusion.batch.runner import Job, notebook_folder, parameter_names
-from mcfusion.batch.storage import write_files
 from mcfusion.problems import ScenarioError
+from mcfusion.storage import write_files
 
 
 def make_figures(out: Path) -> bool:

@@ -13,8 +13,8 @@ import filelock
 
 import mcfusion
 from mcfusion.batch.plan import Plan, code_digest
-from mcfusion.batch.storage import PARTIAL, write_files
 from mcfusion.problems import ScenarioError
+from mcfusion.storage import PARTIAL, write_files
 
 FORMAT = 1
 _LOCK = ".mcfusion-lock"

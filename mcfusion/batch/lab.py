@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from mcfusion.batch.runner import notebook_folder
-from mcfusion.batch.storage import write_files
+from mcfusion.storage import write_files
 
 
 def lab_folder(folder: Path | None) -> Path:

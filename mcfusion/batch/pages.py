@@ -12,7 +12,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from mcfusion.batch.runner import notebook_folder
-from mcfusion.batch.storage import write_files
+from mcfusion.storage import write_files
 
 
 class _Renderer(IPythonRenderer):

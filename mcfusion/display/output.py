@@ -9,6 +9,8 @@ import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from mcfusion.storage import write_files
+
 Folder = str | os.PathLike[str] | None
 
 
@@ -27,21 +29,11 @@ def show_table(table: pd.DataFrame) -> None:
     display(forms, raw=True)
 
 
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def save_table(table: pd.DataFrame, out_dir: Folder, name: str) -> None:
     """Write `name`.csv with six digits. With no `out_dir`, write nothing."""
     if out_dir is not None:
         text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
-        _write(Path(out_dir, f"{name}.csv"), text.encode())
+        write_files(Path(out_dir), {f"{name}.csv": text.encode()})
 
 
 def save_figure(figure: Figure, table: pd.DataFrame, out_dir: Folder, name: str) -> None:
@@ -52,6 +44,5 @@ def save_figure(figure: Figure, table: pd.DataFrame, out_dir: Folder, name: str)
     with mpl.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
         figure.savefig(images["png"], format="png", dpi=200, facecolor="white")
         figure.savefig(images["pdf"], format="pdf", metadata={"CreationDate": None})
-    for suffix, image in images.items():
-        _write(Path(out_dir, f"{name}.{suffix}"), image.getvalue())
+    write_files(Path(out_dir), {f"{name}.{suffix}": image.getvalue() for suffix, image in images.items()})
     save_table(table, out_dir, name)

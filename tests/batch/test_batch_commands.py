@@ -14,7 +14,7 @@ from batch_tools import ROOT, run, snapshot, started, wait_until, write_notebook
 
 import mcfusion
 from mcfusion.batch import figures, lab, runner
-from mcfusion.batch.storage import write_files
+from mcfusion.storage import write_files
 
 
 def test_the_kernel_is_this_interpreter_whatever_the_user_has(tmp_path, monkeypatch):

@@ -1,5 +1,7 @@
 """Explorers without a browser, saved figures, and the static pages."""
 
+import errno
+import os
 import re
 from pathlib import Path
 
@@ -78,11 +80,11 @@ def test_a_failed_save_keeps_the_old_figure(tmp_path, monkeypatch):
     old = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
     assert old["f.csv"] == b"x\n0.333333\n"
 
-    def half_written(path, content):
-        path.write_text("half")
-        raise OSError("No space left on device")
+    def half_written(descriptor):
+        os.ftruncate(descriptor, 4)
+        raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", half_written)
+    monkeypatch.setattr(os, "fsync", half_written)
     with pytest.raises(OSError, match="No space"):
         display.save_figure(figure, pd.DataFrame({"x": [2]}), tmp_path, "f")
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == old
