@@ -1,13 +1,13 @@
 """Cooperative detection in molecular communication, after Fang, Noel, Yang, Eckford and Kennedy (2017)."""
 
 from mcfusion.analysis.error import error_probability
-from mcfusion.channel import mean_counts, sphere_probability, uniform_probability
-from mcfusion.detector import per_receiver
-from mcfusion.monte_carlo import sample_counts, simulate
+from mcfusion.channel.hop import mean_counts, sphere_probability, uniform_probability
+from mcfusion.detection.thresholds import per_receiver
+from mcfusion.exceptions import AccuracyWarning, ModelWarning, ScenarioError
 from mcfusion.paper import paper_scenario
-from mcfusion.problems import AccuracyWarning, ModelWarning, ScenarioError
-from mcfusion.records import ErrorProbability, Optimum, RocCurve, SimulatedError
+from mcfusion.results import ErrorProbability, Optimum, RocCurve, SimulatedError
 from mcfusion.scenario import Scenario, load_scenario
+from mcfusion.simulation.run import sample_counts, simulate
 from mcfusion.thresholds.bounds import error_bound, gaussian_error
 from mcfusion.thresholds.convexity import convex_region
 from mcfusion.thresholds.optimum import optimal_thresholds, roc_curve

@@ -9,9 +9,9 @@ from scipy import special
 
 from mcfusion.analysis.draws import RECENT, ROOTS, drawn_histories
 from mcfusion.analysis.histories import Histories, every_history
-from mcfusion.channel import Array
-from mcfusion.detector import Detector, interval_weights, read_bits
-from mcfusion.problems import refuse
+from mcfusion.arrays import Array
+from mcfusion.detection.thresholds import Detector, interval_weights, read_bits
+from mcfusion.exceptions import refuse
 from mcfusion.scenario import Scenario
 
 EXACT_LENGTH = 16

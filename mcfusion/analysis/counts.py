@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcfusion.channel import Array, Hop, first_hop, report_hops
-from mcfusion.detector import TIE
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import Hop, first_hop, report_hops
+from mcfusion.detection.thresholds import TIE
 from mcfusion.scenario import Scenario
 
 

@@ -12,8 +12,8 @@ from scipy import special
 
 from mcfusion.analysis.counts import links
 from mcfusion.analysis.histories import EITHER, Histories, pattern_chances
-from mcfusion.channel import Array
-from mcfusion.detector import interval_weights
+from mcfusion.arrays import Array
+from mcfusion.detection.thresholds import interval_weights
 from mcfusion.scenario import Scenario
 
 RECENT = 6  # the newest bits, which matter most, are never drawn

@@ -13,12 +13,12 @@ from mcfusion.analysis.averaging import TARGET_UNCERTAINTY, Average, ErrorsAfter
 from mcfusion.analysis.counts import Link, links
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.votes import wrong_vote
-from mcfusion.channel import Array
-from mcfusion.detector import CHAIR_VARSHNEY, SOFT, Detector, read_detector
-from mcfusion.problems import AccuracyWarning, refuse, warn
-from mcfusion.records import ErrorProbability
+from mcfusion.arrays import Array
+from mcfusion.channel.validity import warn_if_model_is_poor
+from mcfusion.detection.thresholds import CHAIR_VARSHNEY, SOFT, Detector, read_detector
+from mcfusion.exceptions import AccuracyWarning, refuse, warn
+from mcfusion.results import ErrorProbability
 from mcfusion.scenario import Scenario
-from mcfusion.validity import warn_if_model_is_poor
 
 SMALLEST = 1e-300
 

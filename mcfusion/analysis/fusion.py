@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcfusion.channel import Array
-from mcfusion.detector import VoteWeights
+from mcfusion.arrays import Array
+from mcfusion.detection.thresholds import VoteWeights
 
 CACHED = 1 << 15  # numbers at a time: larger temporaries cost more in fresh memory than in arithmetic
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mcfusion.channel import Array
-from mcfusion.detector import interval_weights
+from mcfusion.arrays import Array
+from mcfusion.detection.thresholds import interval_weights
 from mcfusion.scenario import Scenario
 
 Choices = tuple[tuple[int, ...], ...]

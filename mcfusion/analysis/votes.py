@@ -6,7 +6,7 @@ from scipy import fft
 from mcfusion.analysis.counts import Counter, Link
 from mcfusion.analysis.fusion import CACHED
 from mcfusion.analysis.histories import EITHER, Histories, pattern_sums
-from mcfusion.channel import Array
+from mcfusion.arrays import Array
 
 
 def with_either_bit(counter: Counter, interference: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 import mcfusion
 from mcfusion.batch.runner import Job, Outcome, run_notebook
-from mcfusion.problems import refuse
+from mcfusion.exceptions import refuse
 
 CONNECT_SECONDS = 15
 

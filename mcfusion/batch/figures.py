@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from mcfusion.batch.local import run_locally
 from mcfusion.batch.runner import Job, notebook_folder, parameter_names
-from mcfusion.problems import ScenarioError
+from mcfusion.exceptions import ScenarioError
 from mcfusion.storage import write_files
 
 

@@ -13,7 +13,7 @@ import filelock
 
 import mcfusion
 from mcfusion.batch.plan import Plan, code_digest
-from mcfusion.problems import ScenarioError
+from mcfusion.exceptions import ScenarioError
 from mcfusion.storage import PARTIAL, write_files
 
 FORMAT = 1

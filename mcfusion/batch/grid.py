@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcfusion import limits
-from mcfusion.problems import ScenarioError, refuse, suggest
+from mcfusion.exceptions import ScenarioError, refuse, suggest
 from mcfusion.scenario.keys import KEYS, names_a_file, read_value
 from mcfusion.scenario.positions import read_positions
 from mcfusion.scenario.units import to_si, to_whole, unit_factor, written_unit

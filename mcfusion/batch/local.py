@@ -5,7 +5,7 @@ from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from mcfusion.batch.runner import Job, Outcome, run_notebook
-from mcfusion.monte_carlo import usable_cores
+from mcfusion.simulation.run import usable_cores
 
 
 def run_locally(jobs: dict[str, Job], workers: int | None = None) -> Generator[tuple[str, Outcome]]:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mcfusion import limits
-from mcfusion.channel import mean_counts
-from mcfusion.detector import read_rule
+from mcfusion.channel.hop import mean_counts
+from mcfusion.detection.thresholds import read_rule
+from mcfusion.exceptions import ScenarioError, refuse, suggest
 from mcfusion.paper import paper_scenario
-from mcfusion.problems import ScenarioError, refuse, suggest
 from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.scenario.keys import KEYS, SECOND_HOP, as_list
 from mcfusion.scenario.units import to_whole

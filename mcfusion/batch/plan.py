@@ -11,12 +11,12 @@ import nbformat
 from mcfusion.batch.grid import label, read_grid
 from mcfusion.batch.parameters import read_rules, read_sequences, refuse_unused
 from mcfusion.batch.runner import Job, notebook_folder, parameter_names
-from mcfusion.detector import interval_weights
-from mcfusion.monte_carlo import read_seed
+from mcfusion.detection.thresholds import interval_weights
+from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.paper import paper_scenario
-from mcfusion.problems import ScenarioError, choose, refuse
 from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.scenario.keys import KEYS
+from mcfusion.simulation.run import read_seed
 
 RESULT_FILE = "result.csv"
 _NOT_VARIED = {"scenario", "result_file", "rules", "average", "sequences", "seed", "rx_names"}

@@ -10,7 +10,7 @@ import nbformat
 
 import mcfusion
 from mcfusion.batch.parameters import assigned_names
-from mcfusion.problems import ScenarioError
+from mcfusion.exceptions import ScenarioError
 
 
 class Job(NamedTuple):

@@ -14,7 +14,7 @@ from mcfusion.batch.local import run_locally
 from mcfusion.batch.plan import Plan, in_words
 from mcfusion.batch.results import Rows, outcome_rows, stored_rows, to_csv
 from mcfusion.batch.runner import Job, Outcome
-from mcfusion.problems import refuse
+from mcfusion.exceptions import refuse
 from mcfusion.scenario.units import to_whole
 from mcfusion.storage import write_files
 

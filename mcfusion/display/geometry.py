@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from scipy.spatial.distance import pdist
 
-from mcfusion.channel import Array
+from mcfusion.arrays import Array
 from mcfusion.display.style import INK, SIGNAL, panels
 from mcfusion.scenario import Scenario
 

@@ -10,7 +10,8 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from mcfusion.channel import Array, mean_counts
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import mean_counts
 from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL
 from mcfusion.scenario import Scenario
 

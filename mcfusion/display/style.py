@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from mcfusion.records import SimulatedError
+from mcfusion.results import SimulatedError
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _RULES = {

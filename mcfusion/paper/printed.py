@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import mpmath
 import numpy as np
 
-from mcfusion.channel import mean_counts
+from mcfusion.channel.hop import mean_counts
 from mcfusion.scenario import Scenario
 
 mp = mpmath.MPContext()

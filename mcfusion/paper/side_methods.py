@@ -11,15 +11,15 @@ from mcfusion.analysis.error import averaged_error, count_model, global_errors, 
 from mcfusion.analysis.fusion import n_out_of_k
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.votes import with_either_bit
-from mcfusion.channel import Array
-from mcfusion.detector import read_detector, read_rule
-from mcfusion.monte_carlo import read_seed
-from mcfusion.problems import refuse
-from mcfusion.records import ErrorProbability
+from mcfusion.arrays import Array
+from mcfusion.channel.validity import warn_if_model_is_poor
+from mcfusion.detection.thresholds import read_detector, read_rule
+from mcfusion.exceptions import refuse
+from mcfusion.results import ErrorProbability
 from mcfusion.scenario import Scenario
+from mcfusion.simulation.run import read_seed
 from mcfusion.thresholds.bounds import Means, bound_terms, gaussian_vote, means_after, symmetric_link
 from mcfusion.thresholds.convex import log_bounds
-from mcfusion.validity import warn_if_model_is_poor
 
 
 def _require(s: Scenario, reporting: str) -> None:

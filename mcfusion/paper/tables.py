@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mcfusion.problems import ScenarioError, refuse
+from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario import Scenario
 from mcfusion.scenario.units import to_whole
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcfusion import limits
-from mcfusion.problems import ScenarioError, refuse
+from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, SECOND_HOP
 
 if TYPE_CHECKING:

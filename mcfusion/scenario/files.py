@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mcfusion.problems import ScenarioError, refuse
+from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.keys import names_a_file
 from mcfusion.scenario.record import Scenario
 from mcfusion.scenario.text import parse_yaml, read_text, unique_keys

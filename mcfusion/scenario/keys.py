@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcfusion import limits
-from mcfusion.problems import ScenarioError, choose, refuse
+from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.scenario.text import parse_yaml
 from mcfusion.scenario.units import to_si, to_whole, written_unit
 

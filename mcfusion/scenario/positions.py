@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcfusion import limits
-from mcfusion.problems import ScenarioError, refuse
+from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.text import read_text
 from mcfusion.scenario.units import to_si, unit_factor, written_unit
 

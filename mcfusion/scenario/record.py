@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mcfusion.problems import refuse, suggest
+from mcfusion.exceptions import refuse, suggest
 from mcfusion.scenario.checks import check_together
 from mcfusion.scenario.keys import KEYS, names_a_file, read_value
 from mcfusion.scenario.positions import read_positions

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from mcfusion import limits
-from mcfusion.problems import ScenarioError, refuse
+from mcfusion.exceptions import ScenarioError, refuse
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = r"!|tag:yaml.org,2002:(str|int|float|null|seq|map|python/tuple)"

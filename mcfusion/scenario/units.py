@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfusion.problems import refuse
+from mcfusion.exceptions import refuse
 
 EXAMPLES = {
     "m": "a length such as '0.225 um'",

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from mcfusion.channel import Array
+from mcfusion.arrays import Array
 from mcfusion.simulation.compiler import compiled
 
 Point = tuple[float, float, float]

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from tqdm.auto import tqdm
 
-from mcfusion.channel import Array
+from mcfusion.arrays import Array
 
 Result = TypeVar("Result")
 _CHUNK_WORK = 1e6  # random draws: about 10 ms

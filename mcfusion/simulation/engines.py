@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, stats
 
-from mcfusion.channel import Array, Hop
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import Hop
 from mcfusion.simulation import brownian
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mcfusion.channel import Array
+from mcfusion.arrays import Array
 from mcfusion.simulation.compiler import compiled
 
 # Sums over sequences. In one sequence, x is the weight of its wrong symbols and w of all its symbols.

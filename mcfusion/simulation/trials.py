@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfusion.channel import Array, first_hop, report_hops
-from mcfusion.detector import SOFT, TIE, Detector, VoteWeights, interval_weights
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import first_hop, report_hops
+from mcfusion.detection.thresholds import SOFT, TIE, Detector, VoteWeights, interval_weights
 from mcfusion.scenario import Scenario
 from mcfusion.simulation.chunks import in_chunks, stream
 from mcfusion.simulation.engines import ENGINES, Engine

@@ -12,12 +12,12 @@ from mcfusion.analysis.counts import Link, links
 from mcfusion.analysis.error import averaged_error, global_errors, with_vote_weights
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.votes import with_either_bit
-from mcfusion.channel import Array
-from mcfusion.detector import CHAIR_VARSHNEY, SOFT, Detector, Rule, read_detector
-from mcfusion.problems import refuse
-from mcfusion.records import ErrorProbability
+from mcfusion.arrays import Array
+from mcfusion.channel.validity import warn_if_model_is_poor
+from mcfusion.detection.thresholds import CHAIR_VARSHNEY, SOFT, Detector, Rule, read_detector
+from mcfusion.exceptions import refuse
+from mcfusion.results import ErrorProbability
 from mcfusion.scenario import Scenario
-from mcfusion.validity import warn_if_model_is_poor
 
 SYMMETRY_TOLERANCE = 0.005  # Table II is rounded: its receivers differ by up to 0.2%
 TOWARD_ERROR = np.array([1.0, -1.0])[:, None, None]  # a higher threshold misses more, and alarms less

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from mcfusion.analysis.averaging import Average
-from mcfusion.channel import Array
-from mcfusion.detector import Rule
-from mcfusion.problems import AccuracyWarning, refuse, warn
+from mcfusion.arrays import Array
+from mcfusion.detection.thresholds import Rule
+from mcfusion.exceptions import AccuracyWarning, refuse, warn
 from mcfusion.thresholds.bounds import (
     TOWARD_ERROR,
     GaussianVote,

@@ -10,9 +10,9 @@ from scipy import optimize, special
 from mcfusion.analysis.averaging import Average
 from mcfusion.analysis.counts import Link
 from mcfusion.analysis.histories import Histories
-from mcfusion.channel import Array
-from mcfusion.detector import Rule, read_rule
-from mcfusion.problems import ScenarioError, refuse
+from mcfusion.arrays import Array
+from mcfusion.detection.thresholds import Rule, read_rule
+from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario import Scenario
 from mcfusion.thresholds.bounds import TOWARD_ERROR, Means, bound_terms, means_after, symmetric_link
 

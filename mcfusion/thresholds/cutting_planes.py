@@ -9,7 +9,7 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from mcfusion.channel import Array
+from mcfusion.arrays import Array
 
 GAP = 1e-8
 MOST_ROUNDS = 150

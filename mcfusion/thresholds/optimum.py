@@ -15,16 +15,16 @@ from mcfusion.analysis.error import (
     global_errors,
     with_vote_weights,
 )
-from mcfusion.channel import Array
-from mcfusion.detector import SOFT, PerReceiver, Rule, read_detector, read_rule
-from mcfusion.problems import choose, refuse
-from mcfusion.records import Optimum, RocCurve
+from mcfusion.arrays import Array
+from mcfusion.channel.validity import warn_if_model_is_poor
+from mcfusion.detection.thresholds import SOFT, PerReceiver, Rule, read_detector, read_rule
+from mcfusion.exceptions import choose, refuse
+from mcfusion.results import Optimum, RocCurve
 from mcfusion.scenario import Scenario
 from mcfusion.scenario.record import require_scenario
 from mcfusion.scenario.units import to_si
 from mcfusion.thresholds.convex import integer_neighbours, relaxed_solution
 from mcfusion.thresholds.search import Search, exact_search, highest_threshold, threshold_unit
-from mcfusion.validity import warn_if_model_is_poor
 
 _NO_GAIN = 1 - 1e-9
 _GAUSSIAN = "Unequal sample weights make this a Gaussian approximation, poor for small counts. Simulate it."

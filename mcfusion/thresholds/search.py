@@ -9,8 +9,8 @@ from mcfusion.analysis.averaging import Average, total_error
 from mcfusion.analysis.counts import Counter, links
 from mcfusion.analysis.error import SMALLEST, global_errors, vote_patterns, with_vote_weights
 from mcfusion.analysis.votes import RememberedVotes, wrong_vote
-from mcfusion.channel import Array
-from mcfusion.detector import CHAIR_VARSHNEY, SOFT, Detector, Rule
+from mcfusion.arrays import Array
+from mcfusion.detection.thresholds import CHAIR_VARSHNEY, SOFT, Detector, Rule
 
 _EQUAL = 1 - 1e-12  # errors closer than this differ by rounding alone
 _BOXES_AT_ONCE = 64

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mcfusion as mc
-from mcfusion.channel import first_hop, report_hops
+from mcfusion.channel.hop import first_hop, report_hops
+from mcfusion.channel.validity import model_problems, variance_ratio
 from mcfusion.paper import baseline_scenario
-from mcfusion.validity import model_problems, variance_ratio
 
 DENSE = mc.Scenario(
     diffusion=5e-9,

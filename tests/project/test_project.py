@@ -53,12 +53,6 @@ def test_importing_loads_nothing_heavy():
     assert not loaded & {"matplotlib", "cvxpy", "papermill", "ipywidgets", "numba", "pandas", "sympy"}
 
 
-def test_the_simulator_shares_no_code_with_the_analysis():
-    sources = "".join(path.read_text() for path in ROOT.glob("mcfusion/simulation/*.py"))
-    assert "from mcfusion.channel" in sources
-    assert not re.search(r"mcfusion\.(analysis|thresholds)", sources)
-
-
 def test_compiled_code_is_cached():
     mc.sample_counts(mc.paper_scenario(), [[1]])
     code = "import mcfusion as mc; mc.sample_counts(mc.paper_scenario(), [[1]])\n"

@@ -9,8 +9,8 @@ import pytest
 
 import mcfusion as mc
 from mcfusion import limits
+from mcfusion.channel.validity import model_problems
 from mcfusion.scenario.text import parse_yaml
-from mcfusion.validity import model_problems
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PAPER = mc.paper_scenario()

@@ -9,7 +9,7 @@ import pint
 import pytest
 
 import mcfusion as mc
-from mcfusion.detector import read_rule
+from mcfusion.detection.thresholds import read_rule
 from mcfusion.scenario.units import to_si, to_whole
 
 PAPER = mc.paper_scenario()

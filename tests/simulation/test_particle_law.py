@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import mcfusion as mc
-from mcfusion.channel import first_hop, report_hops
+from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.simulation import brownian, engines
 
 PAPER = mc.paper_scenario()

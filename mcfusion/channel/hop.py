@@ -5,13 +5,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
-from mcfusion.problems import choose, refuse
+from mcfusion.arrays import Array
+from mcfusion.exceptions import choose, refuse
 from mcfusion.scenario.record import Scenario, require_scenario
-
-Array = NDArray[Any]
 
 
 def _require_physical(distance: ArrayLike, **positive: ArrayLike) -> None:

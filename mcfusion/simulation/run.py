@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 from mcfusion import limits
 from mcfusion.analysis.averaging import Average
 from mcfusion.analysis.error import with_vote_weights
-from mcfusion.channel import Array
-from mcfusion.detector import SOFT, read_bits, read_detector
-from mcfusion.problems import AccuracyWarning, choose, refuse, warn
-from mcfusion.records import SimulatedError
+from mcfusion.arrays import Array
+from mcfusion.channel.validity import warn_if_model_is_poor
+from mcfusion.detection.thresholds import SOFT, read_bits, read_detector
+from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
+from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import to_whole
-from mcfusion.validity import warn_if_model_is_poor
 
 if TYPE_CHECKING:
     from mcfusion.simulation.trials import Run

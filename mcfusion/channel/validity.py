@@ -5,8 +5,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from mcfusion.channel import Array, Hop, first_hop, report_hops, sphere_probability
-from mcfusion.problems import ModelWarning, warn
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import Hop, first_hop, report_hops, sphere_probability
+from mcfusion.exceptions import ModelWarning, warn
 from mcfusion.scenario import Scenario
 
 UNIFORM_TOLERANCE = 0.05

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcfusion import limits
-from mcfusion.channel import Array
-from mcfusion.problems import ScenarioError, choose, refuse, suggest
+from mcfusion.arrays import Array
+from mcfusion.exceptions import ScenarioError, choose, refuse, suggest
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import to_si, to_whole
 
