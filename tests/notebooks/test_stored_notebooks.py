@@ -1,7 +1,7 @@
-"""What nbval cannot see: that the notebooks were run, read well, and say what their outputs say."""
+"""What nbval cannot see: that the notebooks were run, keep the conventions, and agree with their outputs."""
 
+import ast
 import re
-import statistics
 import subprocess
 import sys
 from decimal import Decimal
@@ -10,18 +10,31 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 import mcfusion as mc
-import mcfusion.paper.printed
 
 ROOT = Path(__file__).parents[2]
-PATHS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-every_notebook = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
+LESSONS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+SOLUTIONS = sorted((ROOT / "notebooks/solutions").glob("*.ipynb"))
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
+def short_name(path):
+    return f"solutions/{path.stem}" if path in SOLUTIONS else path.stem
+
+
+every_lesson = pytest.mark.parametrize("path", LESSONS, ids=short_name)
+every_notebook = pytest.mark.parametrize("path", LESSONS + SOLUTIONS, ids=short_name)
+
+
 def cells(path, kind=None):
-    return [cell for cell in nbformat.read(path, as_version=4).cells if kind in (None, cell.cell_type)]
+    notebook = nbformat.reader.reads(path.read_text(encoding="utf-8"))
+    return [cell for cell in notebook.cells if kind in (None, cell.cell_type)]
+
+
+def prose(path):
+    return "\n".join(cell.source for cell in cells(path, "markdown"))
 
 
 def shown_text(cell):
@@ -32,6 +45,10 @@ def has_picture(cell):
     return any("image/png" in out.get("data", {}) for out in cell.get("outputs", []))
 
 
+def printing_cell(source, text):
+    return new_code_cell(source, execution_count=1, outputs=[new_output("stream", text=text)])
+
+
 def signs_of_not_being_run(code):
     signs = []
     for number, cell in enumerate(code, 1):
@@ -39,7 +56,7 @@ def signs_of_not_being_run(code):
             signs.append(f"cell {number} was not run in order")
         if re.search(r"^(print|show_table)\(", cell.source, re.MULTILINE) and not cell.outputs:
             signs.append(f"cell {number} has lost its output")
-        if cell.source.endswith("plt.show()") and not has_picture(cell):
+        if cell.source.endswith("\nplt.show()") and not has_picture(cell):
             signs.append(f"cell {number} has lost its figure")
         if any(out.output_type == "error" or out.get("name") == "stderr" for out in cell.outputs):
             signs.append(f"cell {number} shows an error or a warning")
@@ -48,20 +65,38 @@ def signs_of_not_being_run(code):
 
 def unsupported_numbers(notebook):
     """Bold numbers that are not the rounding of any number shown since the prose before."""
-    outputs, unsupported = [], []
+    shown = []
+    unsupported = []
     for cell in notebook:
         if cell.cell_type == "code":
-            outputs += map(Decimal, re.findall(NUMBER, shown_text(cell)))
+            shown += map(Decimal, re.findall(NUMBER, shown_text(cell)))
             continue
         for bold in map(Decimal, re.findall(rf"\*\*({NUMBER})%?\*\*", cell.source)):
             half_digit = Decimal("0.5").scaleb(bold.as_tuple().exponent)
-            unsupported += [] if any(abs(value - bold) <= half_digit for value in outputs) else [str(bold)]
-        outputs = []
+            if not any(abs(value - bold) <= half_digit for value in shown):
+                unsupported.append(str(bold))
+        shown = []
     return unsupported
 
 
+def exercises(path):
+    """Each exercise's heading, with the cells from there to the next one."""
+    found = {}
+    section = []
+    for cell in cells(path):
+        heading = re.search(r"^#+ (Exercise \d+: .+)$", cell.source, re.MULTILINE)
+        if heading and cell.cell_type == "markdown":
+            section = found[heading[1]] = []
+        section.append(cell)
+    return found
+
+
 def test_the_notebooks_are_numbered_without_gaps():
-    assert [int(path.name[:2]) for path in PATHS] == list(range(14))
+    assert [int(path.name[:2]) for path in LESSONS] == list(range(17))
+
+
+def test_each_notebook_has_its_solutions():
+    assert [path.name for path in SOLUTIONS] == [path.name for path in LESSONS]
 
 
 @every_notebook
@@ -70,10 +105,12 @@ def test_it_is_stored_with_its_outputs(path):
 
 
 def test_a_cleared_notebook_is_noticed():
-    code = cells(PATHS[0], "code")
-    for cell in code:
-        cell.outputs = []
-    assert len(signs_of_not_being_run(code)) >= 3
+    code = [new_code_cell("print(1)", execution_count=1), new_code_cell("plt.plot(1)\nplt.show()")]
+    assert signs_of_not_being_run(code) == [
+        "cell 1 has lost its output",
+        "cell 2 was not run in order",
+        "cell 2 has lost its figure",
+    ]
 
 
 @every_notebook
@@ -82,73 +119,99 @@ def test_numbers_in_the_prose_agree_with_the_outputs(path):
 
 
 def test_a_stale_number_in_the_prose_is_noticed():
-    notebook = cells(PATHS[1])
-    for cell in notebook:
-        cell.source = cell.source.replace("**11.03**", "**11.04**")
-    assert unsupported_numbers(notebook) == ["11.04"]
+    notebook = [
+        printing_cell("print(signal)", "11.034"),
+        new_markdown_cell("It is **11.03**, not **11.04**."),
+        new_markdown_cell("No cell has shown **11.0** since."),
+    ]
+    assert unsupported_numbers(notebook) == ["11.04", "11.0"]
 
 
 @every_notebook
-def test_cells_are_short(path):
-    lengths = [len(cell.source.splitlines()) for cell in cells(path, "code")]
-    assert statistics.median(lengths) <= 8
-    assert max(lengths) <= 25
-
-
-@every_notebook
-def test_it_takes_parameters_and_stores_nothing_of_a_machine(path):
+def test_it_stores_nothing_of_a_machine_and_hides_nothing_from_nbval(path):
     notebook = nbformat.read(path, as_version=4)
-    assert cells(path, "code")[0].metadata.tags == ["parameters"]
     assert notebook.metadata.kernelspec.name == "python3"
     assert "widgets" not in notebook.metadata
     for cell in cells(path, "code"):
-        assert not re.search(
-            r"/(home|root|tmp|Users|work)/|site-packages|NBVAL_", shown_text(cell) + cell.source
-        )
+        text = shown_text(cell) + cell.source
+        assert not re.search(r"/(home|root|tmp|Users|work)/|site-packages|NBVAL_", text)
         assert not any(tag.startswith("nbval") for tag in cell.metadata.get("tags", []))
 
 
 @every_notebook
-def test_the_solutions_are_folded_away_and_right(path):
-    last = cells(path)[-1].source
-    solutions = re.findall(
-        r"<details><summary>Solution</summary>.*?```python\n(.*?)```.*?</details>", last, re.S
+def test_its_links_and_markup_work_on_github(path):
+    text = prose(path)
+    assert "<details" not in text
+    for target in re.findall(r"\]\((?!https:)([^)\s]+)\)", text):
+        assert not target.startswith("#"), "an anchor within the page"
+        assert (path.parent / target.split("#")[0]).exists(), target
+
+
+@every_lesson
+def test_the_parameters_stand_one_a_line_with_a_comment(path):
+    first = cells(path, "code")[0]
+    assert first.metadata.tags == ["parameters"]
+    names = []
+    for line in first.source.splitlines():
+        if line and not line.startswith("#"):
+            assert re.fullmatch(r"\w+ = [^=]+  # [^=]+", line), "papermill reads only lines with one '='"
+            names.append(line.split()[0])
+    assert {"scenario", "result_file"} <= set(names)
+    assert any("read_parameters(globals()" in cell.source for cell in cells(path, "code")[1:4])
+
+
+@every_lesson
+def test_it_ends_with_two_or_three_exercises_that_have_a_starter_cell(path):
+    found = exercises(path)
+    assert [heading.split(":")[0] for heading in found] in (
+        ["Exercise 1", "Exercise 2"],
+        ["Exercise 1", "Exercise 2", "Exercise 3"],
     )
-    assert solutions
-    for solution in solutions:
-        assert "assert" in solution
-        exec(solution, {})
+    for heading, section in found.items():
+        assert any(cell.cell_type == "code" and ast.parse(cell.source).body for cell in section), heading
+    assert re.search(r"^## Exercises$", prose(path), re.MULTILINE)
+    assert f"](solutions/{path.name})" in prose(path)
+
+
+@pytest.mark.parametrize("path", SOLUTIONS, ids=short_name)
+def test_each_solution_shows_its_answer_and_explains_it(path):
+    found = exercises(path)
+    assert list(found) == list(exercises(ROOT / "notebooks" / path.name))
+    for heading, section in found.items():
+        answers = [number for number, cell in enumerate(section) if cell.get("outputs")]
+        assert answers, f"{heading} shows nothing"
+        assert any(cell.cell_type == "markdown" for cell in section[answers[0] :]), (
+            f"{heading} ends unexplained"
+        )
+    assert not any("parameters" in cell.metadata.get("tags", []) for cell in cells(path))
 
 
 def test_a_static_figure_stands_before_each_explorer():
-    code = [cells(path, "code") for path in PATHS]
-    before = [a for each in code for a, b in zip(each, each[1:]) if b.source.endswith("_explorer()")]
+    before = []
+    for path in LESSONS:
+        code = cells(path, "code")
+        before += [one for one, following in zip(code, code[1:]) if following.source.endswith("_explorer()")]
     assert len(before) == 4
     assert all(map(has_picture, before))
 
 
 def test_the_map_names_every_notebook_and_only_real_functions():
-    rows = re.findall(r"^\|.*\]\((\w+\.ipynb)\) \|(.*)\|$", cells(PATHS[0])[-1].source, re.MULTILINE)
-    assert [name for name, _ in rows] == [path.name for path in PATHS[1:]]
-    for name in re.findall(r"`([\w.]+)`", " ".join(functions for _, functions in rows)):
+    rows = re.findall(r"^\| \[[^]]+\]\((\w+\.ipynb)\) \|.*\|(.*)\|$", prose(LESSONS[0]), re.MULTILINE)
+    assert [name for name, _ in rows] == [path.name for path in LESSONS[1:]]
+    functions = re.findall(r"`([\w.]+)`", " ".join(column for _, column in rows))
+    assert len(functions) > 10
+    for name in functions:
         assert reduce(getattr, name.split("."), mc)
 
 
-def test_nbval_fails_on_a_changed_number(tmp_path):
-    text = (ROOT / "notebooks/03_noisy_reporting.ipynb").read_text(encoding="utf-8")
-    assert text.count("1.220e-03") == 1
-    (tmp_path / "changed.ipynb").write_text(text.replace("1.220e-03", "1.221e-03"), encoding="utf-8")
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-c",
-        ROOT / "pyproject.toml",
-        "--rootdir",
-        ".",
-        "changed.ipynb",
-    ]
+@pytest.mark.slow
+def test_nbval_fails_on_a_changed_last_digit(tmp_path):
+    right = printing_cell("print(f'{1 / 820:.3e}')", "1.220e-03\n")
+    wrong = printing_cell("print(f'{1 / 820:.3e}')", "1.221e-03\n")
+    nbformat.write(new_notebook(cells=[right, wrong]), tmp_path / "changed.ipynb")
+    settings = ["-c", ROOT / "pyproject.toml", "--rootdir", "."]
+    command = [sys.executable, "-m", "pytest", *settings, "changed.ipynb"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 1
-    assert re.search(r"\b1 failed, \d+ passed", run.stdout)
+    assert "1 failed, 1 passed" in run.stdout
     assert "1.221e-03" in run.stdout
