@@ -1,7 +1,8 @@
 """Cooperative detection in molecular communication, after Fang, Noel, Yang, Eckford and Kennedy (2017)."""
 
 from mcfusion.analysis.error import error_probability
-from mcfusion.channel.hop import mean_counts, sphere_probability, uniform_probability
+from mcfusion.channel.hop import mean_counts
+from mcfusion.channel.passive import sphere_probability, uniform_probability
 from mcfusion.detection.thresholds import per_receiver
 from mcfusion.exceptions import AccuracyWarning, ModelWarning, ScenarioError
 from mcfusion.paper import paper_scenario

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from mcfusion.arrays import Array
-from mcfusion.channel.hop import Hop, first_hop, report_hops, sphere_probability
+from mcfusion.channel.hop import Hop, first_hop, report_hops
+from mcfusion.channel.passive import sphere_probability
 from mcfusion.exceptions import ModelWarning, warn
 from mcfusion.scenario import Scenario
 

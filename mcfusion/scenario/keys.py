@@ -14,6 +14,7 @@ from mcfusion.scenario.text import parse_yaml
 from mcfusion.scenario.units import to_si, to_whole, written_unit
 
 Reader = Callable[[str, Any, str], Any]  # key, value, SI unit
+RX_MODELS: list[str] = []  # channel/hop.py fills this from its table of receiver models
 _SQUARE = str.maketrans("()", "[]")
 
 
@@ -75,7 +76,7 @@ def _whole(highest: int) -> Reader:
     return lambda key, value, _: to_whole(key, value, 1, highest)
 
 
-def _one_of(*options: str) -> Reader:
+def _one_of(options: list[str]) -> Reader:
     return lambda key, value, _: choose(key, value, options)
 
 
@@ -147,11 +148,11 @@ KEYS = {
     "rx_samples": Key(_whole(limits.SAMPLES)),
     "rx_sample_step": Key(_positive, "s"),
     "rx_weights": Key(_weights),
-    "rx_model": Key(_one_of("sphere", "uniform"), default="sphere"),
+    "rx_model": Key(_one_of(RX_MODELS), default="sphere"),
     "rx_noise": Key(_not_negative, default=0.0),
     "flow": Key(_vector, "m/s", (0.0, 0.0, 0.0)),
     "degradation_rate": Key(_not_negative, "1/s", 0.0),
-    "reporting": Key(_one_of("perfect", "noisy")),
+    "reporting": Key(_one_of(["perfect", "noisy"])),
     "report_diffusion": Key(_diffusion, "m^2/s"),
     "report_time": Key(_positive, "s"),
     "report_molecules": Key(_one_or_each(_molecules)),

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mcfusion.arrays import Array
 from mcfusion.exceptions import refuse
 
 EXAMPLES = {
@@ -110,6 +111,27 @@ def to_si(key: str, value: Any, si: str = "", wanted: str = "") -> float:
     if not math.isfinite(number):
         raise refuse(key, value, f"not a finite number. Give {wanted}.")
     return number
+
+
+def to_si_array(key: str, value: object, si: str = "") -> Array:
+    """Read finite numbers of any shape, as `to_si` reads one. No unit is dropped, on the whole or an item.
+
+    >>> to_si_array("time", [["100 us", 2e-4]], "s")
+    array([[0.0001, 0.0002]])
+    """
+    if isinstance(value, list | tuple | range):
+        items = [to_si_array(key, item, si) for item in value]
+        if len({item.shape for item in items}) > 1:
+            raise refuse(key, value, "its rows differ in length. Give each the same number of items.")
+        return np.array(items)
+    if hasattr(value, "m_as"):  # a pint quantity
+        return to_si_array(key, value.magnitude) * to_si(key, 1 * value.units, si)  # type: ignore[attr-defined]
+    if not np.ndim(value):  # type: ignore[arg-type]
+        return np.array(to_si(key, value, si))
+    array = np.asanyarray(value)
+    if type(array) is np.ndarray and array.dtype.kind in "iuf" and np.isfinite(array).all():
+        return array.astype(float)
+    return to_si_array(key, list(array), si)  # item by item, since a subclass may carry a unit or a mask
 
 
 def to_whole(key: str, value: Any, lowest: int, highest: float) -> int:

@@ -156,7 +156,7 @@ def test_a_transmitter_inside_a_receiver(offset):
 
 @pytest.mark.parametrize("formula", [mc.sphere_probability, mc.uniform_probability])
 @pytest.mark.parametrize(
-    ("key", "value"), [("time", [0, 1e-4]), ("distance", -1e-6), ("radius", -1e-7), ("diffusion", "5e-9")]
+    ("key", "value"), [("time", [-1, 1]), ("distance", -1e-6), ("radius", -1e-7), ("diffusion", "5 m")]
 )
 def test_the_channel_formulas_refuse_impossible_values(formula, key, value):
     usual = {"time": 1e-4, "distance": 0, "radius": 1e-7, "diffusion": 5e-9}
