@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
-NOTEBOOKS ?= notebooks/*.ipynb
+NOTEBOOKS ?= notebooks/*.ipynb notebooks/solutions/*.ipynb
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: figures test lab html bench lint notebooks lock
+.PHONY: figures test quick lab html bench lint notebooks oldest colab lock
 
 figures: $(READY)
 	$(BIN)/mcfusion figures --out figures
 
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+# For use while editing: no notebooks, and no test marked slow.
+quick: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow" tests mcfusion
 
 lab: $(READY)
 	$(BIN)/mcfusion lab
@@ -25,15 +29,26 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Run the notebooks in place, after a change that moves their numbers.
 notebooks: $(READY)
 	$(BIN)/python scripts/refresh_notebooks.py $(NOTEBOOKS)
 
-# Pin again after a change to pyproject.toml.
+# The figures and the quick tests, with the lowest versions that pyproject.toml allows.
+oldest:
+	PYTHON=$(PYTHON) bash .ci/check-versions .ci/oldest.txt
+
+# The same beside Colab's packages. Name its Python: make colab PYTHON=python3.13
+colab:
+	PYTHON=$(PYTHON) bash .ci/check-versions .ci/colab.txt
+
+# Pin again after a change to pyproject.toml. Pins that still fit are kept.
+PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --fork-strategy fewest --prerelease disallow --python-version 3.11 --no-header --no-annotate
 lock: $(READY)
 	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --fork-strategy fewest --prerelease disallow --python-version 3.11 --no-header --no-annotate -o requirements.txt
+	$(PIN) --all-extras -o requirements.txt
+	$(PIN) --extra cluster --extra test --resolution lowest-direct -o .ci/oldest.txt
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "mcfusion needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'

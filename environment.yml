@@ -5,36 +5,38 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - cvxpy>=1.7
-  - filelock>=3.16
-  - highspy>=1.11
-  - ipykernel>=6.29
-  - ipython>=9.0
-  - ipywidgets>=8.1
-  - jupyter_client>=8.6
-  - jupyterlab>=4.4
-  - latex2mathml>=3.77
-  - matplotlib-base>=3.10
-  - mpmath>=1.3
-  - nbconvert>=7.16
-  - nbformat>=5.10
-  - numba>=0.62
-  - numpy>=2.2
-  - pandas>=2.3
-  - papermill>=2.6
+  - cvxpy>=1.6.7
+  - filelock>=3.16.1
+  - highspy>=1.11.0
+  - ipykernel>=6.17.1
+  - ipython>=7.34.0
+  - ipywidgets>=7.7.1
+  - jinja2>=3.1.4
+  - jupyter_client>=7.4.9
+  - jupyterlab>=4.4.0
+  - latex2mathml>=3.77.0
+  - matplotlib-base>=3.10.0
+  - mpmath>=1.3.0
+  - nbconvert>=7.16.6
+  - nbformat>=5.10.4
+  - numba>=0.61.2
+  - numpy>=2.1.3
+  - pandas>=2.2.3
+  - papermill>=2.6.0
+  - pillow>=11.3.0
   - pint>=0.25
-  - pygments>=2.18
-  - pyyaml>=6.0
-  - scipy>=1.17
-  - sympy>=1.14
-  - tqdm>=4.67
+  - pygments>=2.18.0
+  - pyyaml>=6.0.2
+  - scipy>=1.16.3
+  - sympy>=1.14.0
+  - tqdm>=4.67.1
   # The cluster and test extras
-  - distributed>=2025.10
-  - hypothesis>=6.130
-  - nbval>=0.11
-  - psutil>=7.0
-  - pytest>=8.3
-  - pytest-xdist>=3.6
+  - distributed>=2025.10.0
+  - hypothesis>=6.130.0
+  - nbval>=0.11.0
+  - psutil>=5.9.5
+  - pytest>=8.3.5
+  - pytest-xdist>=3.8.0
   - pip
   - pip:
       - -e .

@@ -1,0 +1,21 @@
+"""What every test run shares, the notebooks' included."""
+
+import os
+from collections import Counter
+
+import matplotlib
+
+# A notebook's kernel must draw into its cells, whatever the shell says. The other tests need no window.
+os.environ.pop("MPLBACKEND", None)
+matplotlib.use("agg")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the long files first. The quick ones then fill the gaps, and the workers finish together."""
+    slow_tests = Counter(item.path for item in items if item.get_closest_marker("slow"))
+
+    def place(item):
+        is_chapter = item.path.parent.name == "notebooks" and item.path.suffix == ".ipynb"
+        return (not is_chapter and not slow_tests[item.path], is_chapter, -slow_tests[item.path])
+
+    items.sort(key=place)
