@@ -1,1 +1,1 @@
-"""What the `mcfusion` command does. Nothing here is a public Python interface."""
+"""Kept for copies of the first release's notebook 13, which import `mcfusion.batch.parameters`."""

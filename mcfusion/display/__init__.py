@@ -3,6 +3,7 @@
 from mcfusion.display.geometry import draw_geometry
 from mcfusion.display.output import save_figure, save_table, show_table
 from mcfusion.display.plots import draw_box, draw_counts, draw_response, draw_surface
+from mcfusion.display.report import read_parameters
 from mcfusion.display.style import curve, legend, mark, panels, rule_colour, rule_label, simulated
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "legend",
     "mark",
     "panels",
+    "read_parameters",
     "rule_colour",
     "rule_label",
     "save_figure",

@@ -7,7 +7,7 @@ import subprocess
 
 import psutil
 import pytest
-from batch_tools import gone, kernel_of, run, runs, snapshot, squares, started, tiny_sweep, wait_until
+from command_tools import gone, kernel_of, run, runs, snapshot, squares, started, tiny_sweep, wait_until
 
 # Point 2 starts a child, and then holds the GIL, so that its kernel cannot end itself.
 STUCK = """if x == 2 and not (home / 'go').exists():

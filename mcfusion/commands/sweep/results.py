@@ -6,8 +6,8 @@ import json
 import re
 from pathlib import Path
 
-from mcfusion.batch.plan import RESULT_FILE
-from mcfusion.batch.runner import Outcome
+from mcfusion.commands.execution.runner import Outcome
+from mcfusion.commands.sweep.plan import RESULT_FILE
 
 Rows = list[dict[str, str]]
 

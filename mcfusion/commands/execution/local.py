@@ -4,7 +4,7 @@ import threading
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from mcfusion.batch.runner import Job, Outcome, run_notebook
+from mcfusion.commands.execution.runner import Job, Outcome, run_notebook
 from mcfusion.simulation.run import usable_cores
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from mcfusion.batch.local import run_locally
-from mcfusion.batch.runner import Job, notebook_folder, parameter_names
+from mcfusion.commands.execution.local import run_locally
+from mcfusion.commands.execution.runner import Job, parameter_names
+from mcfusion.commands.notebooks import notebook_folder
 from mcfusion.exceptions import ScenarioError
 from mcfusion.storage import write_files
 

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import nbformat
 
-import mcfusion
-from mcfusion.batch.parameters import assigned_names
+from mcfusion.display.report import assigned_names
 from mcfusion.exceptions import ScenarioError
 
 
@@ -26,12 +25,6 @@ class Outcome(NamedTuple):
     error: str
 
 
-def notebook_folder() -> Path:
-    """The shipped notebooks: inside the package in a wheel, and beside it in a checkout."""
-    package = Path(mcfusion.__file__).resolve().parent
-    return package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
-
-
 def parameter_names(path: Path) -> list[str]:
     """The names that the cell tagged `parameters` assigns."""
     try:
@@ -39,10 +32,10 @@ def parameter_names(path: Path) -> list[str]:
         tagged = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
     except (ValueError, AttributeError, TypeError, nbformat.ValidationError):
         raise ScenarioError(f"{path}: not a Jupyter notebook. Give an .ipynb file.") from None
-    try:
-        return assigned_names(tagged[0] if tagged else "")
-    except SyntaxError:
-        raise ScenarioError(f"{path}: the parameters cell must hold plain assignments only.") from None
+    names = assigned_names(tagged[0] if tagged else "")
+    if tagged and not names:
+        raise ScenarioError(f"{path}: the parameters cell must hold plain assignments only.")
+    return names
 
 
 def _failure(notebook: Any, raised: str) -> str:
@@ -62,7 +55,7 @@ def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outco
     """Run `job` in a new kernel and an empty folder, giving up when `stopped()`. Threads may call it."""
     import papermill
 
-    from mcfusion.batch.kernel import guarded_kernel
+    from mcfusion.commands.execution.kernel import guarded_kernel
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # the outcome says what went wrong
     scratch = Path(tempfile.mkdtemp(prefix="mcfusion-"))

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from mcfusion.batch.results import Rows
+from mcfusion.commands.sweep.results import Rows
 from mcfusion.display import curve, legend, panels, rule_colour, simulated
 from mcfusion.scenario.keys import KEYS
 

@@ -12,7 +12,7 @@ from typing import Any
 import filelock
 
 import mcfusion
-from mcfusion.batch.plan import Plan, code_digest
+from mcfusion.commands.sweep.plan import Plan, code_digest
 from mcfusion.exceptions import ScenarioError
 from mcfusion.storage import PARTIAL, write_files
 

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import nbformat
 
-from mcfusion.batch.grid import label, read_grid
-from mcfusion.batch.parameters import read_rules, read_sequences, refuse_unused
-from mcfusion.batch.runner import Job, notebook_folder, parameter_names
+from mcfusion.commands.execution.runner import Job, parameter_names
+from mcfusion.commands.notebooks import notebook_folder
+from mcfusion.commands.sweep.grid import label, read_grid
 from mcfusion.detection.thresholds import interval_weights
+from mcfusion.display.report import read_rules, read_sequences, refuse_unused
 from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.paper import paper_scenario
 from mcfusion.scenario import Scenario, load_scenario

@@ -1,11 +1,11 @@
-"""The commands of docs/sweeps.md. The cluster's is in test_batch_cluster.py."""
+"""The commands of docs/sweeps.md. The cluster's is in test_cluster.py."""
 
 import json
 import shlex
 from pathlib import Path
 
 import pytest
-from batch_tools import ROOT, manual, rows, run, write_notebook
+from command_tools import ROOT, manual, rows, run, write_notebook
 from papermill.cli import papermill
 
 import mcfusion as mc

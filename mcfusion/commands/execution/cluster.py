@@ -6,7 +6,7 @@ from collections.abc import Generator
 from typing import Any
 
 import mcfusion
-from mcfusion.batch.runner import Job, Outcome, run_notebook
+from mcfusion.commands.execution.runner import Job, Outcome, run_notebook
 from mcfusion.exceptions import refuse
 
 CONNECT_SECONDS = 15

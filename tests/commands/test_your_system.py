@@ -6,12 +6,12 @@ import warnings
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
-from batch_tools import ROOT, rows
+from command_tools import ROOT, rows
 from papermill.translators import translate_parameters
 
 import mcfusion as mc
 from mcfusion.batch.parameters import read_scenario
-from mcfusion.batch.runner import Job, parameter_names, run_notebook
+from mcfusion.commands.execution.runner import Job, parameter_names, run_notebook
 from mcfusion.scenario.keys import KEYS
 
 NOTEBOOK = ROOT / "notebooks/13_your_system.ipynb"

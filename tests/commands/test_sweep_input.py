@@ -5,10 +5,10 @@ import shlex
 import sys
 
 import pytest
-from batch_tools import ROOT, run, write_notebook
+from command_tools import ROOT, run, write_notebook
 
 import mcfusion as mc
-from mcfusion.batch.plan import make_plan
+from mcfusion.commands.sweep.plan import make_plan
 
 
 def plan(file, *vary, notebook=None, **options):

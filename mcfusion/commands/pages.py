@@ -11,7 +11,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from mcfusion.batch.runner import notebook_folder
+from mcfusion.commands.notebooks import notebook_folder
 from mcfusion.storage import write_files
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
-from batch_tools import (
+from command_tools import (
     ROOT,
     gone,
     kernel_of,
@@ -24,7 +24,7 @@ from batch_tools import (
 )
 
 import mcfusion as mc
-from mcfusion.batch import cluster
+from mcfusion.commands.execution import cluster
 
 distributed = pytest.importorskip("distributed")
 WAIT = "while x == 2 and not (home / 'go').exists(): time.sleep(0.1)"

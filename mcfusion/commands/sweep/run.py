@@ -8,12 +8,12 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from mcfusion.batch.cluster import connect, run_on_cluster
-from mcfusion.batch.folder import claim, record_run
-from mcfusion.batch.local import run_locally
-from mcfusion.batch.plan import Plan, in_words
-from mcfusion.batch.results import Rows, outcome_rows, stored_rows, to_csv
-from mcfusion.batch.runner import Job, Outcome
+from mcfusion.commands.execution.cluster import connect, run_on_cluster
+from mcfusion.commands.execution.local import run_locally
+from mcfusion.commands.execution.runner import Job, Outcome
+from mcfusion.commands.sweep.folder import claim, record_run
+from mcfusion.commands.sweep.plan import Plan, in_words
+from mcfusion.commands.sweep.results import Rows, outcome_rows, stored_rows, to_csv
 from mcfusion.exceptions import refuse
 from mcfusion.scenario.units import to_whole
 from mcfusion.storage import write_files
@@ -73,7 +73,7 @@ def run_sweep(plan: Plan, out: Path, runner: Runner) -> bool:
         heads = [{"point": name} | labels for name, labels in plan.labels.items()]
         rows = [head | row | head for head in heads for row in stored_rows(out, head["point"])]
         if rows:
-            from mcfusion.batch.plot import plot_results
+            from mcfusion.commands.sweep.plot import plot_results
 
             write_files(out, {"results.csv": to_csv(rows)})
             write_files(out, {"results.png": plot_results(rows, list(heads[0])[1:])})

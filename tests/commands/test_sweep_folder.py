@@ -4,16 +4,15 @@ import io
 import json
 import re
 import zipfile
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-from batch_tools import ROOT, rows, run, snapshot, write_notebook
+from command_tools import ROOT, rows, run, snapshot, write_notebook
 
 import mcfusion as mc
-from mcfusion.batch import plot
-from mcfusion.batch.results import outcome_rows
-from mcfusion.batch.runner import Outcome
+from mcfusion.commands.execution.runner import Outcome
+from mcfusion.commands.sweep import plot
+from mcfusion.commands.sweep.results import outcome_rows
 
 # format_1.zip is this sweep as release 0.1.0 left it, with the second point still to run and the pictures
 # taken out of the first. Never make it again: it stands for the folders that users have.
@@ -22,7 +21,7 @@ SWEEP = ["sweep", "paper", "--vary", "receivers=2,3", "--sequences", "0", "--see
 
 @pytest.fixture
 def old(tmp_path):
-    with zipfile.ZipFile(Path(__file__).with_name("format_1.zip")) as archive:
+    with zipfile.ZipFile(ROOT / "tests/batch/format_1.zip") as archive:
         archive.extractall(tmp_path / "old")
     return tmp_path / "old"
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from mcfusion.batch.runner import notebook_folder
+from mcfusion.commands.notebooks import notebook_folder
 from mcfusion.storage import write_files
 
 

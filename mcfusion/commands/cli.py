@@ -1,0 +1,104 @@
+"""The `mcfusion` command. Each subcommand loads its libraries only when it runs."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from mcfusion import ScenarioError, __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See '{self.prog} --help'.\n")
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _parser() -> argparse.ArgumentParser:
+    about = "Cooperative detection in molecular communication, after Fang et al."
+    parser = _Parser(prog="mcfusion", description=about, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"mcfusion {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, does: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=does, description=does, allow_abbrev=False)
+
+    for name, does in ("figures", "Regenerate every figure and table."), ("html", "Export static pages."):
+        command(name, does).add_argument(
+            "--out", type=_path, default=name, metavar="DIR", help=f"where to write (default: {name})"
+        )
+    lab = command("lab", "Open the notebooks in JupyterLab.")
+    lab.epilog = "Options after DIR, such as --no-browser or --port 8899, go to JupyterLab."
+    lab.add_argument(
+        "folder",
+        type=_path,
+        nargs="?",
+        metavar="DIR",
+        help="copy the notebooks here first, keeping your edits (default: a checkout is opened in place, "
+        "and an installed package copies to mcfusion-notebooks)",
+    )
+    add = command("sweep", "Run a notebook at every point of a grid, and collect the results.").add_argument
+    add("file", metavar="FILE", help="a YAML or JSON scenario, or 'paper'")
+    add(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="A,B,C or lin:START:STOP:COUNT or log:START:STOP:COUNT, with units; repeat for a grid",
+    )
+    add("--out", type=_path, required=True, metavar="DIR", help="a new folder, or this sweep's, to resume it")
+    add("--rules", metavar="A,B", help="fusion rules, by name or as N (default: or,and,majority)")
+    add("--average", metavar="NAME", help="'all' histories (default), or those of the 'paper'")
+    add("--sequences", metavar="N", help="for the particle check; 0 skips it (default: up to 50000)")
+    add("--seed", metavar="N", help="for the particle check (default: 0)")
+    add("--notebook", type=_path, metavar="FILE", help="run your own notebook at each point")
+    add("--workers", metavar="N", help="points to run at once on this machine (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    return parser
+
+
+def _run(argv: list[str]) -> bool:
+    passed_on: list[str] = []
+    if argv[:1] == ["lab"] and not {"-h", "--help"} & set(argv):
+        # Split by hand, or the 8899 of `--port 8899` would be taken for DIR.
+        first = next((i for i, word in enumerate(argv) if word.startswith("-")), len(argv))
+        argv, passed_on = argv[:first], argv[first:]
+    args = _parser().parse_args(argv)
+    if args.command == "figures":
+        from mcfusion.commands.figures import make_figures
+
+        return make_figures(args.out)
+    if args.command == "sweep":
+        from mcfusion.commands.sweep.plan import make_plan
+        from mcfusion.commands.sweep.run import open_runner, run_sweep
+
+        options = {name: getattr(args, name) for name in ("rules", "average", "sequences", "seed")}
+        plan = make_plan(args.file, args.vary, args.notebook, options)
+        with open_runner(args.workers, args.scheduler) as runner:
+            return run_sweep(plan, args.out, runner)
+    if args.command == "html":
+        from mcfusion.commands.pages import export_pages
+
+        export_pages(args.out)
+    else:
+        from mcfusion.commands.lab import open_lab
+
+        open_lab(args.folder, passed_on)
+    return True
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Exit with 0 if all went well, 1 if a notebook or the disk failed, 2 for bad input, 130 on Ctrl-C."""
+    try:
+        return 0 if _run(sys.argv[1:] if argv is None else argv) else 1
+    except ScenarioError as error:
+        status, message = 2, str(error)
+    except OSError as error:
+        status, message = 1, f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    except KeyboardInterrupt:
+        status, message = 130, "interrupted. What is finished is kept; run the same command again."
+    print(f"mcfusion: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,1 @@
+"""Running notebooks through papermill, on this machine or on a Dask cluster."""

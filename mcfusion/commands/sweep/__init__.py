@@ -1,0 +1,1 @@
+"""`mcfusion sweep`: a grid becomes a plan, its points run into a folder, and their rows are gathered."""

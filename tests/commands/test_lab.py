@@ -1,0 +1,67 @@
+"""The html and lab commands."""
+
+import os
+import socket
+import subprocess
+import sys
+import urllib.request
+from contextlib import suppress
+from types import SimpleNamespace
+
+from command_tools import ROOT, run, snapshot, started, wait_until
+
+import mcfusion
+from mcfusion.commands import lab
+from mcfusion.storage import write_files
+
+
+def test_html_calls_the_exporter(monkeypatch):
+    calls = []
+    monkeypatch.setitem(sys.modules, "mcfusion.commands.pages", SimpleNamespace(export_pages=calls.append))
+    assert run("html") == run("html", "--out", "site") == 0
+    assert list(map(str, calls)) == ["html", "site"]
+
+
+def test_lab_opens_a_checkout_in_place_and_copies_an_installed_package(tmp_path, monkeypatch):
+    assert lab.lab_folder(None) == ROOT.resolve()
+    package = tmp_path / "site/mcfusion"
+    write_files(package, {"__init__.py": b"", "notebooks/00.ipynb": b"0", "examples/a.yaml": b"a"})
+    (package / "notebooks/00.ipynb").chmod(0o444)
+    monkeypatch.setattr(mcfusion, "__file__", str(package / "__init__.py"))
+    monkeypatch.chdir(tmp_path)
+    copy = lab.lab_folder(None).resolve()
+    assert copy == tmp_path.resolve() / "mcfusion-notebooks"
+    assert (copy / "notebooks/00.ipynb").stat().st_mode & 0o200
+    (copy / "notebooks/00.ipynb").write_bytes(b"edited")
+    (copy / "examples/a.yaml").unlink()
+    lab.lab_folder(copy)
+    assert snapshot(copy) == {copy / "notebooks/00.ipynb": b"edited", copy / "examples/a.yaml": b"a"}
+
+
+def test_lab_does_not_take_an_options_value_for_its_folder(monkeypatch):
+    calls = []
+    monkeypatch.setattr(lab, "open_lab", lambda *arguments: calls.append(arguments))
+    assert run("lab", "--port", "8899") == 0
+    assert calls == [(None, ["--port", "8899"])]
+
+
+def test_lab_serves_its_copy_and_leads_to_the_overview(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port", port, "--port-retries=0"]
+    env = os.environ | {"JUPYTER_TOKEN": "t", "HOME": str(tmp_path), "JUPYTER_RUNTIME_DIR": str(tmp_path)}
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def get(path):
+        request = urllib.request.Request(f"http://127.0.0.1:{port}{path}", None, {"Authorization": "token t"})
+        with suppress(OSError), opener.open(request) as response:
+            return response.url
+
+    with started("lab", tmp_path / "copy", *options, env=env, stderr=subprocess.DEVNULL) as server:
+        wait_until(lambda: server.poll() is not None or list(tmp_path.glob("jpserver-*.json")))
+        assert server.poll() is None
+        wait_until(lambda: get("/api/status"))
+        assert "/lab/tree/notebooks/00_overview.ipynb" in get("/")
+        assert get("/api/contents/examples/paper.yaml")
+        assert not get("/api/contents/pyproject.toml")
+    assert (tmp_path / "copy/notebooks/13_your_system.ipynb").is_file()
