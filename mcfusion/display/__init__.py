@@ -1,7 +1,7 @@
 """The notebooks' plots and tables. They draw what they are given; `explorers` adds sliders."""
 
 from mcfusion.display.geometry import draw_geometry
-from mcfusion.display.output import save_figure, save_table, show_table
+from mcfusion.display.output import save_figure, save_latex, save_table, show_table
 from mcfusion.display.plots import draw_box, draw_counts, draw_response, draw_surface
 from mcfusion.display.report import read_parameters
 from mcfusion.display.style import curve, legend, mark, panels, rule_colour, rule_label, simulated
@@ -20,6 +20,7 @@ __all__ = [
     "rule_colour",
     "rule_label",
     "save_figure",
+    "save_latex",
     "save_table",
     "show_table",
     "simulated",

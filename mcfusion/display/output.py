@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from pathlib import Path
 
 import matplotlib as mpl
@@ -34,6 +35,23 @@ def save_table(table: pd.DataFrame, out_dir: Folder, name: str) -> None:
     if out_dir is not None:
         text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
         write_files(Path(out_dir), {f"{name}.csv": text.encode()})
+
+
+def _as_latex(cell: object) -> str:
+    text = str(cell)
+    if power := re.fullmatch(r"(-?[\d.]+)e([-+]\d+)", text):
+        return rf"${power[1]} \times 10^{{{int(power[2])}}}$"
+    return text if text.startswith("$") else re.sub(r"([&%#_${}])", r"\\\1", text)
+
+
+def save_latex(table: pd.DataFrame, out_dir: Folder, name: str) -> None:
+    """Write `name`.tex, a LaTeX tabular with four digits. Text that starts with $ is kept as mathematics."""
+    if out_dir is not None:
+        rows = [table.columns, *table.apply(_as_text).itertuples(index=False)]
+        header, *body = [" & ".join(map(_as_latex, row)) + r" \\" for row in rows]
+        sides = "".join("r" if dtype.kind in "if" else "l" for dtype in table.dtypes)
+        lines = [rf"\begin{{tabular}}{{{sides}}}", header, r"\hline", *body, r"\end{tabular}", ""]
+        write_files(Path(out_dir), {f"{name}.tex": "\n".join(lines).encode()})
 
 
 def save_figure(figure: Figure, table: pd.DataFrame, out_dir: Folder, name: str) -> None:
