@@ -1,5 +1,6 @@
 """The notebooks' plots and tables. They draw what they are given; `explorers` adds sliders."""
 
+from mcfusion.display.figures import draw_columns, draw_errors, fit_error_axis, thresholds_around
 from mcfusion.display.geometry import draw_geometry
 from mcfusion.display.output import save_figure, save_latex, save_table, show_table
 from mcfusion.display.plots import draw_box, draw_counts, draw_response, draw_surface
@@ -9,10 +10,13 @@ from mcfusion.display.style import curve, legend, mark, panels, rule_colour, rul
 __all__ = [
     "curve",
     "draw_box",
+    "draw_columns",
     "draw_counts",
+    "draw_errors",
     "draw_geometry",
     "draw_response",
     "draw_surface",
+    "fit_error_axis",
     "legend",
     "mark",
     "panels",
@@ -24,4 +28,5 @@ __all__ = [
     "save_table",
     "show_table",
     "simulated",
+    "thresholds_around",
 ]
