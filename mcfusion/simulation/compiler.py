@@ -1,19 +1,37 @@
 """How the simulator's loops are compiled."""
 
+import pickle
 from collections.abc import Callable
-from typing import Any
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import numba
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
-def compiled(function: Callable[..., Any]) -> Any:
-    """Compile without the GIL, and cache the code if there is anywhere to write it.
 
-    These loops allocate nothing, so Numba's reference counting, an atomic step at each call, is off.
-    They are inlined, because a call copies every array header of the tuples that it is passed.
+def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a step of a `compiled` loop. It may allocate nothing, and Python must not call it.
+
+    Inlining and `_nrt=False` save copying, and counting references to, every array that it is passed.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
+    return numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)
+
+
+def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a loop that Python calls. It runs without the GIL, and is cached where that is possible."""
     try:
-        return numba.njit(cache=True, **options)(function)
+        loop = numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return numba.njit(**options)(function)
+        loop = numba.njit(nogil=True)(function)
+
+    @wraps(loop)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        try:
+            return loop(*args, **kwargs)
+        except (EOFError, pickle.UnpicklingError):  # a cache file was cut short, as by a full disk
+            loop.recompile()  # this empties the cache
+            return loop(*args, **kwargs)
+
+    return call

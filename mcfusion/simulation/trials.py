@@ -11,7 +11,8 @@ from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.detection.thresholds import SOFT, TIE, Detector, VoteWeights, interval_weights
 from mcfusion.scenario import Scenario
 from mcfusion.simulation.chunks import in_chunks, stream
-from mcfusion.simulation.engines import ENGINES, Engine
+from mcfusion.simulation.engines import make_engine
+from mcfusion.simulation.engines.base import Releases
 from mcfusion.simulation.tally import ERRORS, Tally, add_errors
 
 _BLOCK = 1 << 19  # counts held at a time on the second hop
@@ -26,22 +27,15 @@ class Run(NamedTuple):
     progress: bool | None
 
 
-def _first_hop_counts(engine: Engine, rng: np.random.Generator, bits: Array) -> Array:
-    counts = engine.counts(rng, np.where(bits, np.arange(len(bits))[:, None], -1), len(bits))
-    if engine.hop.noise:
-        counts += engine.background(rng, len(bits))
-    return counts
-
-
 def draw_counts(s: Scenario, bits: Array, run: Run) -> Array:
     """Every sample of every receiver, as [sequence, receiver, symbol, sample]."""
     stop = np.zeros(1, dtype=bool)
-    engine = ENGINES[run.engine](first_hop(s), False, stop)
+    engine = make_engine(run.engine, first_hop(s), False, stop)
     counts = np.empty((len(bits), *engine.shape), dtype=np.int64)
 
     def fill(start: int, count: int) -> None:
         part = slice(start, start + count)
-        counts[part] = _first_hop_counts(engine, stream(run.seed, start), bits[part])
+        counts[part] = engine.receive(stream(run.seed, start), bits[part])
 
     work = engine.work * s.sequence_length + math.prod(engine.shape)
     with closing(in_chunks(fill, len(bits), work, stop, run.workers, run.progress)) as chunks:
@@ -56,7 +50,7 @@ class _Loop:
     def __init__(self, s: Scenario, detector: Detector, average: str, run: Run) -> None:
         self.s, self.seed, self.stop = s, run.seed, np.zeros(1, dtype=bool)
         self.first, *self.reports = (
-            ENGINES[run.engine](hop, True, self.stop) for hop in (first_hop(s), *report_hops(s))
+            make_engine(run.engine, hop, True, self.stop) for hop in (first_hop(s), *report_hops(s))
         )
         self.work = s.sequence_length * sum(
             e.work + len(e.hop.radii) * e.samples for e in (self.first, *self.reports)
@@ -91,7 +85,9 @@ class _Loop:
                 np.searchsorted(ladder, received[:, k], side="right") * sequences
                 + np.arange(sequences)[:, None]
             )
-            filed = engine.counts(rng, rows, depth * sequences).reshape(counts.shape[1:])
+            filed = engine.counts(rng, Releases(np.ones(rows.shape), rows, depth * sequences)).reshape(
+                counts.shape[1:]
+            )
             counts[k, -1] = filed[-1]
             for level in range(depth - 2, 0, -1):
                 np.add(counts[k, level + 1], filed[level], out=counts[k, level])
@@ -100,7 +96,7 @@ class _Loop:
     def chunk(self, start: int, count: int) -> Tally:
         rng = stream(self.seed, start)
         bits = rng.random((count, self.s.sequence_length)) < self.s.p_one
-        received = _first_hop_counts(self.first, rng, bits)[..., 0]
+        received = self.first.receive(rng, bits)[..., 0]
         if self.soft:
             received = received.sum(axis=1, keepdims=True)
         scored = np.tile(self.factors, (count, 1))

@@ -56,7 +56,8 @@ def test_importing_loads_nothing_heavy():
 def test_compiled_code_is_cached():
     mc.sample_counts(mc.paper_scenario(), [[1]])
     code = "import mcfusion as mc; mc.sample_counts(mc.paper_scenario(), [[1]])\n"
-    code += "from mcfusion.simulation.brownian import release; print(len(release.stats.cache_hits))"
+    code += "from mcfusion.simulation.engines.brownian import release\n"
+    code += "print(len(release.__wrapped__.stats.cache_hits))"
     assert python(code).stdout == "1\n"
 
 
@@ -64,6 +65,7 @@ def test_the_simulator_runs_with_nowhere_to_write(tmp_path):
     # Files stand where the cache folders would go, which stops even root.
     shutil.copytree(ROOT / "mcfusion", tmp_path / "mcfusion", ignore=shutil.ignore_patterns("__pycache__"))
     blocked = tmp_path / "mcfusion/simulation/__pycache__"
+    (tmp_path / "mcfusion/simulation/engines/__pycache__").touch()
     blocked.touch()
     env = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     code = "import mcfusion as mc; print(mc.__file__, mc.simulate(mc.paper_scenario(), 2, 7, 3, 2000).errors)"

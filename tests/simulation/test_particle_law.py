@@ -6,7 +6,8 @@ from scipy import optimize, stats
 
 import mcfusion as mc
 from mcfusion.channel.hop import first_hop, report_hops
-from mcfusion.simulation import brownian, engines
+from mcfusion.simulation.engines import brownian
+from mcfusion.simulation.engines.particle import Particle
 
 PAPER = mc.paper_scenario()
 RELEASES = 150_000
@@ -30,7 +31,7 @@ def near(radius=0.4e-6, **keys):
 
 
 def engine_of(s):
-    return engines.Particle(first_hop(s), False, np.zeros(1, dtype=bool))
+    return Particle(first_hop(s), False, np.zeros(1, dtype=bool))
 
 
 def stepped(s, releases, seed):
@@ -135,13 +136,7 @@ def test_the_stepping_engine_has_flow_and_degradation():
 
 
 def test_the_comparison_fails_when_repeat_sightings_are_dropped(monkeypatch):
-    prepare = engines.Particle.prepare
-
-    def every_sighting_is_a_new_molecule(self):
-        prepare(self)
-        self.proposals = engines._law(self.hop.chances().reshape(len(self.hop.radii), -1).T.ravel())
-
-    monkeypatch.setattr(engines.Particle, "prepare", every_sighting_is_a_new_molecule)
+    monkeypatch.setattr(Particle, "chance_of_another_sighting", lambda self: np.zeros(self.times.size))
     found = differences(drawn(near(), RELEASES, 5), stepped(near(), RELEASES, 6))
     assert found == {"variances and correlations", "law of the sum"}
 
@@ -181,9 +176,10 @@ ACCORD = {
 def test_one_release_matches_accord(place, exact_variance):
     s = mc.paper_scenario(1, report_molecules=667, sequence_length=2)
     hop, releases = first_hop(s) if place == "rx" else report_hops(s)[0], 1_500_000
-    rows = np.column_stack([np.arange(releases), np.full(releases, -1)])
-    engine = engines.Particle(hop, False, np.zeros(1, dtype=bool))
-    now, later = engine.counts(np.random.default_rng(0), rows, releases)[:, 0].transpose(1, 0, 2)
+    engine = Particle(hop, False, np.zeros(1, dtype=bool))
+    now, later = engine.receive(np.random.default_rng(0), np.tile([1, 0], (releases, 1)))[:, 0].transpose(
+        1, 0, 2
+    )
     ours = [*now.mean(axis=0), now.sum(1).mean(), now.sum(1).var(), later.sum(1).mean()]
     theirs, errors = map(np.array, ACCORD[place])
     assert np.all(abs(ours - theirs) < 3.5 * errors)

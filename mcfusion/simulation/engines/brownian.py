@@ -5,17 +5,18 @@ A *sighting* is a molecule inside a sphere at a tick. docs/simulation.md explain
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.random import Generator
 
 from mcfusion.arrays import Array
-from mcfusion.simulation.compiler import compiled
+from mcfusion.simulation.compiler import compiled, inlined
 
 Point = tuple[float, float, float]
 ORIGIN = (0.0, 0.0, 0.0)
-RELEASE: Any = np.int64(-1)  # a plain -1 would have Numba compile each function a second time
+RELEASE = cast(int, np.int64(-1))  # a plain -1 would have Numba compile each function a second time
+USUAL = -1  # in place of a number of proposals: draw it from the source's table
 # (1/a + 1/b)^1.5 <= sqrt(2) (a^-1.5 + b^-1.5): a bridge's peak density, by the peaks from its two ends.
 BRIDGE = math.sqrt(2)
 
@@ -40,6 +41,14 @@ class Law(NamedTuple):
     guide: Array
 
 
+class Source(NamedTuple):
+    """A usual release makes `fewest` proposals, plus a draw from `extra`."""
+
+    fewest: int
+    extra: Law
+    proposals: Law  # sightings that are surely alone, then those to examine. If empty, step every molecule
+
+
 class Ledger(NamedTuple):
     """Where a sighting, numbered tick x spheres + sphere, is added in a row of counts, and its weight."""
 
@@ -49,16 +58,16 @@ class Ledger(NamedTuple):
     ticks_per_symbol: int
 
 
-@compiled
-def _draw(rng: Generator, law: Law) -> Any:
+@inlined
+def _draw(rng: Generator, law: Law) -> int:
     luck = rng.random()
     index = law.guide[np.uint64(luck * len(law.guide))]
     while law.cdf[index] <= luck:
         index += np.uint32(1)
-    return np.int64(index)
+    return np.int64(index).item()
 
 
-@compiled
+@inlined
 def _first_above(values: Array, level: float) -> int:
     low, high = 0, len(values) - 1
     while low < high:
@@ -67,27 +76,27 @@ def _first_above(values: Array, level: float) -> int:
     return low
 
 
-@compiled
+@inlined
 def _moved(point: Point, by: Point, scale: float) -> Point:
     return point[0] + scale * by[0], point[1] + scale * by[1], point[2] + scale * by[2]
 
 
-@compiled
+@inlined
 def _squared_distance(a: Point, b: Point) -> float:
     return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2
 
 
-@compiled
+@inlined
 def _scattered(rng: Generator, mean: Point, variance: float) -> Point:
     return _moved(mean, (rng.standard_normal(), rng.standard_normal(), rng.standard_normal()), variance**0.5)
 
 
-@compiled
+@inlined
 def _sphere(world: World, k: int) -> tuple[Point, float]:
     return (world.spheres[k, 0], world.spheres[k, 1], world.spheres[k, 2]), world.spheres[k, 3]
 
 
-@compiled
+@inlined
 def _uniform_in(rng: Generator, centre: Point, radius: float) -> Point:
     while True:
         offset = 2 * rng.random() - 1, 2 * rng.random() - 1, 2 * rng.random() - 1
@@ -95,7 +104,7 @@ def _uniform_in(rng: Generator, centre: Point, radius: float) -> Point:
             return _moved(centre, offset, radius)
 
 
-@compiled
+@inlined
 def _sphere_holding(world: World, point: Point) -> int:
     for k in range(len(world.spheres)):
         centre, radius = _sphere(world, k)
@@ -104,17 +113,17 @@ def _sphere_holding(world: World, point: Point) -> int:
     return -1
 
 
-@compiled
+@inlined
 def _time(world: World, tick: int) -> float:
     return world.times[tick] if tick >= 0 else 0.0
 
 
-@compiled
+@inlined
 def _peak(variance: float) -> float:
     return 1 / (2 * math.pi * variance * math.sqrt(2 * math.pi * variance))
 
 
-@compiled
+@inlined
 def _position_given_sighting(rng: Generator, world: World, tick: int, k: int) -> Point:
     """Draw from the Gaussian of a free molecule, restricted to sphere k."""
     mean, variance = _moved(ORIGIN, world.flow, world.times[tick]), 2 * world.diffusion * world.times[tick]
@@ -133,7 +142,7 @@ def _position_given_sighting(rng: Generator, world: World, tick: int, k: int) ->
                 return point
 
 
-@compiled
+@inlined
 def _try_sighting(
     rng: Generator, world: World, mean: Point, variance: float, bound: float
 ) -> tuple[int, Point]:
@@ -148,7 +157,7 @@ def _try_sighting(
     return -1, ORIGIN
 
 
-@compiled
+@inlined
 def _bridge_at(
     world: World, start: Point, first: int, end: Point, last: int, tick: int
 ) -> tuple[Point, float]:
@@ -158,7 +167,7 @@ def _bridge_at(
     return _moved(start, _moved(end, start, -1.0), share), 2 * world.diffusion * share * left
 
 
-@compiled
+@inlined
 def _seen_between(
     rng: Generator, world: World, start: Point, first: int, end: Point, last: int, luck: float
 ) -> bool:
@@ -192,7 +201,7 @@ def _seen_between(
         flipped, last, luck = not flipped, tick, rng.random()
 
 
-@compiled
+@inlined
 def _step_to_sighting(
     rng: Generator, world: World, point: Point, now: int, horizon: int
 ) -> tuple[int, int, Point]:
@@ -205,7 +214,7 @@ def _step_to_sighting(
     return now, -1, point
 
 
-@compiled
+@inlined
 def _next_sighting(
     rng: Generator, world: World, point: Point, now: int, horizon: int, luck: float
 ) -> tuple[int, int, Point]:
@@ -224,7 +233,7 @@ def _next_sighting(
     return tick, -1 if decay > 0 and decay > rng.standard_exponential() else k, place
 
 
-@compiled
+@inlined
 def _follow(
     rng: Generator,
     world: World,
@@ -245,7 +254,7 @@ def _follow(
         luck = rng.random()
 
 
-@compiled
+@inlined
 def _examine(
     rng: Generator, world: World, ledger: Ledger, counts: Array, sighting: int, horizon: int
 ) -> None:
@@ -265,40 +274,42 @@ def _examine(
     _follow(rng, world, ledger, counts, point, tick, horizon, later)
 
 
+@inlined
+def _propose(
+    rng: Generator, world: World, ledger: Ledger, proposals: Law, counts: Array, horizon: int
+) -> None:
+    """Propose one molecule, and record its sightings before the tick `horizon`."""
+    sightings = len(ledger.cells)
+    in_time = horizon * len(world.spheres)
+    if len(proposals.cdf) == 0:
+        _follow(rng, world, ledger, counts, ORIGIN, RELEASE, horizon, 0.0)
+        return
+    drawn = _draw(rng, proposals)
+    if drawn < in_time:
+        counts[ledger.cells[drawn]] += ledger.weights[drawn]
+    elif sightings <= drawn < sightings + in_time:
+        _examine(rng, world, ledger, counts, drawn - sightings, horizon)
+
+
 @compiled
 def release(
     rng: Generator,
     world: World,
     ledger: Ledger,
-    fewest: int,
-    extra: Law,
-    proposals: Law,
+    source: Source,
+    proposed: Array,
     rows: Array,
     out: Array,
     stop: Array,
 ) -> None:
-    """Release molecules at each [sequence, symbol] of `rows` that is not -1, into that row of `out`.
-
-    `fewest` plus a draw from `extra` molecules are proposed, each as a draw from `proposals`: a sighting
-    that is surely its only one or, numbered after those, one to examine. With no `proposals`, every
-    molecule is stepped.
-    """
-    sightings, symbols = len(ledger.cells), rows.shape[1]
-    for sequence in range(len(rows)):
-        for symbol in range(symbols):
-            if rows[sequence, symbol] < 0:
-                continue
-            counts = out[rows[sequence, symbol], symbol * ledger.cells_per_symbol :]
-            horizon = (symbols - symbol) * ledger.ticks_per_symbol
-            in_time = horizon * len(world.spheres)
-            for _ in range(fewest + _draw(rng, extra)):
-                if stop[0]:
-                    return
-                if len(proposals.cdf) == 0:
-                    _follow(rng, world, ledger, counts, ORIGIN, RELEASE, horizon, 0.0)
-                    continue
-                drawn = _draw(rng, proposals)
-                if drawn < in_time:
-                    counts[ledger.cells[drawn]] += ledger.weights[drawn]
-                elif sightings <= drawn < sightings + in_time:
-                    _examine(rng, world, ledger, counts, drawn - sightings, horizon)
+    """Make `proposed` [sequence, symbol] proposals, and count them into those `rows` of `out`."""
+    for sequence, symbol in np.ndindex(rows.shape):
+        number = proposed[sequence, symbol]
+        if number == USUAL:
+            number = source.fewest + _draw(rng, source.extra)
+        counts = out[rows[sequence, symbol], symbol * ledger.cells_per_symbol :]
+        horizon = (rows.shape[1] - symbol) * ledger.ticks_per_symbol
+        for _ in range(number):
+            if stop[0]:
+                return
+            _propose(rng, world, ledger, source.proposals, counts, horizon)

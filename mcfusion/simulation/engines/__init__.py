@@ -1,0 +1,20 @@
+"""Engines turn releases into counts on one hop. Molecules of a new kind need one line in `ENGINES`."""
+
+from mcfusion.arrays import Array
+from mcfusion.channel.model import Hop
+from mcfusion.simulation.engines.absorbing import Multinomial, WalkOnSpheres
+from mcfusion.simulation.engines.base import Engine
+from mcfusion.simulation.engines.particle import Particle
+from mcfusion.simulation.engines.poisson import Poisson
+from mcfusion.simulation.engines.stepping import Stepping
+
+ENGINES: dict[str, dict[str, type[Engine]]] = {
+    "passive": {"particle": Particle, "stepping": Stepping, "poisson": Poisson},
+    "absorbing": {"particle": Multinomial, "stepping": WalkOnSpheres, "poisson": Poisson},
+}
+
+
+def make_engine(name: str, hop: Hop, summed: bool, stop: Array) -> Engine:
+    """The engine that `name` means for this hop's receivers."""
+    kind = "absorbing" if hop.model.absorbs else "passive"
+    return ENGINES[kind][name](hop, summed, stop)
