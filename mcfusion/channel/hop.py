@@ -5,17 +5,27 @@ from functools import lru_cache
 import numpy as np
 
 from mcfusion.arrays import Array
+from mcfusion.channel.absorbing import Absorbing
+from mcfusion.channel.measured import Measured
 from mcfusion.channel.model import Hop, ReceiverModel
 from mcfusion.channel.passive import Sphere, Uniform
-from mcfusion.exceptions import choose, refuse
+from mcfusion.exceptions import ModelWarning, choose, refuse, warn
 from mcfusion.scenario.keys import RX_MODELS
 from mcfusion.scenario.record import Scenario, require_scenario
 
 MODELS: dict[str, ReceiverModel] = {
     "sphere": Sphere(),
     "uniform": Uniform(),
+    "absorbing": Absorbing(),
 }
-RX_MODELS.extend(MODELS)  # a scenario checks its rx_model against these names
+
+
+def _check(s: Scenario) -> None:
+    hop = first_hop(s)
+    hop.model.check(hop)
+
+
+RX_MODELS.update(dict.fromkeys(MODELS, _check))
 
 
 def _times(s: Scenario, offsets: Array) -> Array:
@@ -26,6 +36,20 @@ def _times(s: Scenario, offsets: Array) -> Array:
 @lru_cache(maxsize=16)
 def first_hop(s: Scenario) -> Hop:
     """From the transmitter to every receiver."""
+    weights = np.array(s.rx_weights or np.ones(s.rx_samples))
+    if s.rx_response:  # the geometry is unknown, and NaN keeps it from being used by mistake
+        return Hop(
+            centres=np.full((s.receivers, 3), np.nan),
+            radii=np.full(s.receivers, np.nan),
+            molecules=1.0,
+            diffusion=np.nan,
+            flow=np.full(3, np.nan),
+            degradation_rate=np.nan,
+            times=np.full((s.sequence_length, s.rx_samples), np.nan),
+            weights=weights,
+            noise=s.rx_noise,
+            model=Measured(s.rx_response),
+        )
     return Hop(
         centres=np.subtract(s.rx_positions, s.tx_position),
         radii=np.full(s.receivers, s.rx_radius),
@@ -33,8 +57,8 @@ def first_hop(s: Scenario) -> Hop:
         diffusion=s.diffusion,
         flow=np.array(s.flow),
         degradation_rate=s.degradation_rate,
-        times=_times(s, s.rx_sample_step * np.arange(1, s.rx_samples + 1)),
-        weights=np.array(s.rx_weights or np.ones(s.rx_samples)),
+        times=_times(s, np.array(s.rx_sample_times or s.rx_sample_step * np.arange(1, s.rx_samples + 1))),
+        weights=weights,
         noise=s.rx_noise,
         model=MODELS[s.rx_model],
     )
@@ -76,4 +100,6 @@ def mean_counts(s: Scenario, at: str = "rx") -> Array:
     hops = report_hops(s) if choose("at", at, ("rx", "fc")) == "fc" else (first_hop(s),)
     if not hops:
         raise refuse("at", at, "with perfect reporting no molecules travel there. Use noisy reporting.")
+    for problem in hops[0].model.exact().problems(hops[0]):  # an approximation that was asked for is none
+        warn(problem, ModelWarning)
     return np.concatenate([hop.molecules * hop.chances() for hop in hops])

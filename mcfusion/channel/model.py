@@ -20,6 +20,9 @@ class ReceiverModel(ABC):
     def chances(self, hop: "Hop") -> Array:
         """The chance that a sample counts one given molecule, as [sphere, lag, sample]."""
 
+    def check(self, hop: "Hop") -> None:  # noqa: B027
+        """Refuse a hop that this model cannot describe. Each new scenario is checked, so be quick."""
+
     def exact(self) -> "ReceiverModel":
         """The model that this one approximates. Most approximate nothing."""
         return self

@@ -11,7 +11,6 @@ from mcfusion.channel.passive import sphere_probability
 from mcfusion.exceptions import ModelWarning, warn
 from mcfusion.scenario import Scenario
 
-UNIFORM_TOLERANCE = 0.05
 VARIANCE_TOLERANCE = 0.10
 _ADVICE = "Check the result with mc.simulate, whose particles make no such assumption."
 
@@ -86,17 +85,10 @@ def _variance_problem(hop: Hop, pooled: bool) -> float | None:
 @lru_cache(maxsize=256)
 def model_problems(s: Scenario, pooled: bool = False) -> tuple[str, ...]:
     """Say which assumptions are poor for `s`, and by how much. `pooled` sums the receivers' counts."""
-    problems, hop = [], first_hop(s)
-    if s.rx_model == "uniform":
-        uniform, exact = hop.chances() @ hop.weights, hop.exact().chances() @ hop.weights
-        peaks = np.arange(s.receivers), exact.argmax(axis=1)
-        excess = (uniform[peaks] + 1e-300) / (exact[peaks] + 1e-300) - 1
-        worst = int(np.abs(excess).argmax())
-        if abs(excess[worst]) > UNIFORM_TOLERANCE:
-            problems.append(
-                f"The uniform-concentration formula (2) is off by {excess[worst]:+.0%} in the mean count of "
-                f"receiver {worst + 1}. Set rx_model='sphere'. {_ADVICE}"
-            )
+    hop = first_hop(s)
+    problems = hop.model.problems(hop)
+    if hop.model.absorbs or not hop.model.has_geometry:
+        return tuple(problems)
     for place, hops in (("the receivers", (hop,)), ("the fusion centre", report_hops(s))):
         if ratios := [ratio for each in hops if (ratio := _variance_problem(each, pooled)) is not None]:
             ratio = max(ratios, key=lambda ratio: abs(ratio - 1))

@@ -1,10 +1,9 @@
 """The system of Section V: Tables I and II."""
 
 import math
-from typing import Any
 
 from mcfusion.exceptions import ScenarioError, refuse
-from mcfusion.scenario import Scenario
+from mcfusion.scenario.record import Scenario, shows_keys
 from mcfusion.scenario.units import to_whole
 
 REPORT_BUDGET = 2000
@@ -35,7 +34,8 @@ _TABLE_I = {
 }
 
 
-def paper_scenario(receivers: int | None = None, **keys: Any) -> Scenario:
+@shows_keys
+def paper_scenario(receivers: int | None = None, **keys: object) -> Scenario:
     """The paper's system with the first `receivers` (3 by default) of Table II. Any key may be changed.
 
     Reporting is noisy, and the receivers share 2000 report molecules.

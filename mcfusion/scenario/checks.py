@@ -6,7 +6,7 @@ import numpy as np
 
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
-from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, SECOND_HOP
+from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, RX_MODELS, SECOND_HOP
 
 if TYPE_CHECKING:
     from mcfusion.scenario.record import Scenario
@@ -15,24 +15,28 @@ _ROUNDING = 1 + 1e-9
 
 
 def _check_present(s: "Scenario", reporting_given: bool) -> None:
-    if missing := [key for key in REQUIRED if getattr(s, key) is None]:
+    required = [key for key in REQUIRED if not (key == "rx_sample_step" and s.rx_sample_times)]
+    if s.rx_response:  # only the reports then need a geometry
+        required = ["symbol_interval", "rx_positions", "report_diffusion"] if s.noisy else []
+    if missing := [key for key in required if getattr(s, key) is None]:
         raise ScenarioError(f"missing {', '.join(missing)}. Add a value for each.")
     if s.noisy and (missing := [key for key in REQUIRED_IF_NOISY if getattr(s, key) is None]):
         raise ScenarioError(f"missing {', '.join(missing)}. Add each, or set reporting to 'perfect'.")
     for key in () if s.noisy or reporting_given else SECOND_HOP:
-        if s.to_dict().get(key, KEYS[key].default) != KEYS[key].default:
+        if s._given.get(key, KEYS[key].default) != KEYS[key].default:
             mend = "has no effect without fc_position. Add that, or set reporting to 'perfect'."
             raise refuse(key, getattr(s, key), mend)
 
 
 def _check_sizes(s: "Scenario") -> None:
     sizes = {"rx_radius": s.receivers, "rx_names": s.receivers, "rx_weights": s.rx_samples}
+    sizes["rx_sample_times"] = s.rx_samples
     if s.noisy:
-        sizes |= {"report_molecules": s.receivers, "fc_weights": s.fc_samples}
+        sizes |= {"rx_positions": s.receivers, "report_molecules": s.receivers, "fc_weights": s.fc_samples}
     for key, size in sizes.items():
         value = getattr(s, key)
         if isinstance(value, tuple) and len(value) != size:
-            each = "sample" if key.endswith("weights") else "receiver"
+            each = "sample" if key.endswith(("weights", "times")) else "receiver"
             raise refuse(key, value, f"has {len(value)} items. Give {size}, one for each {each}.")
     samples = s.receivers * s.sequence_length * max(s.rx_samples, s.fc_samples if s.noisy else 0)
     if samples > limits.SAMPLES_IN_SEQUENCE:
@@ -40,33 +44,44 @@ def _check_sizes(s: "Scenario") -> None:
         raise refuse("sequence_length", s.sequence_length, mend)
 
 
+def _check_steps(s: "Scenario", device: str, phase: str, length: float) -> None:
+    count = getattr(s, f"{device}_samples")
+    step = getattr(s, f"{device}_sample_step")
+    if step and count * step > length * _ROUNDING:
+        raise refuse(
+            f"{device}_sample_step",
+            step,
+            f"{device}_samples = {count} of them take {count * step:g} s, past {phase} ({length:g} s). "
+            "Take fewer samples, shorten the step or lengthen the phase.",
+        )
+
+
 def _check_timing(s: "Scenario") -> None:
-    phases = [("rx", "symbol_interval", s.symbol_interval)]
     if s.noisy:
         if s.report_time >= s.symbol_interval:
             mend = f"must be less than symbol_interval ({s.symbol_interval:g} s). Report earlier."
             raise refuse("report_time", s.report_time, mend)
-        rest = s.symbol_interval - s.report_time
-        phases = [("rx", "report_time", s.report_time), ("fc", "symbol_interval - report_time", rest)]
-    for device, phase, length in phases:
-        count, step = getattr(s, f"{device}_samples"), getattr(s, f"{device}_sample_step")
-        if count * step > length * _ROUNDING:
-            raise refuse(
-                f"{device}_sample_step",
-                step,
-                f"{device}_samples = {count} of them take {count * step:g} s, past {phase} ({length:g} s). "
-                "Take fewer samples, shorten the step or lengthen the phase.",
-            )
+        _check_steps(s, "fc", "symbol_interval - report_time", s.symbol_interval - s.report_time)
+    phase = "report_time" if s.noisy else "symbol_interval"
+    length = getattr(s, phase)
+    _check_steps(s, "rx", phase, length)
+    if s.rx_sample_times and s.rx_sample_step:
+        raise refuse("rx_sample_step", s.rx_sample_step, "rx_sample_times stands in its place. Keep one.")
+    if s.rx_sample_times and s.rx_sample_times[-1] > length * _ROUNDING:
+        mend = (
+            f"runs past {phase} ({length:g} s). A bare time is in seconds. Sample earlier, or add the unit."
+        )
+        raise refuse("rx_sample_times", s.rx_sample_times, mend)
 
 
 def _check_metres(s: "Scenario") -> None:
     """Refuse a length far beyond any molecule's reach: its unit was left out."""
-    spread = np.sqrt(2 * max(s.diffusion, s.report_diffusion) * s.symbol_interval)
+    spread = np.sqrt(2 * max(s.diffusion or 0, s.report_diffusion) * s.symbol_interval)
     reach = spread + np.linalg.norm(s.flow) * s.symbol_interval
-    origin, longest = np.array(s.tx_position), max(100 * reach, 1e-3)
-    distance = np.abs(np.array(s.rx_positions) - origin).max()
+    longest = max(100 * reach, 1e-3)
+    origin = np.array(s.tx_position or min(s.fc_position, s.rx_positions[0], key=np.linalg.norm))
     astray = "tx_position" if np.abs(origin).max() > np.abs(s.rx_positions).max() else "rx_positions"
-    lengths = {"rx_radius": np.max(s.rx_radius), astray: distance}
+    lengths = {"rx_radius": np.max(s.rx_radius or 0), astray: np.abs(s.rx_positions - origin).max()}
     if s.noisy:
         lengths |= {"fc_radius": s.fc_radius, "fc_position": np.abs(s.fc_position - origin).max()}
     for key, length in lengths.items():
@@ -80,9 +95,11 @@ def _check_metres(s: "Scenario") -> None:
 
 
 def _check_overlap(s: "Scenario") -> None:
-    centres, radii = np.array(s.rx_positions), np.broadcast_to(s.rx_radius, s.receivers)
+    centres = np.array(s.rx_positions)
+    radii = np.broadcast_to(s.rx_radius or 0, s.receivers)
     if s.noisy:
-        centres, radii = np.vstack([centres, s.fc_position]), np.append(radii, s.fc_radius)
+        centres = np.vstack([centres, s.fc_position])
+        radii = np.append(radii, s.fc_radius)
     for k in range(1, len(centres)):
         distances = np.linalg.norm(centres[:k] - centres[k], axis=1)
         for other in np.flatnonzero(distances * _ROUNDING < radii[:k] + radii[k]):
@@ -102,5 +119,8 @@ def check_together(s: "Scenario", reporting_given: bool) -> None:
     _check_present(s, reporting_given)
     _check_sizes(s)
     _check_timing(s)
-    _check_metres(s)
-    _check_overlap(s)
+    if s.noisy or not s.rx_response:
+        _check_metres(s)
+        _check_overlap(s)
+    if not s.rx_response:
+        RX_MODELS[s.rx_model](s)

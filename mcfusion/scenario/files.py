@@ -1,18 +1,18 @@
-"""Scenario files, in YAML or JSON."""
+"""Scenario files, in YAML, JSON or TOML."""
 
 import json
 import os
 import re
+import tomllib
 from pathlib import Path
-from typing import Any
 
 from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.keys import names_a_file
 from mcfusion.scenario.record import Scenario
-from mcfusion.scenario.text import parse_yaml, read_text, unique_keys
+from mcfusion.scenario.text import parse_yaml, read_file, unique_keys
 
 
-def _parse_json(text: str) -> Any:
+def _parse_json(text: str) -> object:
     text = re.sub(r"(?m)^[ \t]*//.*", "", text)
     try:
         return json.loads(text, object_pairs_hook=unique_keys, parse_int=str, parse_float=str)
@@ -20,18 +20,28 @@ def _parse_json(text: str) -> Any:
         return parse_yaml(text)  # forgives a trailing comma, and words the error if that was not all
 
 
-def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a YAML or JSON scenario. A CSV file of positions is found relative to it."""
-    if not isinstance(path, str | os.PathLike):
-        raise refuse("path", path, "give the name of a YAML or JSON file.")
-    path = Path(os.path.expanduser(path))
-    text = read_text(path)
+def _parse_toml(text: str) -> object:
     try:
-        keys = _parse_json(text) if path.suffix.lower() == ".json" else parse_yaml(text)
-        if not isinstance(keys, dict):
+        return tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    except (ValueError, RecursionError) as error:
+        mend = 'Give each key once, and quote a value that has a unit: rx_radius = "0.2 um".'
+        raise ScenarioError(f"not valid TOML: {str(error)[:200]}. {mend}") from None
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a YAML, JSON or TOML scenario. A CSV file that it names is found relative to it."""
+    if not isinstance(path, str | os.PathLike):
+        raise refuse("path", path, "give the name of a YAML, JSON or TOML file.")
+    file = Path(os.path.expanduser(path))
+    parse = {".json": _parse_json, ".toml": _parse_toml}.get(file.suffix.lower(), parse_yaml)
+
+    def build(text: str) -> Scenario:
+        keys = parse(text)
+        if not isinstance(keys, dict) or not keys:
             raise ScenarioError("holds no keys. Write one on each line, as in 'diffusion: 5e-9'.")
-        if names_a_file(keys.get("rx_positions")):
-            keys["rx_positions"] = path.parent / os.path.expanduser(keys["rx_positions"].replace("\\", "/"))
+        for key in ("rx_positions", "rx_response"):
+            if names_a_file(keys.get(key)):
+                keys[key] = file.parent / os.path.expanduser(keys[key].replace("\\", "/"))
         return Scenario(**keys)
-    except ScenarioError as error:
-        raise ScenarioError(f"{path}: {error}") from None
+
+    return read_file(file, build)

@@ -3,34 +3,39 @@
 import os
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, choose, refuse
-from mcfusion.scenario.text import parse_yaml
-from mcfusion.scenario.units import to_si, to_whole, written_unit
+from mcfusion.scenario.response import parse_response
+from mcfusion.scenario.text import parse_yaml, read_file
+from mcfusion.scenario.units import refuse_unit_in_label, to_si, to_whole, written_unit
 
-Reader = Callable[[str, Any, str], Any]  # key, value, SI unit
-RX_MODELS: list[str] = []  # channel/hop.py fills this from its table of receiver models
+Reader = Callable[[str, object, str], object]  # key, value, SI unit
+Response = tuple[tuple[tuple[float, ...], ...], ...]  # [receiver, lag, sample]
+
+# Each receiver model's name, and its own check of a scenario. channel/hop.py fills this in.
+RX_MODELS: dict[str, Callable[..., None]] = {}
 _SQUARE = str.maketrans("()", "[]")
 
 
 def names_a_file(value: object) -> bool:
-    """Whether an `rx_positions` value is a path rather than a list."""
+    """Whether a value of `rx_positions` or `rx_response` is a path rather than a list."""
     if not isinstance(value, str):
         return isinstance(value, os.PathLike)
     is_list = not value.strip() or value.strip()[0] in "[(" or re.match(r"\s*[-−+.]?\d[^,]*,", value)
     return not is_list or value.lower().endswith((".csv", ".tsv", ".txt"))
 
 
-def _with_unit(value: Any, unit: str) -> Any:
+def _with_unit(value: object, unit: str) -> object:
     return [_with_unit(item, unit) for item in value] if isinstance(value, list) else f"{value} {unit}"
 
 
-def as_list(key: str, value: Any, longest: int) -> list[Any] | None:
+def as_list(key: str, value: Any, longest: int, si: str = "") -> list[Any] | None:
     """The items of a list, an array or text such as '[2, 0.6, 0] um'. None for a single value."""
     if isinstance(value, str) and value.lstrip()[:1] in ("[", "("):
         body, bracket, unit = re.sub(r"\^\(([-−+]?\d+)\)", r"^\1", value).translate(_SQUARE).rpartition("]")
@@ -45,11 +50,12 @@ def as_list(key: str, value: Any, longest: int) -> list[Any] | None:
         return None
     if not 1 <= len(value[: longest + 1]) <= longest:
         raise refuse(key, value, f"has too many items, or none. Give from 1 to {longest:,}.")
+    refuse_unit_in_label(key, value, si)
     return list(value.to_numpy() if hasattr(value, "to_numpy") else value)
 
 
-def _between(low: float, high: float, mend: str) -> Reader:
-    def read(key: str, value: Any, unit: str) -> float:
+def _between(low: float, high: float, mend: str) -> Callable[[str, object, str], float]:
+    def read(key: str, value: object, unit: str) -> float:
         number = to_si(key, value, unit)
         if not low <= number <= high:
             raise refuse(key, value, mend)
@@ -66,30 +72,31 @@ _count = _between(1e-9, limits.MOLECULES, f"give a count above zero, up to {limi
 _diffusion = _between(1e-30, 1, "give a value above 0 and up to 1 m^2/s, or add its unit: '79.4 um^2/s'.")
 
 
-def _molecules(key: str, value: Any, unit: str) -> float:
+def _molecules(key: str, value: object, unit: str) -> float:
     if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d00", value.strip()):
         raise refuse(key, value, "may be a decimal or thousands. Leave out the point or the last zeros.")
-    return _count(key, value, unit)
+    silent = key == "report_molecules" and to_si(key, value) == 0
+    return 0.0 if silent else _count(key, value, unit)
 
 
 def _whole(highest: int) -> Reader:
     return lambda key, value, _: to_whole(key, value, 1, highest)
 
 
-def _one_of(options: list[str]) -> Reader:
+def _one_of(options: Collection[str]) -> Reader:
     return lambda key, value, _: choose(key, value, options)
 
 
 def _one_or_each(read: Reader) -> Reader:
-    def read_each(key: str, value: Any, unit: str) -> Any:
-        items = as_list(key, value, limits.RECEIVERS)
+    def read_each(key: str, value: object, unit: str) -> object:
+        items = as_list(key, value, limits.RECEIVERS, unit)
         return read(key, value, unit) if items is None else tuple(read(key, item, unit) for item in items)
 
     return read_each
 
 
-def _vector(key: str, value: Any, unit: str) -> tuple[float, ...]:
-    items = as_list(key, value, limits.RECEIVERS)
+def _vector(key: str, value: object, unit: str) -> tuple[float, ...]:
+    items = as_list(key, value, limits.RECEIVERS, unit)
     if items is None and key == "flow" and to_si(key, value, unit) == 0:
         items = [0, 0, 0]
     if items is None or len(items) != 3:
@@ -102,18 +109,15 @@ def _vector(key: str, value: Any, unit: str) -> tuple[float, ...]:
     return vector
 
 
-def _vectors(key: str, value: Any, unit: str) -> tuple[tuple[float, ...], ...]:
-    items = as_list(key, value, limits.RECEIVERS)
+def _vectors(key: str, value: object, unit: str) -> tuple[tuple[float, ...], ...]:
+    items = as_list(key, value, limits.RECEIVERS, unit)
     if items is None:
         raise refuse(key, value, "give a list of centres, [[x, y, z], ...], or the path of a CSV file.")
-    labels = [label[:1].lower() for label in getattr(value, "columns", ()) if isinstance(label, str)]
-    if labels and labels != ["x", "y", "z"]:
-        raise refuse(key, list(value.columns), "give the table's columns x, y and z, in that order.")
     is_one_centre = as_list(key, items[0], limits.RECEIVERS) is None
     return tuple(_vector(key, item, unit) for item in ([items] if is_one_centre else items))
 
 
-def _weights(key: str, value: Any, unit: str) -> tuple[float, ...]:
+def _weights(key: str, value: object, unit: str) -> tuple[float, ...]:
     items = as_list(key, value, limits.SAMPLES) or []
     weights = tuple(_not_negative(key, item, unit) for item in items)
     if not np.any(np.array(weights) > 1e-30):
@@ -121,7 +125,35 @@ def _weights(key: str, value: Any, unit: str) -> tuple[float, ...]:
     return weights
 
 
-def _names(key: str, value: Any, _: str) -> tuple[str, ...]:
+def _times(key: str, value: object, unit: str) -> tuple[float, ...]:
+    items = as_list(key, value, limits.SAMPLES, unit) or [value]
+    times = tuple(_positive(key, item, unit) for item in items)
+    if np.any(np.diff(times) <= 0):
+        raise refuse(key, value, "give times that increase, each with its unit: [100 us, 250 us].")
+    return times
+
+
+def _response(key: str, value: Any, unit: str) -> Response:
+    if hasattr(value, "to_csv"):  # a DataFrame
+        value = parse_response(value.to_csv())
+    elif names_a_file(value):
+        value = read_file(Path(value), parse_response, f"{key} = ")
+    mend = "give mean counts as [receiver, lag, sample], or a CSV file. For example [[[8, 3], [1, 0.5]]]."
+    level = [value]
+    shape: list[int] = []
+    for longest in (limits.RECEIVERS, limits.SEQUENCE_LENGTH, limits.SAMPLES):
+        shape.append(len(as_list(key, level[0], longest) or []))
+        if len(level) * shape[-1] > limits.RESPONSE_COUNTS:
+            raise refuse(key, value, f"holds over {limits.RESPONSE_COUNTS:,} counts. Leave out late lags.")
+        lists = [as_list(key, item, longest) or [] for item in level]
+        if any(not items or len(items) != shape[-1] for items in lists):
+            raise refuse(key, value, f"needs three axes, each of one length: {mend}")
+        level = [item for items in lists for item in items]
+    counts = np.reshape([_not_negative(key, item, unit) for item in level], shape)
+    return tuple(tuple(map(tuple, receiver)) for receiver in counts.tolist())
+
+
+def _names(key: str, value: object, _: str) -> tuple[str, ...]:
     items = as_list(key, value, limits.RECEIVERS) or [value]
     items = [str(i) if isinstance(i, int | np.integer) and abs(int(i)) < 1e18 else i for i in items]
     if not all(isinstance(item, str) and len(item) <= 200 for item in items):
@@ -132,7 +164,7 @@ def _names(key: str, value: Any, _: str) -> tuple[str, ...]:
 class Key(NamedTuple):
     read: Reader
     unit: str = ""
-    default: Any = None
+    default: object = None
 
 
 KEYS = {
@@ -147,8 +179,10 @@ KEYS = {
     "rx_radius": Key(_one_or_each(_positive), "m"),
     "rx_samples": Key(_whole(limits.SAMPLES)),
     "rx_sample_step": Key(_positive, "s"),
+    "rx_sample_times": Key(_times, "s"),
     "rx_weights": Key(_weights),
     "rx_model": Key(_one_of(RX_MODELS), default="sphere"),
+    "rx_response": Key(_response),
     "rx_noise": Key(_not_negative, default=0.0),
     "flow": Key(_vector, "m/s", (0.0, 0.0, 0.0)),
     "degradation_rate": Key(_not_negative, "1/s", 0.0),
@@ -167,9 +201,11 @@ REQUIRED = ("diffusion", "symbol_interval", "tx_molecules", "rx_positions", "rx_
             "rx_sample_step")  # fmt: skip
 REQUIRED_IF_NOISY = ("fc_position", "fc_radius", "fc_samples", "fc_sample_step", "report_time",
                      "report_molecules")  # fmt: skip
+REPLACED_BY_RESPONSE = ("tx_position", "tx_molecules", "rx_radius", "rx_samples", "rx_sample_step",
+                        "rx_sample_times", "rx_model")  # fmt: skip
 SECOND_HOP = tuple(key for key in KEYS if key.startswith(("fc_", "report_")))
 
 
-def read_value(key: str, value: Any) -> Any:
+def read_value(key: str, value: object) -> Any:
     """One key's value, checked and in SI."""
     return KEYS[key].read(key, value, KEYS[key].unit)

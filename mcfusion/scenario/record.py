@@ -1,29 +1,66 @@
 """The Scenario record."""
 
-import os
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from mcfusion.exceptions import refuse, suggest
+from mcfusion.exceptions import ScenarioError, refuse, suggest
 from mcfusion.scenario.checks import check_together
-from mcfusion.scenario.keys import KEYS, names_a_file, read_value
-from mcfusion.scenario.positions import read_positions
+from mcfusion.scenario.keys import KEYS, REPLACED_BY_RESPONSE, Response, names_a_file, read_value
+from mcfusion.scenario.positions import parse_positions, read_positions
 
 Vector = tuple[float, float, float]
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def _with_positions_read(keys: dict[str, Any]) -> dict[str, Any]:
-    if not names_a_file(keys.get("rx_positions")):
+def shows_keys(function: Function) -> Function:
+    """Let help() and tab completion show each scenario key and its SI unit, in place of `**keys`."""
+    signature = inspect.signature(function)
+    *named, rest = signature.parameters.values()
+    for key, spec in KEYS.items():
+        named.append(
+            inspect.Parameter(key, rest.KEYWORD_ONLY, default=..., annotation=spec.unit or rest.empty)
+        )
+    vars(function)["__signature__"] = signature.replace(parameters=named)
+    return function
+
+
+def _with_positions_read(keys: dict[str, Any]) -> dict[str, object]:
+    """Open out a CSV file or a DataFrame of positions, which may also hold radii and names."""
+    table: Any = keys.get("rx_positions")
+    if names_a_file(table):
+        columns = read_positions(Path(table))
+    elif any(isinstance(label, str) for label in getattr(table, "columns", ())):
+        try:
+            columns = parse_positions(table.to_csv(index=False))
+        except ScenarioError as error:
+            raise ScenarioError(f"rx_positions = (a table): {error}") from None
+    else:
         return keys
-    columns = read_positions(Path(os.path.expanduser(keys["rx_positions"])))
     for key in ("rx_radius", "rx_names"):
         if key in columns and keys.get(key) is not None:
             raise refuse(key, keys[key], "is also a column of the rx_positions file. Keep one of the two.")
     return keys | columns
 
 
-def _as_lists(value: Any) -> Any:
+def _in_use(given: dict[str, Any]) -> dict[str, object]:
+    """The value of every key: the given one, its default, or what follows from other keys."""
+    values = {key: spec.default for key, spec in KEYS.items()}
+    values["reporting"] = "noisy" if "fc_position" in given else "perfect"
+    values["report_diffusion"] = given.get("diffusion")
+    if "rx_sample_times" in given:
+        values["rx_samples"] = len(given["rx_sample_times"])
+    values |= given
+    if "rx_response" in given:
+        values |= dict.fromkeys(REPLACED_BY_RESPONSE)
+        values["rx_model"] = "measured"
+        values["rx_samples"] = len(given["rx_response"][0][0])
+    return values
+
+
+def _as_lists(value: object) -> object:
     return [_as_lists(item) for item in value] if isinstance(value, tuple) else value
 
 
@@ -32,7 +69,8 @@ class Scenario:
     """A transmitter, K receivers and perhaps a fusion centre (Section II), checked and in SI.
 
     docs/scenarios.md lists the keys. A bare number is SI, and text may carry a unit.
-    With perfect reporting, the keys of the second hop are unused and may be None.
+    With perfect reporting, the keys of the second hop are unused and may be None. With `rx_response`,
+    `rx_model` reads "measured", and the keys that the response replaces are None.
 
     >>> link = Scenario(diffusion="79.4 um^2/s", symbol_interval="0.2 s", tx_molecules=5000,
     ...                 rx_positions="[5, 0, 0] um", rx_radius="1 um", rx_samples=3, rx_sample_step="40 ms")
@@ -51,8 +89,10 @@ class Scenario:
     rx_radius: float | tuple[float, ...]
     rx_samples: int
     rx_sample_step: float
+    rx_sample_times: tuple[float, ...] | None
     rx_weights: tuple[float, ...] | None
     rx_model: str
+    rx_response: Response | None
     rx_noise: float
     flow: Vector
     degradation_rate: float
@@ -67,9 +107,10 @@ class Scenario:
     fc_weights: tuple[float, ...] | None
     fc_noise: float
     # Kept so that a default which follows another key still follows it after replace().
-    _given: dict[str, Any] = field(compare=False)
+    _given: dict[str, object] = field(compare=False)
 
-    def __init__(self, /, **keys: Any) -> None:
+    @shows_keys
+    def __init__(self, /, **keys: object) -> None:
         for key in keys:
             if key == "receivers":
                 raise refuse(key, keys[key], "only the paper's system takes this key. List rx_positions.")
@@ -77,30 +118,48 @@ class Scenario:
                 raise refuse(key[:80], keys[key], f"unknown key. {suggest(key, KEYS)}")
         keys = _with_positions_read(keys)
         given = {key: read_value(key, value) for key, value in keys.items() if value is not None}
-        defaults = {key: spec.default for key, spec in KEYS.items()}
-        defaults["reporting"] = "noisy" if "fc_position" in given else "perfect"
-        defaults["report_diffusion"] = given.get("diffusion")
-        vars(self).update(defaults | given, _given=given)
+        vars(self).update(_in_use(given), _given=given)
         check_together(self, reporting_given="reporting" in given)
 
     @property
     def receivers(self) -> int:
         """K."""
-        return len(self.rx_positions)
+        return len(self.rx_response or self.rx_positions)
 
     @property
     def noisy(self) -> bool:
         """Whether the votes travel to the fusion centre as molecules."""
         return self.reporting == "noisy"
 
-    def replace(self, /, **keys: Any) -> "Scenario":
-        """A checked copy with some keys changed. None puts a key back to its default."""
-        return Scenario(**self._given | _with_positions_read(keys))
+    @shows_keys
+    def replace(self, /, **keys: object) -> "Scenario":
+        """A checked copy with some keys changed. None puts a key back to its default.
+
+        `rx_sample_times` takes over from `rx_samples` and `rx_sample_step`, and a step takes over from it.
+        """
+        kept = dict(self._given)
+        if keys.get("rx_sample_times") is not None:
+            kept |= {"rx_samples": None, "rx_sample_step": None}
+        elif keys.get("rx_sample_step") is not None and self.rx_sample_times:
+            kept |= {"rx_samples": self.rx_samples, "rx_sample_times": None}
+        changed = Scenario(**kept | _with_positions_read(keys))
+        if changed.rx_response:
+            medium = () if changed.noisy else ("diffusion", "symbol_interval", "flow", "degradation_rate")
+            for key in (*REPLACED_BY_RESPONSE, *medium):
+                if keys.get(key) is not None:
+                    raise refuse(
+                        key, keys[key], "has no effect beside rx_response. Change the response itself."
+                    )
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """Plain SI values, fit for JSON, YAML or `Scenario(**keys)`. Keys that are unset are left out."""
         values = {key: getattr(self, key) for key in KEYS}
         values["report_diffusion"] = self._given.get("report_diffusion")
+        if self.rx_sample_times or self.rx_response:
+            values["rx_samples"] = None
+        if self.rx_response:
+            values["rx_model"] = None
         return {key: _as_lists(value) for key, value in values.items() if value is not None}
 
     def __repr__(self) -> str:

@@ -1,15 +1,18 @@
 """Text files and YAML, read within limits. Scalars stay text, so YAML never guesses at a number."""
 
 import codecs
+import os
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import yaml
 
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
 
+Parsed = TypeVar("Parsed")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = r"!|tag:yaml.org,2002:(str|int|float|null|seq|map|python/tuple)"
 _TOO_LARGE = (
@@ -18,30 +21,38 @@ _TOO_LARGE = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_file(path: Path, parse: Callable[[str], Parsed], prefix: str = "") -> Parsed:
+    """Parse a file's text, and name the file in any refusal."""
+    try:
+        return parse(_read_text(Path(os.path.expanduser(path))))
+    except ScenarioError as error:
+        raise ScenarioError(f"{prefix}{path}: {error}") from None
+
+
+def _read_text(path: Path) -> str:
     """Read a small file in UTF-8, UTF-16 or a Western Windows encoding."""
     try:
         if not path.is_file():
-            raise ScenarioError(f"{path}: no such file. Check the name and the folder.")
+            raise ScenarioError("no such file. Check the name and the folder.")
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
-        raise ScenarioError(f"{path}: cannot be read ({error.strerror}).") from None
+        raise ScenarioError(f"cannot be read ({error.strerror}).") from None
     if len(data) > limits.FILE_BYTES:
-        raise ScenarioError(f"{path}: larger than the limit of {limits.FILE_BYTES:,} bytes. Shorten it.")
+        raise ScenarioError(f"larger than the limit of {limits.FILE_BYTES:,} bytes. Shorten it.")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise ScenarioError(f"{path}: not a text file. Save it as UTF-8 text (from a spreadsheet, as CSV).")
+        raise ScenarioError("not a text file. Save it as UTF-8 text (from a spreadsheet, as CSV).")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
 
 
-def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+def unique_keys(pairs: list[tuple[object, object]]) -> dict[str, object]:
     """Build a mapping, refusing a key that is repeated."""
-    mapping: dict[str, Any] = {}
+    mapping: dict[str, object] = {}
     for key, value in pairs:
         if not isinstance(key, str):
             raise ScenarioError("a key must be a plain word, as in 'diffusion: 5e-9'.")
@@ -77,7 +88,7 @@ def _check_size(text: str) -> None:
             raise ScenarioError(_TOO_LARGE)
 
 
-def _plain(node: yaml.Node) -> Any:
+def _plain(node: yaml.Node) -> object:
     if isinstance(node, yaml.MappingNode):
         return unique_keys([(_plain(key), _plain(value)) for key, value in node.value])
     if isinstance(node, yaml.SequenceNode):
@@ -86,7 +97,7 @@ def _plain(node: yaml.Node) -> Any:
     return None if is_null else node.value
 
 
-def parse_yaml(text: str) -> Any:
+def parse_yaml(text: str) -> object:
     """Parse one document into dicts, lists, text and None.
 
     >>> parse_yaml("a: [0101, 5e-9]")

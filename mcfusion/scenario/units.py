@@ -57,7 +57,7 @@ def unit_factor(written: str, si: str) -> Fraction | None:
     written = re.sub(r"\s*([*/^])\s*", r"\1", _tidy(written))
     written = re.sub(r"(?<=[^\W\d])\^?(-?\d)", r"^\1", written)
     written = re.sub(r"(?<=\d)\.?(?=[^\W\d])", "*", written)  # m²s⁻¹ and m2.s-1
-    if re.search(r"\bM[ms]\b", written):  # a slip for mm or ms, which pint would take as mega
+    if re.search(r"\b[MP](?!Hz)", written):  # a slip for milli or pico, which pint would take as mega or peta
         return None
     if not _UNIT.fullmatch(written) or (written == "%") != (si == ""):
         return None
@@ -113,7 +113,18 @@ def to_si(key: str, value: Any, si: str = "", wanted: str = "") -> float:
     return number
 
 
-def to_si_array(key: str, value: object, si: str = "") -> Array:
+def refuse_unit_in_label(key: str, value: object, si: str) -> None:
+    """Refuse a pandas object labelled like 'radius_cm'. It may be in that unit, or converted since."""
+    if not si or not hasattr(value, "axes"):
+        return
+    for label in (getattr(value, "name", None), *value.axes[-1]):
+        match = re.search(r"[_ (\[]([^\s_()\[\]]+)[)\]]?$", label[:80]) if isinstance(label, str) else None
+        if match and unit_factor(match[1], si) not in (None, 1):
+            mend = f"Give the values in {si} with .to_numpy(), or as text such as '[1, 2] {match[1]}'."
+            raise refuse(key, label, f"the unit in this label would be lost. {mend}")
+
+
+def to_si_array(key: str, value: Any, si: str = "") -> Array:
     """Read finite numbers of any shape, as `to_si` reads one. No unit is dropped, on the whole or an item.
 
     >>> to_si_array("time", [["100 us", 2e-4]], "s")
@@ -125,9 +136,10 @@ def to_si_array(key: str, value: object, si: str = "") -> Array:
             raise refuse(key, value, "its rows differ in length. Give each the same number of items.")
         return np.array(items)
     if hasattr(value, "m_as"):  # a pint quantity
-        return to_si_array(key, value.magnitude) * to_si(key, 1 * value.units, si)  # type: ignore[attr-defined]
-    if not np.ndim(value):  # type: ignore[arg-type]
+        return to_si_array(key, value.magnitude) * to_si(key, 1 * value.units, si)
+    if not np.ndim(value):
         return np.array(to_si(key, value, si))
+    refuse_unit_in_label(key, value, si)
     array = np.asanyarray(value)
     if type(array) is np.ndarray and array.dtype.kind in "iuf" and np.isfinite(array).all():
         return array.astype(float)

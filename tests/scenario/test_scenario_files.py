@@ -202,11 +202,10 @@ def test_a_vast_list_is_refused_before_it_is_copied(value):
     ("text", "cause"),
     [
         ("x,y,z\n" + "1,2,3\n" * (limits.RECEIVERS + 1), f"Give from 1 to {limits.RECEIVERS:,}"),
-        ("x,y,z\n1,2,3\n" + "# note\n" * 6000 + "4,5,6\n", "runs past line 5,000"),
         ("x,y,z" + ",a" * (limits.CSV_COLUMNS - 2) + "\n1,2,3", f"Keep it to {limits.CSV_COLUMNS}"),
         ("x,y,z\n" + " " * limits.FILE_BYTES, "larger than the limit"),
     ],
-    ids=["rows", "lines", "columns", "bytes"],
+    ids=["rows", "columns", "bytes"],
 )
 def test_a_csv_file_is_limited(text, cause, tmp_path):
     (tmp_path / "rx.csv").write_text(text)

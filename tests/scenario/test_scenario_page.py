@@ -54,12 +54,14 @@ def test_the_refused_examples_are_refused():
 
 
 def test_the_files_shown_are_read(tmp_path):
-    (link, pair), (positions,) = blocks("yaml"), blocks("csv")
+    (link, pair), (positions, response) = blocks("yaml"), blocks("csv")
     for name, text in {"link.yaml": link, "pair.yaml": pair, "receivers.csv": positions}.items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     assert mc.load_scenario(tmp_path / "link.yaml").rx_positions == ((10e-6, 0, 0),)
     s = mc.load_scenario(tmp_path / "pair.yaml")
     assert (s.rx_names, s.rx_radius, s.noisy) == (("near", "far"), (0.2e-6, 0.25e-6), True)
+    (tmp_path / "response.csv").write_text(response)
+    assert mc.Scenario(rx_response=tmp_path / "response.csv").rx_response == (((8, 3), (1, 0.5)),)
 
 
 def test_the_message_shown_is_the_real_one():

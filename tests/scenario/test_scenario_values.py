@@ -112,7 +112,7 @@ REFUSALS = [  # key, value, how the message shows the value, the mend
     ("rx_positions", "[2 um, 0, 0", "'[2 um, 0, 0'", "Write it like"),
     ("rx_positions", "2 um, 0, 0", "'2 um, 0, 0'", "give a list of centres"),
     ("rx_positions", [], "[]", "Give from 1 to"),
-    ("rx_positions", pd.DataFrame({"y": [0], "x": [3e-6], "z": [0]}), "['y', 'x', 'z']", "in that order"),
+    ("rx_positions", pd.DataFrame([[0, 2e-6, 0]], columns=["a", "b", "c"]), "(a table)", "x, y and z"),
     ("rx_positions", [[3e-6, 0, 0], [3.4e-6, 0, 0]], "((3e-06, 0.0", "receiver 1 and receiver 2 overlap"),
     ("fc_position", "[2, -0.3, 0] um", "(2e-06, -3e-07, 0.0)", "receiver 2 and the fusion centre overlap"),
     ("rx_sample_step", "201 us", "0.000201", "past report_time (0.001 s). Take fewer samples"),
