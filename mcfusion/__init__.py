@@ -11,7 +11,8 @@ from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.simulation.run import sample_counts, simulate
 from mcfusion.thresholds.bounds import error_bound, gaussian_error
 from mcfusion.thresholds.convexity import convex_region
-from mcfusion.thresholds.optimum import optimal_thresholds, roc_curve
+from mcfusion.thresholds.optimum import optimal_thresholds
+from mcfusion.thresholds.roc import roc_curve
 
 __version__ = "0.1.0"
 

@@ -1,11 +1,17 @@
-"""The error and the warnings that mcfusion raises, and helpers that word them."""
+"""How mcfusion speaks to its user: one error, two warnings, helpers that word them, and progress bars."""
 
 import difflib
 import inspect
 import reprlib
+import sys
+import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import TypeVar
+
+PATIENCE = 3.0  # seconds before a progress bar appears
+Step = TypeVar("Step")
 
 
 class ScenarioError(ValueError):
@@ -13,7 +19,7 @@ class ScenarioError(ValueError):
 
 
 class ModelWarning(UserWarning):
-    """The Poisson or uniform-concentration model is poor for this scenario."""
+    """The model in use is a poor description of real molecules for this scenario."""
 
 
 class AccuracyWarning(UserWarning):
@@ -59,3 +65,15 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def progress(steps: Sequence[Step], unit: str) -> Iterator[Step]:
+    """Go through `steps`. Once that has taken a few seconds, show a progress bar for the rest."""
+    start = time.monotonic()
+    for done, step in enumerate(steps):
+        if time.monotonic() - start > PATIENCE and sys.stderr is not None:
+            from tqdm.auto import tqdm
+
+            yield from tqdm(steps[done:], initial=done, total=len(steps), unit=f" {unit}", leave=False)
+            return
+        yield step

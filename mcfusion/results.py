@@ -1,12 +1,15 @@
 """The small frozen records that the main functions return."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+# A number, or an array shaped like the thresholds asked for. Only the caller knows which.
+Values: TypeAlias = Any
 
-def _brief(value: Any) -> str:
+
+def _brief(value: object) -> str:
     if isinstance(value, np.ndarray):
         return np.array2string(value, threshold=8, formatter={"float_kind": _brief}, separator=", ")
     if type(value) is tuple:
@@ -16,24 +19,28 @@ def _brief(value: Any) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Record:
-    def _contents(self) -> str:
-        """Every digit of every field, as text: arrays and NaN would not compare as they are."""
-        return repr([np.asarray(getattr(self, field.name)).tolist() for field in fields(self)])
+    def to_dict(self) -> dict[str, Values]:
+        """Plain values, fit for JSON. Thresholds from it can be passed back as they are."""
+        plain = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            plain[field.name] = value.to_dict() if hasattr(value, "to_dict") else np.asarray(value).tolist()
+        return plain
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._contents() == other._contents()
+        # As text, because NaN would not equal itself.
+        return type(other) is type(self) and repr(self.to_dict()) == repr(other.to_dict())
 
     def __hash__(self) -> int:
-        return hash(self._contents())
+        return hash(repr(self.to_dict()))
 
     def __repr__(self) -> str:
         """Four digits of each number, leaving out the fields that are at their defaults."""
-        values = {field: getattr(self, field.name) for field in fields(self)}
-        shown = (
-            f"{field.name}={_brief(value)}"
-            for field, value in values.items()
-            if field.repr and not np.all(value == field.default)
-        )
+        shown = []
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not np.all(value == field.default):
+                shown.append(f"{field.name}={_brief(value)}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -41,14 +48,14 @@ class _Record:
 class ErrorProbability(_Record):
     """Error probabilities, each a number or an array shaped like the thresholds.
 
-    `total` is eq. (1). `uncertainty` is the half-width of a 95% interval round `total` when histories
-    were drawn, and 0 when they were all counted. `model` says how counts were treated.
+    `total` is eq. (1). `model` says how counts were treated. `uncertainty` is how far `total` may be off
+    within that model: through drawn histories (a 95% interval), and through what "molecules" leaves out.
     """
 
-    total: Any
-    miss: Any
-    false_alarm: Any
-    uncertainty: Any = 0.0
+    total: Values
+    miss: Values
+    false_alarm: Values
+    uncertainty: Values = 0.0
     model: str = "poisson"
 
 
@@ -59,12 +66,12 @@ class SimulatedError(_Record):
     `errors` counts the wrong symbols. `miss` is NaN if no "1" was sent, and `false_alarm` if no "0" was.
     """
 
-    total: Any
-    miss: Any
-    false_alarm: Any
-    low: Any
-    high: Any
-    errors: Any
+    total: Values
+    miss: Values
+    false_alarm: Values
+    low: Values
+    high: Values
+    errors: Values
     sequences: int
 
 
@@ -73,14 +80,13 @@ class Optimum(_Record):
     """The chosen thresholds, and the error probability that they give.
 
     `rule` can be passed back with the thresholds. `is_global` says that no other thresholds are better;
-    `always_zero`, that nothing beats deciding "0" every time. `note` puts either surprise into words,
-    and says so if `model` is only the Gaussian approximation.
+    `always_zero`, that nothing beats deciding "0" every time. `note` puts either surprise into words.
     The convex method adds `relaxed`, its solution before rounding, and `gap`, a certified limit on how
     far its objective there lies above the minimum, relative to the objective.
     """
 
-    xi_rx: Any
-    xi_fc: Any
+    xi_rx: Values
+    xi_fc: Values
     error: float
     miss: float
     false_alarm: float
@@ -98,7 +104,7 @@ class Optimum(_Record):
 class RocCurve(_Record):
     """Detection against false alarm, one point for each receiver threshold."""
 
-    xi_rx: Any
-    false_alarm: Any
-    detection: Any
-    miss: Any
+    xi_rx: Values
+    false_alarm: Values
+    detection: Values
+    miss: Values

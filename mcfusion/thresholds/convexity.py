@@ -1,20 +1,19 @@
 """Where the bounds are convex: Theorems 1 and 2, and a corrected condition for Theorems 3 and 4."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from mcfusion.analysis.averaging import Average
-from mcfusion.analysis.counts import Link
-from mcfusion.analysis.histories import Histories
+from mcfusion.analysis.histories.average import Average, read_average
+from mcfusion.analysis.histories.tree import Histories
+from mcfusion.analysis.link import Link
 from mcfusion.arrays import Array
-from mcfusion.detection.thresholds import Rule, read_rule
+from mcfusion.detection.rules import FusionRule, read_rule
 from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario import Scenario
-from mcfusion.thresholds.bounds import TOWARD_ERROR, Means, bound_terms, means_after, symmetric_link
+from mcfusion.thresholds.bounds import bound_terms, read_joint, symmetric_link
 
 
 def hessian_margin(s: ArrayLike, t: ArrayLike, power: int) -> Array:
@@ -48,36 +47,40 @@ def safe_distance(power: int) -> float:
     return float(optimize.brentq(lambda s: hessian_margin(s, s, power), 0, 1, xtol=1e-14))
 
 
-def _extreme_histories(over: Average, link: Link) -> list[Histories]:
+def _extreme_histories(average: Average, link: Link) -> list[Histories]:
     """The histories with the most and the least interference, which drawing would miss."""
-    s, longest = over.s, over.s.sequence_length - 1
-    patterns = [np.ones(longest)] if s.p_one > 0 else []
-    if over.name == "paper" and s.p_one < 1:
-        patterns.append(np.arange(link.rx.response[1:, 0].argmin() + 1) == 0)
-    return [Histories(tuple((int(bit),) for bit in bits), {len(bits): np.ones((1, 1))}) for bits in patterns]
+    s = average.s
+    extremes = [Histories.only((1,) * (s.sequence_length - 1))] if s.p_one > 0 else []
+    if average.name == "paper" and s.p_one < 1:
+        zeros_after_the_one = int(link.laws[0].release.mean[1:].argmin())
+        extremes.append(Histories.only((1,) + (0,) * zeros_after_the_one))
+    return extremes
 
 
-def feasible_box(over: Average, rule: Rule, joint: bool) -> Array:
-    """[threshold, low or high]: the limits that every history allows. A row for xi_fc if `joint`."""
-    s = over.s
+def feasible_box(average: Average, rule: FusionRule, joint: bool) -> Array:
+    """[threshold, low or high]: the limits that every history allows. A row for xi_fc if `joint`.
+
+        U_0 + 0.5 <= xi_rx <= U_1 + 0.5, eqs. (22)-(23)        V_0 + 0.5 <= xi_fc <= V_1 + 0.5, (50) and (53)
+
+    For joint convexity each limit moves inward by its `safe_distance`.
+    """
+    s = average.s
     link = symmetric_link(s, rule)
-    for key, counter in zip(("rx_weights", "fc_weights"), link.counters):
-        if not counter.poisson or counter.step != 1:
+    for key, law in zip(("rx_weights", "fc_weights"), link.laws):
+        if law.sizes.tolist() != [1]:
             raise refuse(key, getattr(s, key), "the convex problems assume weights of 1. Use method='exact'.")
-    parts = [part for part, _ in over.parts()]
-    parts += _extreme_histories(over, link) if over.is_drawn and over.given is None else []
-    distances = np.array([safe_distance(min(side)) * joint for side in bound_terms(rule, s.receivers)])
+    parts = [part for part, _ in average.fixed_sample()]
+    if average.is_drawn and average.history is None:
+        parts += _extreme_histories(average, link)
+    above_zero, under_one = (safe_distance(min(terms)) if joint else 0 for terms in bound_terms(rule))
 
-    def limits(means: Means, part: Histories) -> list[Array]:
-        edges = (
-            m[..., 0] + 0.5 - TOWARD_ERROR * distances[:, None, None] * np.sqrt(m[..., 1])
-            for m in means
-            if m is not None
-        )
-        return [edge[:, 0, part.flat_weights > 0] for edge in edges]
-
-    edges = np.concatenate([limits(means_after(link, part), part) for part in parts], axis=-1)[: 1 + joint]
-    box = np.stack([edges[:, 1].max(axis=-1), edges[:, 0].min(axis=-1)], axis=-1)
+    box = np.tile([-np.inf, np.inf], (2 if joint else 1, 1))
+    for part in parts:
+        possible = part.weights > 0
+        for limits, (zero, one) in zip(box, link.counts(part)):
+            lows = zero.mean + 0.5 + above_zero * np.sqrt(zero.variance)
+            highs = one.mean + 0.5 - under_one * np.sqrt(one.variance)
+            limits[:] = lows[possible].max(initial=limits[0]), highs[possible].min(initial=limits[1])
     for (low, high), name, equations in zip(box, ("xi_rx", "xi_fc"), ("(22)-(23)", "(50) and (53)")):
         if low > high:
             raise ScenarioError(
@@ -89,7 +92,7 @@ def feasible_box(over: Average, rule: Rule, joint: bool) -> Array:
 
 
 def convex_region(
-    s: Scenario, rule: str | int, average: str = "all", *, history: Any = None, joint: bool | None = None
+    s: Scenario, rule: str | int, average: str = "all", *, history: ArrayLike | None = None, joint: bool | None = None
 ) -> tuple[tuple[float, float], ...]:
     """The box on which `error_bound` is proven convex: (low, high) for xi_rx, then for xi_fc if `joint`.
 
@@ -99,8 +102,7 @@ def convex_region(
     >>> np.round(convex_region(paper_scenario(), "or", "paper"), 3).tolist()
     [[5.291, 11.625], [0.826, 10.363]]
     """
-    n = read_rule(s, rule)
-    if joint and not s.noisy:
-        raise refuse("joint", joint, "needs noisy reporting, with its second threshold. Leave it out.")
-    box = feasible_box(Average.read(s, average, history), n, s.noisy if joint is None else joint)
+    fusion_rule = read_rule(s, rule)
+    both = s.noisy if joint is None else read_joint(s, joint)
+    box = feasible_box(read_average(s, average, history), fusion_rule, both)
     return tuple((float(low), float(high)) for low, high in box)

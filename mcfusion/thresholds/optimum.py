@@ -1,61 +1,103 @@
-"""The best thresholds, by exact search or by the paper's convex problems, and the ROC curve."""
+"""The best thresholds, by exact search or by the paper's convex problems."""
 
-from dataclasses import replace
-from functools import partial
-from typing import Any
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mcfusion.analysis.averaging import Average
-from mcfusion.analysis.counts import links
-from mcfusion.analysis.error import (
-    averaged_error,
-    count_model,
-    error_probability,
-    global_errors,
-    with_vote_weights,
-)
+from mcfusion.analysis.error import averaged_error, read_model
+from mcfusion.analysis.histories.average import Average, read_average
+from mcfusion.analysis.model_gap import warn_if_model_is_poor
+from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
-from mcfusion.channel.validity import warn_if_model_is_poor
-from mcfusion.detection.thresholds import SOFT, PerReceiver, Rule, read_detector, read_rule
+from mcfusion.detection.rules import FusionRule, read_rule
+from mcfusion.detection.thresholds import PerReceiver, Threshold, read_thresholds
 from mcfusion.exceptions import choose, refuse
-from mcfusion.results import Optimum, RocCurve
-from mcfusion.scenario import Scenario
-from mcfusion.scenario.record import require_scenario
+from mcfusion.results import Optimum
+from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import to_si
-from mcfusion.thresholds.convex import integer_neighbours, relaxed_solution
-from mcfusion.thresholds.search import Search, exact_search, highest_threshold, threshold_unit
+from mcfusion.thresholds.branch_and_bound import prove
+from mcfusion.thresholds.grid import Grid
+from mcfusion.thresholds.relaxation import integer_neighbours, relaxed_solution
+from mcfusion.thresholds.search import Search
 
 _NO_GAIN = 1 - 1e-9
-_GAUSSIAN = "Unequal sample weights make this a Gaussian approximation, poor for small counts. Simulate it."
+_MOST_AXES = 8
 
 
-def _as_given(column: Array, own: bool) -> Any:
-    values = [int(value) if value == int(value) else float(f"{value:.14g}") for value in column[:, 0]]
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What is to be optimised, and what is held fixed."""
+
+    network: Network
+    average: Average
+    shared: bool
+    fixed_fc: Array | None
+    cap: float | None
+
+    def search(self) -> Search:
+        negligible = 1e-13 * (self.network.s.p_one if self.cap is None else self.cap)
+        return Search(self.network, self.average, Grid(self.network, self.shared, self.fixed_fc, negligible), self.cap)
+
+
+def exact_search(problem: Problem) -> tuple[Search, bool]:
+    """Search all thresholds. Return the finished search, and whether its best point is proven global."""
+    search = problem.search()
+    s, top = problem.network.s, search.grid.top
+    if problem.average.is_drawn and problem.average.replicates > 1:
+        # One set of drawn histories finds the place, and the whole sample then settles the last steps.
+        rough, proven = exact_search(replace(problem, average=replace(problem.average, replicates=1)))
+        search.visit(rough.best)
+        search.descend(far=problem.cap is not None or top.max() > 300)
+        return search, proven
+    search.visit(top)
+    if not problem.shared:
+        xi_rx, *xi_fc = exact_search(replace(problem, shared=True))[0].best
+        start = [xi_rx] * search.grid.rx_axes + xi_fc * (len(top) - search.grid.rx_axes)
+        search.visit(np.minimum(start, top))
+        search.descend()
+
+    histories = sum(len(part.weights) for part, _ in problem.average.fixed_sample())
+    work = max(histories / 1023, 1) * (2**s.receivers // 2 if search.by_pattern else 1)  # of one point
+    budget = max(2_000, int((300_000 if problem.shared or s.receivers <= 3 else 30_000) / work))
+    proven = len(top) <= _MOST_AXES and prove(search, budget)
+    if not proven:
+        if not problem.network.rule.fixed_weights:  # the counting rules give more places to start from
+            for n in {1, math.ceil(s.receivers / 2), s.receivers}:
+                counting = replace(problem.network, rule=read_rule(s, n))
+                search.visit(exact_search(replace(problem, network=counting))[0].best)
+        search.descend()
+    return search, proven
+
+
+def _as_given(column: Array, own: bool) -> Threshold:
+    values = [int(value) if value.is_integer() else float(f"{value:.14g}") for value in column[:, 0]]
     return PerReceiver(values) if own else values[0]
 
 
-def _report(search: Search, point: Array, own: bool, is_global: bool) -> Optimum:
-    over, s = search.over, search.over.s
-    at_top = np.array_equal(point, search.top)
-    detector = replace(with_vote_weights(over, search.detector(point[None])), shape=())
-    found = averaged_error(over, detector, partial(global_errors, s), count_model(s), check_range=not at_top)
+def _optimum_at(problem: Problem, grid: Grid, point: Array, is_global: bool) -> Optimum:
+    network = problem.network
+    thresholds = replace(grid.thresholds(point[None]), shape=())
+    at_top = np.array_equal(point, grid.top)
+    found = averaged_error(network, problem.average, thresholds, may_underflow=at_top)
     always_zero = at_top and found.miss >= _NO_GAIN  # a fixed xi_fc, or the prior, may still decide "1"
-    if always_zero:
+    note = ""
+    if always_zero and problem.cap is None:
         note = 'Nothing beats always deciding "0". To detect a rare event, set max_false_alarm.'
-        note = note if search.cap is None else 'Only always deciding "0" meets the cap on false alarms.'
+    elif always_zero:
+        note = 'Only always deciding "0" meets the cap on false alarms.'
     elif is_global and found.false_alarm >= _NO_GAIN:
         note = 'Nothing beats always deciding "1".'
-    else:
-        note = ""
-    own_fc = own if search.fixed_fc is None else len(search.fixed_fc) > 1
+    own_rx = not problem.shared and not network.rule.pools_counts
+    own_fc = own_rx and not network.rule.shares_molecule if problem.fixed_fc is None else len(problem.fixed_fc) > 1
     return Optimum(
-        xi_rx=_as_given(detector.xi_rx, own),
-        xi_fc=None if detector.xi_fc is None else _as_given(detector.xi_fc, own_fc),
+        xi_rx=_as_given(thresholds.xi_rx, own_rx),
+        xi_fc=None if thresholds.xi_fc is None else _as_given(thresholds.xi_fc, own_fc),
         error=found.total,
         miss=found.miss,
         false_alarm=found.false_alarm,
-        rule=search.rule,
+        rule=network.rule.name,
         uncertainty=found.uncertainty,
         model=found.model,
         is_global=is_global,
@@ -64,32 +106,40 @@ def _report(search: Search, point: Array, own: bool, is_global: bool) -> Optimum
     )
 
 
-def _exact(over: Average, rule: Rule, shared: bool, fixed_fc: Array | None, cap: float | None) -> Optimum:
-    search, proven = exact_search(over, rule, shared, fixed_fc, cap)
+def _exact(problem: Problem) -> Optimum:
+    search, proven = exact_search(problem)
     if search.best_cost == np.inf:
-        raise refuse("max_false_alarm", cap, "no threshold meets it. Raise the cap, or leave xi_fc free.")
-    silent = search.errors(search.top[None])[:, 0]
-    no_gain = silent[0] >= _NO_GAIN and search.best_cost >= search.cost(silent) * _NO_GAIN
-    optimum = _report(search, search.top if no_gain else search.best, not shared and rule != SOFT, proven)
+        raise refuse("max_false_alarm", problem.cap, "no threshold meets it. Raise the cap, or leave xi_fc free.")
+    point = search.best
+    all_misses = 1 if problem.cap is not None else problem.network.s.p_one
+    if search.best_cost >= all_misses * _NO_GAIN and search.errors(search.grid.top[None]).miss.item() >= _NO_GAIN:
+        point = search.grid.top
+    optimum = _optimum_at(problem, search.grid, point, proven)
     local = "A local optimum: no one threshold can be moved for the better, but several together might."
     return optimum if proven else replace(optimum, note=local)
 
 
-def _convex(over: Average, rule: Rule, fixed_fc: Array | None) -> Optimum:
-    solution, gap = relaxed_solution(over, rule, None if fixed_fc is None else fixed_fc.item())
-    search = Search(over, rule, True, fixed_fc, None)
+def _convex(problem: Problem) -> Optimum:
+    if not problem.shared or problem.cap is not None or np.size(problem.fixed_fc) > 1:
+        raise refuse("method", "convex", "it has shared thresholds and no cap on false alarms. Use 'exact'.")
+    xi_fc = None if problem.fixed_fc is None else problem.fixed_fc.item()
+    solution, gap = relaxed_solution(problem.average, problem.network.rule, xi_fc)
+    search = problem.search()
     search.visit(integer_neighbours(solution))  # the paper keeps the one with the lowest exact error
-    optimum = _report(search, search.best, own=False, is_global=False)
+    optimum = _optimum_at(problem, search.grid, search.best, is_global=False)
     return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap)
 
 
-def _fixed_fc(s: Scenario, rule: Rule, xi_fc: Any) -> Array | None:
+METHODS = {"exact": _exact, "convex": _convex}
+
+
+def read_fixed_fc(s: Scenario, rule: FusionRule, xi_fc: object) -> Array | None:
     if xi_fc is None:
         return None
-    detector = read_detector(s, rule, 0, xi_fc)
-    if detector.points > 1:
+    thresholds = read_thresholds(s, rule, 0, xi_fc)
+    if thresholds.points > 1:
         raise refuse("xi_fc", xi_fc, "give one threshold to hold fixed, or per_receiver(...).")
-    return detector.xi_fc
+    return thresholds.xi_fc
 
 
 def optimal_thresholds(
@@ -99,11 +149,12 @@ def optimal_thresholds(
     average: str = "all",
     *,
     shared: bool = True,
-    xi_fc: Any = None,
-    history: Any = None,
+    xi_fc: Threshold | None = None,
+    history: ArrayLike | None = None,
     max_false_alarm: float | None = None,
+    model: str = "poisson",
 ) -> Optimum:
-    """The thresholds with the lowest error probability.
+    """The thresholds with the lowest error probability, under the paper's `model` or for real "molecules".
 
     `method="exact"` searches every whole number that could matter. `"convex"` is the paper's way: minimise
     `error_bound` on `convex_region`, then round. `rule="best"` also chooses N. `shared=False` gives each
@@ -117,39 +168,20 @@ def optimal_thresholds(
     """
     require_scenario(s)
     every_n = isinstance(rule, str) and rule.strip().lower() == "best"
-    rules: list[Rule] = list(range(1, s.receivers + 1)) if every_n else [read_rule(s, rule)]
-    over, fixed_fc = Average.read(s, average, history), _fixed_fc(s, rules[0], xi_fc)
+    rules = [read_rule(s, each) for each in (range(1, s.receivers + 1) if every_n else [rule])]
+    over = read_average(s, average, history)
+    fixed_fc = read_fixed_fc(s, rules[0], xi_fc)
     cap = None if max_false_alarm is None else to_si("max_false_alarm", max_false_alarm)
     if cap is not None and not 1e-280 <= cap <= 1:
         raise refuse("max_false_alarm", max_false_alarm, "give a probability from 1e-280 to 1.")
     if not isinstance(shared, bool | np.bool_):
         raise refuse("shared", shared, "give True or False.")
-    convex = choose("method", method, ("exact", "convex")) == "convex"
-    if convex and (not shared or cap is not None or (fixed_fc is not None and len(fixed_fc) > 1)):
-        raise refuse("method", method, "it has shared thresholds and no cap on false alarms. Use 'exact'.")
-    warn_if_model_is_poor(s, rules[0] == SOFT)
-    found = [_convex(over, n, fixed_fc) if convex else _exact(over, n, shared, fixed_fc, cap) for n in rules]
+    solve = METHODS[choose("method", method, METHODS)]
+    network = read_model(s, rules[0], model)
+
+    found = [solve(Problem(replace(network, rule=each), over, shared, fixed_fc, cap)) for each in rules]
     best = min(found, key=lambda optimum: optimum.error if cap is None else optimum.miss)
-    note = f"{best.note} {_GAUSSIAN}".strip() if best.model == "gaussian" else best.note
-    return replace(best, is_global=all(optimum.is_global for optimum in found), note=note)
-
-
-def roc_curve(s: Scenario, rule: str | int = "majority", xi_fc: Any = None, average: str = "all") -> RocCurve:
-    """The receiver operating characteristic, as the shared receiver threshold rises from 0.
-
-    It runs until detection is below one in a million, with at most 2,000 points.
-
-    >>> from mcfusion import paper_scenario
-    >>> roc = roc_curve(paper_scenario(reporting="perfect"), "or")
-    >>> print(f"{roc.false_alarm[9]:.2e} {roc.detection[9]:.4f}")
-    2.36e-03 0.9957
-    """
-    n = read_rule(s, rule)
-    _fixed_fc(s, n, xi_fc)
-    counters = [link.rx for link in set(links(s, n == SOFT))]
-    unit = threshold_unit(counters)
-    top = max(highest_threshold(counter, unit, 1e-6 / s.receivers) for counter in counters)
-    steps = np.unique(np.linspace(0, top, min(top + 1, 2_000)).round().astype(int))
-    xi_rx = steps if unit == 1 else steps * unit
-    found = error_probability(s, rule, xi_rx, xi_fc, average)
-    return RocCurve(xi_rx, found.false_alarm, 1 - found.miss, found.miss)
+    network = replace(network, rule=rules[found.index(best)])
+    thresholds = read_thresholds(s, network.rule, best.xi_rx, best.xi_fc)
+    warn_if_model_is_poor(network, over, thresholds, best.error, best.uncertainty)
+    return replace(best, is_global=all(optimum.is_global for optimum in found))

@@ -1,0 +1,1 @@
+"""The earlier bits that cause interference, and the average over them."""

@@ -1,0 +1,57 @@
+"""What every count law provides."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from mcfusion.arrays import Array
+
+
+class Tails(NamedTuple):
+    """The two sides of a threshold. Both are kept, since 1 minus a number near 1 has lost its digits."""
+
+    below: Array
+    reached: Array
+
+
+class Moments(NamedTuple):
+    mean: Array
+    variance: Array
+
+
+class CountLaw(ABC):
+    """The law of one detector's sum of samples in one symbol.
+
+    Releases add up. So a law says what one release adds to the *load*, and turns a total load into tails.
+    In the paper's model the load is simply the mean count, eq. (3).
+    """
+
+    per_release: Array  # [lag, ...]: the load of a release made `lag` symbols ago
+    largest_jump: float  # the most that one molecule can add to the sum
+
+    def __init__(self, sample_means: Array, weights: Array, noise: float) -> None:
+        """`sample_means` [lag, sample] is what one release leaves, and `noise` is added to each sample."""
+        self.release = Moments(sample_means @ weights, sample_means @ weights**2)  # each [lag]
+        self.background = Moments(noise * weights.sum(), noise * (weights**2).sum())
+        self.sizes = np.unique(weights[weights > 0])
+        self.largest_jump = self.sizes[-1]
+
+    @abstractmethod
+    def tails(self, load: Array, thresholds: Array) -> Tails:
+        """The tails under each load [case, ...], with the background added, as [threshold, case]."""
+
+    @property
+    def step(self) -> float:
+        """The spacing of the values that the sum can take, or 0 if the weights are unequal fractions."""
+        if len(self.sizes) == 1:
+            return float(self.sizes[0])
+        return math.gcd(*map(int, self.sizes)) if np.all(self.sizes % 1 == 0) else 0
+
+    @property
+    def unreachable(self) -> float:
+        """A threshold so high that its chance underflows to 0, by Bernstein's inequality."""
+        greatest_mean = self.release.mean.sum() + self.background.mean
+        far = 750 * self.largest_jump / 3  # exp(-750) is 0 in floating point
+        return float(greatest_mean + far + math.sqrt(far**2 + 6 * far * greatest_mean))

@@ -1,0 +1,88 @@
+"""The law of a count of real molecules. Molecules are independent; only one molecule's sightings are not."""
+
+import copy
+
+import numpy as np
+
+from mcfusion.analysis.laws.lattice import (
+    NEAR,
+    Lattice,
+    LatticeLaw,
+    common_step,
+    convolve,
+    decimal_step,
+    places_on,
+)
+from mcfusion.analysis.laws.saddlepoint import Sources
+from mcfusion.arrays import Array
+from mcfusion.channel.model import Hop
+from mcfusion.channel.sightings import one_molecule
+
+_MOST_VALUES = 1000  # that one molecule's weighted sum of sightings may take
+
+
+def typical_lags(means: Array) -> list[int]:
+    """The NEAR latest lags, then the one that stands for all older lags: that with the greatest mean."""
+    lags = list(range(min(NEAR, len(means))))
+    return [*lags, NEAR + int(means[NEAR:].argmax())] if len(means) > NEAR else lags
+
+
+def release_law(one: Array, molecules: float) -> Array:
+    """The law of a whole release: that of `one` molecule, convolved with itself by repeated squaring.
+
+    >>> release_law(np.array([0.5, 0.5, 0, 0]), 3)
+    array([0.125, 0.375, 0.375, 0.125])
+    """
+    whole, fraction = divmod(molecules, 1)
+    nothing = np.eye(1, len(one))[0]
+    law = nothing
+    for digit in f"{int(whole):b}":
+        law = convolve(law, law)
+        if digit == "1":
+            law = convolve(law, one)
+    return convolve(law, fraction * one + (1 - fraction) * nothing)  # the last one is released only at times
+
+
+class MoleculeLaw(LatticeLaw):
+    """The weighted sum of all samples of `spheres`."""
+
+    most_points = 2**12
+
+    def __init__(self, hop: Hop, spheres: list[int], noise: float) -> None:
+        hop = hop.exact()
+        super().__init__(hop.molecules * hop.chances()[spheres].sum(axis=0), hop.weights, noise)
+        greatest_sum = hop.weights.max() if hop.model.absorbs else hop.weights.sum()
+        step = common_step(self.sizes)
+        if greatest_sum > _MOST_VALUES * step:
+            step = decimal_step(greatest_sum / _MOST_VALUES)
+        places = places_on(step, hop.weights)
+        lags = typical_lags(self.release.mean)
+        laws, self.forgetful = one_molecule(hop, spheres, lags, places)  # [lag, value in steps]
+
+        background = np.zeros(laws.shape[1] + 1)
+        np.add.at(background, places.astype(int), noise * (1 - places % 1))
+        np.add.at(background, places.astype(int) + 1, noise * (places % 1))
+        possible = np.flatnonzero(laws[:, 1:].any(axis=0) | (background[1:-1] > 0)) + 1
+        possible = possible if len(possible) else np.ones(1, dtype=int)
+        laws = laws[:, possible]
+        old_stream = laws[-1:] * hop.molecules / (self.release.mean[lags[-1]] + 1e-300)
+        sources = Sources(step * possible, hop.molecules, laws[:NEAR], old_stream, background[possible])
+        self.describe(sources, self.release.mean[:, None])
+
+        strongest = laws[self.release.mean[lags].argmax()] + 1e-300
+        self.when_seen = strongest / strongest.sum()  # the law of a molecule that is seen at all
+        self.mean_when_seen = self.when_seen @ sources.values
+
+    def near_laws(self, lattice: Lattice) -> Array:
+        patterns = [np.eye(1, lattice.size + 1)[0]]
+        for one in self.on(lattice, self.sources.near):
+            one[0] = max(1 - one[1:].sum(), 0)
+            release = release_law(one, self.sources.molecules)
+            patterns += [convolve(pattern, release) for pattern in patterns]
+        return np.array(patterns)
+
+    def with_one_more(self) -> "MoleculeLaw":
+        """The same count with one further molecule in it."""
+        law = copy.copy(self)
+        law.sources = self.sources._replace(one_more=self.when_seen)
+        return law

@@ -1,0 +1,126 @@
+"""One link: the chance that the vote which the fusion centre receives is wrong."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from mcfusion.analysis.histories.tree import EITHER, Histories
+from mcfusion.analysis.laws.base import CountLaw, Tails
+from mcfusion.analysis.laws.poisson import PoissonLaw
+from mcfusion.analysis.outcome import Errors
+from mcfusion.arrays import Array, Bits
+from mcfusion.detection.thresholds import Thresholds
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Perfect reporting (Section III-A): the receiver's decision is the vote."""
+
+    receiver: int
+    kind: int  # links of one kind have the same laws
+    laws: tuple[CountLaw, ...]  # of the count at the receiver, then of that at the fusion centre
+
+    def errors(self, histories: Histories, thresholds: Thresholds) -> Errors:
+        """Eqs. (5)-(6), each as [point, history].
+
+        P_md = P(count < xi_rx | a "1" is sent)        P_fa = P(count >= xi_rx | a "0" is sent)
+        """
+        rx = self.laws[0]
+        xi_rx, which = np.unique(thresholds.xi_rx[0], return_inverse=True)
+        after_zero, after_one = histories.loads(rx.per_release)
+        errors = Errors(miss=rx.tails(after_one, xi_rx).below, false_alarm=rx.tails(after_zero, xi_rx).reached)
+        return errors.take(which)
+
+
+def sum_over_decisions(heard: Array, decides: list[Array]) -> Array:
+    """The sum in (15)-(16): P(heard | bits) = sum over decisions of P(decisions | bits) P(heard | decisions).
+
+    `heard` is [root, pattern of decisions, ...], and the result [root, pattern of bits, ...].
+    `decides[j]` is [root, pattern of the bits before j, bit j, decision j].
+
+    Given the bits, the decisions are independent, so they are summed out one at a time, oldest first. Each
+    step trades one decision's axis for one bit's. L symbols then take L x 2^L steps, not 4^L.
+
+    >>> flips = np.array([[[[0.9, 0.1], [0.2, 0.8]]]])  # one symbol: 10% false alarms and 20% misses
+    >>> sum_over_decisions(np.array([[[0.0], [1.0]]]), [flips]).ravel()  # heard exactly if it decides "1"
+    array([0.1, 0.8])
+    """
+    table = heard
+    for chances in decides:
+        roots, patterns = chances.shape[:2]
+        table = chances @ table.reshape(roots, patterns, 2, -1)
+    return table.reshape(len(table), -1, *heard.shape[2:])
+
+
+class NoisyLink(Link):
+    """Noisy reporting (Section III-B): each decision "1" releases molecules for the fusion centre to count."""
+
+    def errors(self, histories: Histories, thresholds: Thresholds) -> Errors:
+        """Eqs. (15)-(16), each as [point, history].
+
+        P_md = sum over decisions of P(decisions | history, "1") P(FC count < xi_fc | decisions)
+        P_fa = sum over decisions of P(decisions | history, "0") P(FC count >= xi_fc | decisions)
+
+        The decisions are the receiver's, on the current bit and on every earlier one.
+        """
+        xi_rx, xi_fc = thresholds.rows
+        rx_values, rx_index = np.unique(xi_rx, return_inverse=True)
+        fc_values, fc_index = np.unique(xi_fc, return_inverse=True)
+        decisions = self.decision_chances(histories, rx_values)
+        old_decisions = self._draw_old_decisions(histories, rx_values)
+        errors = Errors(*np.empty((2, thresholds.points, len(histories.weights))))
+
+        for index, old in enumerate(old_decisions):
+            if index == 0 or not np.array_equal(old, old_decisions[index - 1]):
+                heard = self._heard(histories, old, fc_values)
+            points = np.flatnonzero(rx_index == index)
+            needed, which = np.unique(fc_index[points], return_inverse=True)
+            found = _wrong_reports(histories, [each[index] for each in decisions], heard, needed)
+            errors.miss[points], errors.false_alarm[points] = found.take(which)
+        return errors
+
+    def decision_chances(self, histories: Histories, xi_rx: Array) -> list[Array]:
+        """For each depth, the chance of the receiver's decision: [xi_rx, root, pattern, bit, decision]."""
+        rx = self.laws[0]
+        by_depth = []
+        for depth in range(max(histories.weights_by_depth) + 1):
+            tails = rx.tails(histories.loads_at(depth, rx.per_release), xi_rx)
+            by_depth.append(np.stack(tails, axis=-1).reshape(len(xi_rx), len(histories.old), -1, 2, 2))
+        return by_depth
+
+    def _heard(self, histories: Histories, old_decisions: Bits, xi_fc: Array) -> dict[int, Tails]:
+        """For each depth, the fusion centre's tails after every pattern of decisions, as [xi_fc, case]."""
+        fc = self.laws[1]
+        return {
+            depth: fc.tails(histories.grow(old_decisions, (EITHER,) * depth, fc.per_release), xi_fc)
+            for depth in histories.weights_by_depth
+        }
+
+    def _draw_old_decisions(self, histories: Histories, xi_rx: Array) -> Bits:
+        """In a long sequence, what the receiver decided on the old bits, as [xi_rx, root, bit]."""
+        length = histories.old.shape[1]
+        decided = np.zeros((len(xi_rx), *histories.old.shape), dtype=bool)
+        if length == 0:
+            return decided
+        rx = PoissonLaw.like(self.laws[0])
+        size = fft.next_fast_len(2 * length, real=True)
+        spectrum = fft.rfft(histories.old, size) * fft.rfft(rx.per_release[:length], size)
+        sent = np.arange(length, 0, -1) <= histories.old_length[:, None]
+        loads = np.maximum(fft.irfft(spectrum, size)[:, :length][sent], 0)
+        luck = np.random.default_rng([histories.seed, self.receiver + 1]).random(len(loads))
+        decided[:, sent] = luck < rx.tails(loads, xi_rx).reached
+        return decided
+
+
+def _wrong_reports(histories: Histories, decisions: list[Array], heard: dict[int, Tails], needed: Array) -> Errors:
+    """(15)-(16) for one xi_rx and the `needed` rows of xi_fc, as [xi_fc, history]."""
+    earlier = [chances[:, :, bits[0] : bits[-1] + 1] for chances, bits in zip(decisions, histories.choices)]
+    by_depth = []
+    for depth, tails in heard.items():
+        table = np.concatenate([tails.below[needed], tails.reached[needed]]).T
+        table = table.reshape(len(histories.old), -1, 2 * len(needed))
+        summed = sum_over_decisions(table, [*earlier[:depth], decisions[depth]])
+        by_depth.append(summed.reshape(-1, 2 * len(needed)))
+    below, reached = np.split(np.minimum(np.concatenate(by_depth).T, 1), 2)
+    return Errors(miss=below[:, 1::2], false_alarm=reached[:, 0::2])  # cases alternate: "0" sent, "1" sent

@@ -1,0 +1,39 @@
+"""The receiver operating characteristic: what each false alarm buys in detection."""
+
+import numpy as np
+
+from mcfusion.analysis.error import error_probability, read_model
+from mcfusion.detection.rules import read_rule
+from mcfusion.detection.thresholds import Threshold
+from mcfusion.results import RocCurve
+from mcfusion.scenario import Scenario
+from mcfusion.thresholds.grid import highest_threshold, threshold_unit
+from mcfusion.thresholds.optimum import read_fixed_fc
+
+
+def roc_curve(
+    s: Scenario,
+    rule: str | int = "majority",
+    xi_fc: Threshold | None = None,
+    average: str = "all",
+    *,
+    model: str = "poisson",
+) -> RocCurve:
+    """Detection against false alarm, as the shared receiver threshold rises from 0.
+
+    It runs until detection is below one in a million, with at most 2,000 points.
+
+    >>> from mcfusion import paper_scenario
+    >>> roc = roc_curve(paper_scenario(reporting="perfect"), "or")
+    >>> print(f"{roc.false_alarm[9]:.2e} {roc.detection[9]:.4f}")
+    2.36e-03 0.9957
+    """
+    fusion_rule = read_rule(s, rule)
+    read_fixed_fc(s, fusion_rule, xi_fc)
+    laws = list({link.laws[0] for link in read_model(s, fusion_rule, model).links})
+    unit = threshold_unit(laws)
+    top = max(highest_threshold(law, unit, 1e-6 / s.receivers) for law in laws)
+    steps = np.unique(np.linspace(0, top, min(top + 1, 2_000)).round().astype(int))
+    xi_rx = steps if unit == 1 else steps * unit
+    found = error_probability(s, rule, xi_rx, xi_fc, average, model=model)
+    return RocCurve(xi_rx, found.false_alarm, 1 - found.miss, found.miss)
