@@ -3,10 +3,9 @@
 import difflib
 import inspect
 import reprlib
-import sys
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sized
 from pathlib import Path
 from typing import TypeVar
 
@@ -67,13 +66,14 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def progress(steps: Sequence[Step], unit: str) -> Iterator[Step]:
-    """Go through `steps`. Once that has taken a few seconds, show a progress bar for the rest."""
-    start = time.monotonic()
-    for done, step in enumerate(steps):
-        if time.monotonic() - start > PATIENCE and sys.stderr is not None:
+def progress(steps: Iterable[Step], unit: str) -> Iterator[Step]:
+    """Go through `steps`. Once they have taken a few seconds of work, show a progress bar for the rest."""
+    start = time.thread_time()
+    total = len(steps) if isinstance(steps, Sized) else None
+    remaining = iter(steps)
+    for done, step in enumerate(remaining, start=1):
+        yield step
+        if time.thread_time() - start > PATIENCE and done != total:
             from tqdm.auto import tqdm
 
-            yield from tqdm(steps[done:], initial=done, total=len(steps), unit=f" {unit}", leave=False)
-            return
-        yield step
+            yield from tqdm(remaining, initial=done, total=total, unit=f" {unit}", leave=False)

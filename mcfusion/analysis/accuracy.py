@@ -33,7 +33,9 @@ def warn_if_inaccurate(
     network: Network, average: Average, thresholds: Thresholds, errors: Errors, uncertainty: Array
 ) -> None:
     if _underflowed(network, average, thresholds, errors):
-        warn(f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0.", AccuracyWarning)
+        warn(
+            f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0.", AccuracyWarning
+        )
     worst = np.max(uncertainty / np.maximum(errors.total(network.s.p_one), SMALLEST))
     if worst > TARGET_UNCERTAINTY:
         warn(f"Drawn histories leave an uncertainty of {worst:.1%}. See .uncertainty.", AccuracyWarning)

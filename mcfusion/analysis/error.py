@@ -1,6 +1,5 @@
 """The expected global error probability, eq. (1): from the user's arguments to the result."""
 
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -23,7 +22,9 @@ def read_model(s: Scenario, rule: FusionRule, model: object) -> Network:
     return MODELS[choose("model", model, MODELS)](s, rule)
 
 
-def averaged_error(network: Network, average: Average, thresholds: Thresholds, may_underflow: bool = False) -> ErrorProbability:
+def averaged_error(
+    network: Network, average: Average, thresholds: Thresholds, may_underflow: bool = False
+) -> ErrorProbability:
     """Average the network's errors over histories, and shape them as the thresholds were given."""
     distinct, which = network.distinct_points(thresholds)
     distinct = average.with_votes(network.rule, distinct)

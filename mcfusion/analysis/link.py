@@ -29,7 +29,9 @@ class Link:
         rx = self.laws[0]
         xi_rx, which = np.unique(thresholds.xi_rx[0], return_inverse=True)
         after_zero, after_one = histories.loads(rx.per_release)
-        errors = Errors(miss=rx.tails(after_one, xi_rx).below, false_alarm=rx.tails(after_zero, xi_rx).reached)
+        errors = Errors(
+            miss=rx.tails(after_one, xi_rx).below, false_alarm=rx.tails(after_zero, xi_rx).reached
+        )
         return errors.take(which)
 
 
@@ -113,7 +115,9 @@ class NoisyLink(Link):
         return decided
 
 
-def _wrong_reports(histories: Histories, decisions: list[Array], heard: dict[int, Tails], needed: Array) -> Errors:
+def _wrong_reports(
+    histories: Histories, decisions: list[Array], heard: dict[int, Tails], needed: Array
+) -> Errors:
     """(15)-(16) for one xi_rx and the `needed` rows of xi_fc, as [xi_fc, history]."""
     earlier = [chances[:, :, bits[0] : bits[-1] + 1] for chances, bits in zip(decisions, histories.choices)]
     by_depth = []

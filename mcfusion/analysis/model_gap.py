@@ -35,7 +35,9 @@ def _in_quarters(weights: tuple[float, ...] | None) -> Array | None:
 
 
 @lru_cache(maxsize=256)
-def real_over_poisson(average: Average, rule: FusionRule, xi_rx: tuple[float, ...], xi_fc: tuple[float, ...], known: float) -> float:
+def real_over_poisson(
+    average: Average, rule: FusionRule, xi_rx: tuple[float, ...], xi_fc: tuple[float, ...], known: float
+) -> float:
     """The factor between the errors of the two models at one point, from a small sample of histories."""
     s = average.s
     if s.rx_weights or s.fc_weights:
@@ -43,13 +45,17 @@ def real_over_poisson(average: Average, rule: FusionRule, xi_rx: tuple[float, ..
     sample = replace(average, s=s, replicates=1, exact_length=10)
     point = Thresholds(np.array(xi_rx)[:, None], np.array(xi_fc)[:, None] if s.noisy else None)
     point = sample.with_votes(rule, point)
-    real = sample.of(replace(molecule_network(s, rule), most_pairs=3).errors_after, point).total(s.p_one).item()
+    real = (
+        sample.of(replace(molecule_network(s, rule), most_pairs=3).errors_after, point).total(s.p_one).item()
+    )
     if not known or sample.is_drawn or s != average.s:
         known = sample.of(network_of(s, rule).errors_after, point).total(s.p_one).item()
     return max(real, 1e-300) / max(known, 1e-300)
 
 
-def warn_if_model_is_poor(network: Network, average: Average, thresholds: Thresholds, total: ArrayLike, uncertainty: ArrayLike) -> None:
+def warn_if_model_is_poor(
+    network: Network, average: Average, thresholds: Thresholds, total: ArrayLike, uncertainty: ArrayLike
+) -> None:
     """Judge the model where it matters: at the best of the thresholds asked for."""
     hop = first_hop(network.s)
     for problem in hop.exact().model.problems(hop.exact()):
@@ -59,7 +65,10 @@ def warn_if_model_is_poor(network: Network, average: Average, thresholds: Thresh
     if isinstance(network, MoleculeNetwork):
         doubt = np.ravel(uncertainty)[best] / max(error, 1e-300)
         if doubt > TOLERATED_UNCERTAINTY:
-            warn(f"model='molecules' is uncertain by {doubt:.0%} here. See .uncertainty, or use mc.simulate.", AccuracyWarning)
+            warn(
+                f"model='molecules' is uncertain by {doubt:.0%} here. See .uncertainty, or use mc.simulate.",
+                AccuracyWarning,
+            )
         return
     if not hop.model.has_geometry:
         return
@@ -73,4 +82,7 @@ def warn_if_model_is_poor(network: Network, average: Average, thresholds: Thresh
     if not 1 / TOLERATED_FACTOR <= factor <= TOLERATED_FACTOR:
         causes = "".join(f" {problem}" for problem in hop.model.problems(hop) if not hop.model.absorbs)
         advice = 'Use model="molecules", or mc.simulate.'
-        warn(f"Real molecules make about {factor:.3g} times the errors of the Poisson model. {advice}{causes}", ModelWarning)
+        warn(
+            f"Real molecules make about {factor:.3g} times the errors of the Poisson model. {advice}{causes}",
+            ModelWarning,
+        )

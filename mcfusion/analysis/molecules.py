@@ -36,7 +36,10 @@ class MoleculeNetwork(Network):
 
     @cached_property
     def with_one_more(self) -> Network:
-        links = [replace(link, laws=(law.with_one_more(), *link.laws[1:])) for link, law in zip(self.links, self.laws)]
+        links = [
+            replace(link, laws=(law.with_one_more(), *link.laws[1:]))
+            for link, law in zip(self.links, self.laws)
+        ]
         return Network(self.s, self.rule, tuple(links))
 
     @cached_property

@@ -61,14 +61,18 @@ def weighted_vote(votes: VoteWeights, links: Sequence[EqualLinks]) -> Errors:
         votes_needed = (np.arange(k + 1)[:, None] * votes.weights[0] < votes.needed).sum(axis=0)
         for n in np.unique(votes_needed):
             every_point = np.flatnonzero(votes_needed == n)
-            for block in blocks(len(every_point), 2**15 // errors.miss.shape[1]):  # small enough for the cache
+            for block in blocks(
+                len(every_point), 2**15 // errors.miss.shape[1]
+            ):  # small enough for the cache
                 points = every_point[block]
                 there = [EqualLinks(group.receivers, group.errors.take(points)) for group in links]
                 errors.miss[points], errors.false_alarm[points] = n_out_of_k(n, there)
         return errors
     if k > limits.WEIGHTED_VOTE_RECEIVERS:
         most = limits.WEIGHTED_VOTE_RECEIVERS
-        raise ScenarioError(f"a weighted vote is exact for up to {most} unequal votes. Use mc.simulate for more.")
+        raise ScenarioError(
+            f"a weighted vote is exact for up to {most} unequal votes. Use mc.simulate for more."
+        )
     each = one_by_one(links)
     for point, (weights, needed) in enumerate(zip(votes.weights.T, votes.needed)):
         misses = np.array([link.miss[point] for link in each])

@@ -50,7 +50,9 @@ def seen_again(hop: Hop, spheres: list[int], lags: list[int]) -> Array:
         inside = sphere_probability(gaps, distances, hop.radii[spheres, None], hop.diffusion)
         inside *= np.exp(-hop.degradation_rate * gaps)
         for sample in range(samples - 1):
-            chances[:, sample, index, sample + 1 :] = np.moveaxis(inside[which[now == sample]] @ density[:, sample].T, -1, 0)
+            chances[:, sample, index, sample + 1 :] = np.moveaxis(
+                inside[which[now == sample]] @ density[:, sample].T, -1, 0
+            )
     return chances
 
 
@@ -100,7 +102,11 @@ def _by_distance(hop: Hop, sphere: int, lags: list[int], places: Array, size: in
     widths = np.append(radius * _legendre(inner)[1], reach * _legendre(outer)[1])
 
     def moves(start: Array, time: Array) -> Array:
-        return _radial_density(start, radii, 2 * hop.diffusion * time) * widths * np.exp(-hop.degradation_rate * time)
+        return (
+            _radial_density(start, radii, 2 * hop.diffusion * time)
+            * widths
+            * np.exp(-hop.degradation_rate * time)
+        )
 
     step_over = cache(lambda gap: moves(radii[:, None], gap))
     future = np.zeros((len(radii), size))
@@ -140,7 +146,9 @@ def one_molecule(hop: Hop, spheres: list[int], lags: list[int], places: Array) -
     worth = np.ceil(places)
     size = int(worth.max() if hop.model.absorbs else worth.sum()) + 1
     if hop.model.absorbs:
-        return hop.chances()[spheres][:, lags].sum(axis=0) @ [_seen_once_more(np.zeros(size), p) for p in places], False
+        return hop.chances()[spheres][:, lags].sum(axis=0) @ [
+            _seen_once_more(np.zeros(size), p) for p in places
+        ], False
     if len(spheres) == 1 and not hop.flow.any():
         laws = _by_distance(hop, spheres[0], lags, places, size)
         if laws is not None:

@@ -14,7 +14,7 @@ from IPython.display import Markdown, display
 
 from mcfusion import limits
 from mcfusion.channel.hop import mean_counts
-from mcfusion.detection.thresholds import read_rule
+from mcfusion.detection.rules import read_rule
 from mcfusion.exceptions import ScenarioError, refuse, suggest
 from mcfusion.paper.tables import REPORT_BUDGET, paper_scenario
 from mcfusion.scenario import Scenario, load_scenario
@@ -193,7 +193,7 @@ def read_rules(s: Scenario, rules: object) -> list[str]:
     """
     listed = as_list("rules", rules, limits.RECEIVERS) or str(rules).split(",")
     names = [str(rule).strip().lower() for rule in listed]
-    read = (name if name in ("or", "and", "majority") else str(read_rule(s, name)) for name in names)
+    read = (name if name in ("or", "and", "majority") else str(read_rule(s, name).name) for name in names)
     return list(dict.fromkeys(read))
 
 

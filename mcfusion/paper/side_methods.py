@@ -26,7 +26,9 @@ def _require(s: Scenario, reporting: str) -> None:
     if s.reporting != reporting:
         raise refuse("reporting", s.reporting, f"this method is for {reporting} reporting.")
     if s.sequence_length > EXACT_LENGTH:
-        raise refuse("sequence_length", s.sequence_length, f"this method lists histories, up to {EXACT_LENGTH}.")
+        raise refuse(
+            "sequence_length", s.sequence_length, f"this method lists histories, up to {EXACT_LENGTH}."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from mcfusion import limits
-from mcfusion.analysis.averaging import Average
-from mcfusion.analysis.error import with_vote_weights
 from mcfusion.arrays import Array
 from mcfusion.channel.validity import warn_if_model_is_poor
-from mcfusion.detection.thresholds import SOFT, read_bits, read_detector
+from mcfusion.detection.average import read_bits
+from mcfusion.detection.rules import read_rule
+from mcfusion.detection.thresholds import read_thresholds
 from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
 from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
@@ -70,14 +70,16 @@ def simulate(
     >>> 3.5e-3 < run.low < run.total < run.high < 4.9e-3
     True
     """
-    detector, over = read_detector(s, rule, xi_rx, xi_fc), Average.read(s, average)
+    fusion = read_rule(s, rule)
+    detector = read_thresholds(s, fusion, xi_rx, xi_fc)
+    average = choose("average", average, ("all", "paper"))
     sequences = read_sequences(sequences)
     wanted = math.inf if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
-    run = _read_run(s, engine, seed, workers, progress, pooled=detector.rule == SOFT)
+    run = _read_run(s, engine, seed, workers, progress, pooled=fusion.pools_counts)
     from mcfusion.simulation.tally import ERRORS
     from mcfusion.simulation.trials import run_trials
 
-    tally = run_trials(s, with_vote_weights(over, detector), over.name, sequences, wanted, run)
+    tally = run_trials(s, fusion, detector, average, sequences, wanted, run)
     errors = tally.wrong[:, ERRORS].astype(int)
     if until_errors is not None and errors.min() < wanted:
         message = (

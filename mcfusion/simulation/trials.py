@@ -8,7 +8,9 @@ import numpy as np
 
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops
-from mcfusion.detection.thresholds import SOFT, TIE, Detector, VoteWeights, interval_weights
+from mcfusion.detection.average import interval_weights
+from mcfusion.detection.rules import FusionRule
+from mcfusion.detection.thresholds import TIE, Thresholds
 from mcfusion.scenario import Scenario
 from mcfusion.simulation.chunks import in_chunks, stream
 from mcfusion.simulation.engines import make_engine
@@ -47,7 +49,7 @@ def draw_counts(s: Scenario, bits: Array, run: Run) -> Array:
 class _Loop:
     """One scenario and detector, ready to run chunks of sequences."""
 
-    def __init__(self, s: Scenario, detector: Detector, average: str, run: Run) -> None:
+    def __init__(self, s: Scenario, rule: FusionRule, detector: Thresholds, average: str, run: Run) -> None:
         self.s, self.seed, self.stop = s, run.seed, np.zeros(1, dtype=bool)
         self.first, *self.reports = (
             make_engine(run.engine, hop, True, self.stop) for hop in (first_hop(s), *report_hops(s))
@@ -58,7 +60,7 @@ class _Loop:
         factors = interval_weights(s, average)
         self.factors, self.needs_a_one = factors / factors.max(), average == "paper"
 
-        self.soft = detector.rule == SOFT
+        self.soft = rule.pools_counts
         shape = 1 if self.soft else s.receivers, detector.points
         xi_rx = np.broadcast_to(detector.xi_rx, shape) * (1 - TIE)
         self.thresholds = (
@@ -68,8 +70,7 @@ class _Loop:
         self.ladders = [np.unique(row) for row in xi_rx]
         levels = [np.searchsorted(ladder, row) + 1 for ladder, row in zip(self.ladders, xi_rx)]
         self.levels = np.array(levels) * s.noisy
-        n = detector.rule if isinstance(detector.rule, int) else 1
-        self.votes = detector.votes or VoteWeights(np.ones(shape), np.full(detector.points, n - 0.5))
+        self.votes = rule.vote_weights(s, detector, average)
 
     def _reports(self, streams: list[np.random.Generator], received: Array) -> Array:
         """The fusion centre's counts, as [link, level, sequence, symbol], for every receiver threshold.
@@ -124,10 +125,10 @@ class _Loop:
 
 
 def run_trials(
-    s: Scenario, detector: Detector, average: str, sequences: int, errors: float, run: Run
+    s: Scenario, rule: FusionRule, detector: Thresholds, average: str, sequences: int, errors: float, run: Run
 ) -> Tally:
     """Run `sequences`, or stop sooner once every point has seen `errors` wrong symbols."""
-    loop = _Loop(s, detector, average, run)
+    loop = _Loop(s, rule, detector, average, run)
     tally = Tally(np.zeros((detector.points, 5)), np.zeros(4), 0)
     with closing(in_chunks(loop.chunk, sequences, loop.work, loop.stop, run.workers, run.progress)) as chunks:
         for chunk in chunks:

@@ -77,7 +77,9 @@ class Bound(Network):
         after_zero, after_one = bound_terms(self.rule)
         return Errors(
             miss=np.sum([float(c) * link.miss**power for power, c in after_one.items()], axis=0),
-            false_alarm=np.sum([float(c) * link.false_alarm**power for power, c in after_zero.items()], axis=0),
+            false_alarm=np.sum(
+                [float(c) * link.false_alarm**power for power, c in after_zero.items()], axis=0
+            ),
         )
 
 

@@ -5,6 +5,7 @@ can beat the miss of its low corner together with the false alarm of its high co
 no better than the best point so far is dropped, and the others are cut in two.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,9 @@ def _narrow(search: Search, boxes: Boxes) -> Boxes:
     whole = bound(low[:, None], high[:, None])
     left = bound(low[:, None], left_high)
     right = bound(right_low, high[:, None])
-    trimmed = Boxes(np.where(left >= best, middle + 1, low), np.where(right >= best, middle, high), whole[:, 0])
+    trimmed = Boxes(
+        np.where(left >= best, middle + 1, low), np.where(right >= best, middle, high), whole[:, 0]
+    )
     stuck = ((trimmed.low == low) & (trimmed.high == high)).all(axis=1)
 
     # Split where the bounds rise most or, where none tells anything yet, along the widest axis.
@@ -71,11 +74,13 @@ def prove(search: Search, budget: int) -> bool:
             search.visit(np.indices(top + 1).reshape(len(top), -1).T)
         return bool(enough)
     boxes = Boxes(0 * top[None], top[None], np.zeros(1))
-    for _ in progress(range(budget), unit="rounds at most"):
+    for _ in progress(itertools.count(), unit="rounds"):
         if len(boxes.bound) == 0 or len(search.known) >= budget:
             break
         order = np.argsort(boxes.bound, kind="stable")
-        boxes = _joined(boxes.take(order[_BOXES_AT_ONCE:]), _narrow(search, boxes.take(order[:_BOXES_AT_ONCE])))
+        boxes = _joined(
+            boxes.take(order[_BOXES_AT_ONCE:]), _narrow(search, boxes.take(order[:_BOXES_AT_ONCE]))
+        )
         promising = (boxes.bound < search.best_cost * EQUAL) & (boxes.low <= boxes.high).all(axis=1)
         single = (boxes.low == boxes.high).all(axis=1)
         if (promising & single).any():

@@ -92,7 +92,12 @@ def feasible_box(average: Average, rule: FusionRule, joint: bool) -> Array:
 
 
 def convex_region(
-    s: Scenario, rule: str | int, average: str = "all", *, history: ArrayLike | None = None, joint: bool | None = None
+    s: Scenario,
+    rule: str | int,
+    average: str = "all",
+    *,
+    history: ArrayLike | None = None,
+    joint: bool | None = None,
 ) -> tuple[tuple[float, float], ...]:
     """The box on which `error_bound` is proven convex: (low, high) for xi_rx, then for xi_fc if `joint`.
 

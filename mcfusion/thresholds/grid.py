@@ -61,7 +61,9 @@ class Grid:
                 # Past its top a link detects nothing, yet its false alarms may still dwarf the error of
                 # the others. So the last point of its axis stands for a threshold that silences it.
                 for law in laws:
-                    axes.append((unit, highest_threshold(law, unit, never), highest_threshold(law, unit, SMALLEST)))
+                    axes.append(
+                        (unit, highest_threshold(law, unit, never), highest_threshold(law, unit, SMALLEST))
+                    )
         self.units, self.top, self._silent = map(np.array, zip(*axes))
 
     def thresholds(self, points: Array) -> Thresholds:

@@ -38,7 +38,9 @@ class Problem:
 
     def search(self) -> Search:
         negligible = 1e-13 * (self.network.s.p_one if self.cap is None else self.cap)
-        return Search(self.network, self.average, Grid(self.network, self.shared, self.fixed_fc, negligible), self.cap)
+        return Search(
+            self.network, self.average, Grid(self.network, self.shared, self.fixed_fc, negligible), self.cap
+        )
 
 
 def exact_search(problem: Problem) -> tuple[Search, bool]:
@@ -90,7 +92,9 @@ def _optimum_at(problem: Problem, grid: Grid, point: Array, is_global: bool) -> 
     elif is_global and found.false_alarm >= _NO_GAIN:
         note = 'Nothing beats always deciding "1".'
     own_rx = not problem.shared and not network.rule.pools_counts
-    own_fc = own_rx and not network.rule.shares_molecule if problem.fixed_fc is None else len(problem.fixed_fc) > 1
+    own_fc = (
+        own_rx and not network.rule.shares_molecule if problem.fixed_fc is None else len(problem.fixed_fc) > 1
+    )
     return Optimum(
         xi_rx=_as_given(thresholds.xi_rx, own_rx),
         xi_fc=None if thresholds.xi_fc is None else _as_given(thresholds.xi_fc, own_fc),
@@ -109,10 +113,15 @@ def _optimum_at(problem: Problem, grid: Grid, point: Array, is_global: bool) -> 
 def _exact(problem: Problem) -> Optimum:
     search, proven = exact_search(problem)
     if search.best_cost == np.inf:
-        raise refuse("max_false_alarm", problem.cap, "no threshold meets it. Raise the cap, or leave xi_fc free.")
+        raise refuse(
+            "max_false_alarm", problem.cap, "no threshold meets it. Raise the cap, or leave xi_fc free."
+        )
     point = search.best
     all_misses = 1 if problem.cap is not None else problem.network.s.p_one
-    if search.best_cost >= all_misses * _NO_GAIN and search.errors(search.grid.top[None]).miss.item() >= _NO_GAIN:
+    if (
+        search.best_cost >= all_misses * _NO_GAIN
+        and search.errors(search.grid.top[None]).miss.item() >= _NO_GAIN
+    ):
         point = search.grid.top
     optimum = _optimum_at(problem, search.grid, point, proven)
     local = "A local optimum: no one threshold can be moved for the better, but several together might."

@@ -47,7 +47,9 @@ def relaxed_solution(average: Average, rule: FusionRule, xi_fc: float | None) ->
         """The logarithm of (61), and its gradient by the chain rule."""
         both = xi if xi_fc is None else np.append(xi, xi_fc)
         votes = [link.wrong_vote(counts, bit, both) for bit in (0, 1)]
-        bounds, slopes = zip(*(log_polynomial(terms, vote.chance) for terms, vote in zip(bound_terms(rule), votes)))
+        bounds, slopes = zip(
+            *(log_polynomial(terms, vote.chance) for terms, vote in zip(bound_terms(rule), votes))
+        )
         value = special.logsumexp(bounds + log_weights)
         gradient = np.zeros(2)
         for bit, vote in enumerate(votes if value > _LOG_ZERO else []):

@@ -83,7 +83,9 @@ class Search:
 
     def _patterns(self, points: Array) -> Errors:
         """The errors by pattern of votes. Only the points that might be best go on to `errors`."""
-        patterns = self.average.of(partial(self.network.fused, fuse=_vote_patterns), self.grid.thresholds(points))
+        patterns = self.average.of(
+            partial(self.network.fused, fuse=_vote_patterns), self.grid.thresholds(points)
+        )
         hopeful = self.least_cost(patterns) < self.best_cost
         if hopeful.any():
             self.errors(points[hopeful])
@@ -113,4 +115,6 @@ class Search:
             before = self.best_cost
             for axis, top in zip(np.eye(len(self.best), dtype=int), self.grid.top):
                 strides = 3 ** np.arange(max(1, math.ceil(math.log(top, 3)) - 1) if far else 1)
-                self.visit(np.clip(self.best + np.outer(np.append(-strides, strides), axis), 0, self.grid.top))
+                self.visit(
+                    np.clip(self.best + np.outer(np.append(-strides, strides), axis), 0, self.grid.top)
+                )

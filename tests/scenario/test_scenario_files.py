@@ -9,7 +9,7 @@ import pytest
 
 import mcfusion as mc
 from mcfusion import limits
-from mcfusion.channel.validity import model_problems
+from mcfusion.channel.hop import first_hop
 from mcfusion.scenario.text import parse_yaml
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -45,7 +45,8 @@ def test_the_defaults_shown_in_an_example_are_the_defaults(load):
 
 @pytest.mark.parametrize("name", ["paper.yaml", "one_link.yaml", "unequal.yaml"])
 def test_the_model_suits_each_example(name):
-    assert model_problems(mc.load_scenario(EXAMPLES / name)) == ()
+    hop = first_hop(mc.load_scenario(EXAMPLES / name))
+    assert hop.model.problems(hop) == []
 
 
 @pytest.mark.parametrize(("name", "text"), [("s.yaml", YAML), ("S.YML", YAML), ("S.JSON", JSON), ("s", JSON)])

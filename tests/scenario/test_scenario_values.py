@@ -9,7 +9,7 @@ import pint
 import pytest
 
 import mcfusion as mc
-from mcfusion.detection.thresholds import read_rule
+from mcfusion.detection.rules import read_rule
 from mcfusion.scenario.units import to_si, to_whole
 
 PAPER = mc.paper_scenario()
@@ -75,7 +75,7 @@ def test_a_large_whole_number_keeps_every_digit():
 
 @pytest.mark.parametrize(("rule", "n"), [("OR", 1), ("And", 3), (" Majority ", 2), ("2", 2), (np.int8(3), 3)])
 def test_rule_names_are_read_in_any_case(rule, n):
-    assert read_rule(PAPER, rule) == n
+    assert read_rule(PAPER, rule).name == n
 
 
 REFUSALS = [  # key, value, how the message shows the value, the mend

@@ -75,10 +75,10 @@ class Average:
     def _sums(self, errors_after: ErrorsAfter, parts: list[Histories], thresholds: Thresholds) -> Array:
         """The weighted sum over each part's histories, as [part, miss or false alarm, point, ...]."""
         sums = []
-        for part in progress(parts, unit="set of histories"):
+        for part in progress(parts, unit="sets of histories"):
             size = _BLOCK // (len(part.weights) * min(self.s.receivers, 16))
             by_block = []
-            for block in progress(list(blocks(thresholds.points, size)), unit="block of thresholds"):
+            for block in progress(list(blocks(thresholds.points, size)), unit="blocks of thresholds"):
                 errors = errors_after(part, thresholds.take(block))
                 # einsum, unlike BLAS, adds in the same order wherever a point stands in its block.
                 by_block.append([np.einsum("...h,h", side, part.weights) for side in errors])

@@ -71,17 +71,20 @@ def _ladder(s: Scenario) -> list[Rung]:
     return rungs
 
 
-def _draw(rng: np.random.Generator, rung: Rung, count: int) -> tuple[Array, Bits]:
-    """The lengths of `count` old histories, spread evenly over their law, and their bits."""
+def _draw(rng: np.random.Generator, rung: Rung, effect: Array, count: int) -> tuple[Array, Bits, Array]:
+    """The lengths of `count` old histories, spread evenly over their law; their bits; their interference."""
     longest = len(rung.p_one)
     quantiles = (np.arange(count) + rng.random(count)) / count
     lengths = np.minimum(np.searchsorted(rung.length_cdf, quantiles) + 1, longest)
     bits = np.zeros((count, longest), dtype=bool)
+    interference = np.zeros(count)
     for block in blocks(count, 64):
         reach = lengths[block].max()
         drawn = rng.random((len(lengths[block]), reach)) < rung.p_one[:reach]
-        bits[block, :reach] = drawn & (np.arange(reach) < lengths[block, None])
-    return lengths, bits
+        drawn &= np.arange(reach) < lengths[block, None]
+        bits[block, :reach] = drawn
+        interference[block] = drawn @ effect[:reach]
+    return lengths, bits, interference
 
 
 @lru_cache(maxsize=64)
@@ -90,9 +93,8 @@ def drawn_histories(s: Scenario, average: str, replicate: int) -> Histories:
     rng = np.random.default_rng(replicate)
     effect = _effect_of_old_bits(s)
     rungs = _ladder(s)
-    draws = [_draw(rng, rung, math.ceil(DRAWS / len(rungs))) for rung in rungs]
-    lengths, bits = map(np.concatenate, zip(*draws))
-    interference = np.einsum("db,b->d", bits, effect)
+    draws = [_draw(rng, rung, effect, math.ceil(DRAWS / len(rungs))) for rung in rungs]
+    lengths, bits, interference = map(np.concatenate, zip(*draws))
     log_weights = -special.logsumexp([rung.tilt * interference - rung.log_norm for rung in rungs], axis=0)
     log_weights += np.log(interval_weights(s, average)[RECENT + lengths])
 

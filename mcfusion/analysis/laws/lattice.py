@@ -131,7 +131,9 @@ class LatticeLaw(CountLaw):
         usage = self.sources.near.sum(axis=0) + 1e-300
         added_variance = usage @ (between * (1 - between)) * step**2 / (usage @ values**2)
         few_jumps = threshold < 30 * self.sizes[-1]
-        return Lattice(step, math.ceil(top / step)) if few_jumps or added_variance < ROUNDING_VARIANCE else None
+        return (
+            Lattice(step, math.ceil(top / step)) if few_jumps or added_variance < ROUNDING_VARIANCE else None
+        )
 
     def tails(self, load: Array, thresholds: Array) -> Tails:
         patterns = load[:, 0].round().astype(int)
@@ -153,7 +155,9 @@ class LatticeLaw(CountLaw):
                 reached[row] = table.reached[far_index, patterns]
             else:
                 rates = far_rates[far_index]
-                below[row], reached[row] = saddlepoint_tails(self.sources, patterns, rates, threshold, self.exact_step)
+                below[row], reached[row] = saddlepoint_tails(
+                    self.sources, patterns, rates, threshold, self.exact_step
+                )
         return Tails(np.minimum(below, 1), np.minimum(reached, 1))
 
     def _far_laws(self, lattice: Lattice, rates: Array) -> Array:

@@ -53,7 +53,9 @@ class PoissonLaw(CountLaw):
     def like(cls, law: CountLaw) -> "PoissonLaw":
         """The Poisson law with the mean of `law`, and about its variance: a quick stand-in."""
         total_mean = law.release.mean.sum()
-        weight = law.release.variance.sum() / total_mean if len(law.sizes) > 1 and total_mean else law.sizes[0]
+        weight = (
+            law.release.variance.sum() / total_mean if len(law.sizes) > 1 and total_mean else law.sizes[0]
+        )
         return cls(law.release.mean[:, None] / weight, np.array([weight]), law.background.mean / weight)
 
     def tails(self, load: Array, thresholds: Array) -> Tails:

@@ -43,7 +43,9 @@ def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tup
     return k0, np.maximum(k1, 1e-200), np.maximum(k2, 1e-200)
 
 
-def saddlepoint_tails(sources: Sources, patterns: Array, rates: Array, threshold: float, step: float) -> Tails:
+def saddlepoint_tails(
+    sources: Sources, patterns: Array, rates: Array, threshold: float, step: float
+) -> Tails:
     """The tails for each case. `step` is the spacing of the count's values, or 0."""
     released = patterns[:, None] >> np.arange(len(sources.near)) & 1
     target = (np.ceil(threshold / step - 1e-6) - 0.5) * step if step else threshold

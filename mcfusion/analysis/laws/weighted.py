@@ -19,7 +19,9 @@ class WeightedPoissonLaw(LatticeLaw):
         has_size = weights[:, None] == self.sizes
         rates = sample_means @ has_size  # [lag, size]
         near = rates[:NEAR] / _COUNTLESS
-        self.describe(Sources(self.sizes, _COUNTLESS, near, np.eye(len(self.sizes)), noise * has_size.sum(0)), rates)
+        self.describe(
+            Sources(self.sizes, _COUNTLESS, near, np.eye(len(self.sizes)), noise * has_size.sum(0)), rates
+        )
 
     def near_laws(self, lattice: Lattice) -> Array:
         lags = len(self.sources.near)

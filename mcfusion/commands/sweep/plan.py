@@ -11,7 +11,7 @@ import nbformat
 from mcfusion.commands.execution.runner import Job, parameter_names
 from mcfusion.commands.notebooks import notebook_folder
 from mcfusion.commands.sweep.grid import label, read_grid
-from mcfusion.detection.thresholds import interval_weights
+from mcfusion.detection.average import interval_weights
 from mcfusion.display.report import read_rules, read_sequences, refuse_unused
 from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.paper import paper_scenario
