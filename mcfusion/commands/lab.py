@@ -1,4 +1,4 @@
-"""`mcfusion lab`: open the notebooks in JupyterLab."""
+"""`mcfusion lab`: open the notebooks in JupyterLab, with everything that they link to."""
 
 import os
 from pathlib import Path
@@ -6,16 +6,28 @@ from pathlib import Path
 from mcfusion.commands.notebooks import notebook_folder
 from mcfusion.storage import write_files
 
+_SHIPPED = "notebooks/*", "notebooks/solutions/*", "README.md", "docs/*", "examples/*", "figures/*", "*.cff"
+
+
+def shipped_files() -> dict[str, bytes]:
+    """What a reader gets, from a wheel or a checkout alike, by its path in the repository."""
+    home = notebook_folder().parent
+    files = {}
+    for pattern in _SHIPPED:
+        for path in sorted(home.glob(pattern)):
+            if path.is_file() and not path.name.startswith("."):
+                files[path.relative_to(home).as_posix()] = path.read_bytes()
+    return files
+
 
 def lab_folder(folder: Path | None) -> Path:
-    """A checkout is used where it is. Otherwise, copy whichever notebooks and examples `folder` lacks."""
+    """A checkout is used where it is. Otherwise, copy whichever shipped files `folder` lacks."""
     home = notebook_folder().parent
     if folder is None and not (home / "__init__.py").exists():
         return home
     folder = folder or Path("mcfusion-notebooks")
-    shipped = [path for path in (*home.glob("notebooks/*"), *home.glob("examples/*")) if path.is_file()]
-    files = {path.relative_to(home).as_posix(): path.read_bytes() for path in shipped}
-    write_files(folder, {name: data for name, data in files.items() if not os.path.lexists(folder / name)})
+    missing = {name: data for name, data in shipped_files().items() if not os.path.lexists(folder / name)}
+    write_files(folder, missing)
     return folder
 
 

@@ -164,7 +164,7 @@ def _joint_view(ax: Axes, rule: str, fc_radius: float, molecules: int, interval:
     s = mc.paper_scenario(tx_molecules=molecules, fc_radius=f"{fc_radius} um")
     s = s.replace(symbol_interval=f"{interval} ms")
     xi_rx = np.arange(1, 21)
-    xi_fc = np.arange(1, 1 + max(12, round(1200 * fc_radius**3)))  # its count grows with its volume
+    xi_fc = np.arange(1, 1 + max(12, round(1300 * fc_radius**3)))  # its count grows with its volume
     errors = mc.error_probability(s, rule, xi_rx[:, None], xi_fc, average="paper").total
     surface = draw_surface(ax, xi_rx, xi_fc, errors, vmin=min(1e-3, errors.min()), vmax=1)
     ax.figure.subplots_adjust(left=0.11, right=0.86)
