@@ -1,25 +1,17 @@
-"""The html and lab commands."""
+"""The lab command."""
 
 import os
 import socket
 import subprocess
-import sys
 import urllib.request
 from contextlib import suppress
-from types import SimpleNamespace
 
+import pytest
 from command_tools import ROOT, run, snapshot, started, wait_until
 
 import mcfusion
 from mcfusion.commands import lab
 from mcfusion.storage import write_files
-
-
-def test_html_calls_the_exporter(monkeypatch):
-    calls = []
-    monkeypatch.setitem(sys.modules, "mcfusion.commands.pages", SimpleNamespace(export_pages=calls.append))
-    assert run("html") == run("html", "--out", "site") == 0
-    assert list(map(str, calls)) == ["html", "site"]
 
 
 def test_lab_opens_a_checkout_in_place_and_copies_an_installed_package(tmp_path, monkeypatch):
@@ -45,6 +37,15 @@ def test_lab_does_not_take_an_options_value_for_its_folder(monkeypatch):
     assert calls == [(None, ["--port", "8899"])]
 
 
+def test_the_copy_holds_the_errata_the_manual_and_the_solutions(tmp_path):
+    lab.lab_folder(tmp_path)
+    for pattern in "docs/*.md", "notebooks/*.*", "notebooks/solutions/*.ipynb":
+        wanted = {path.name for path in ROOT.glob(pattern) if not path.name.startswith(".")}
+        assert wanted
+        assert {path.name for path in tmp_path.glob(pattern)} == wanted
+
+
+@pytest.mark.slow
 def test_lab_serves_its_copy_and_leads_to_the_overview(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

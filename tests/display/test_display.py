@@ -1,23 +1,18 @@
-"""Explorers without a browser, saved figures, and the static pages."""
+"""Plots, and saved figures."""
 
 import errno
 import os
-import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import mcfusion as mc
 from mcfusion import display
-from mcfusion.cli import main
-from mcfusion.display import explorers
 
 ROOT = Path(__file__).parents[2]
-EXPLORERS = [name for name in dir(explorers) if name.endswith("_explorer")]
 
 
 @pytest.fixture(autouse=True)
@@ -25,53 +20,6 @@ def no_window():
     plt.switch_backend("agg")
     yield
     plt.close("all")
-
-
-def moved(name, **setting):
-    explorer = getattr(explorers, name)()
-    for control, value in setting.items():
-        explorer.controls[control].value = value
-    return explorer
-
-
-@pytest.mark.parametrize("name", EXPLORERS)
-def test_every_control_shows_a_unit_and_works_at_both_ends(name):
-    explorer = moved(name)
-    for control in explorer.controls.values():
-        start, is_slider = control.value, hasattr(control, "min")
-        assert not is_slider or re.search(r"\(.+\)$", control.description)
-        readings = set()
-        for end in (control.min, control.max) if is_slider else [value for _, value in control.options]:
-            control.unobserve_all()  # an observer would swallow an exception
-            control.value = end
-            explorer.redraw()
-            readings.add(explorer.reading.value)
-        assert len(readings) > 1
-        control.value = start
-    assert plt.get_fignums() == []
-
-
-@pytest.mark.parametrize(
-    ("name", "setting", "cause"),
-    [
-        ("channel_explorer", {"interval": 0.3}, "rx_sample"),
-        ("fusion_explorer", {"n": 5}, "from 1 to K = 3"),
-        ("joint_explorer", {"fc_radius": 0.4}, "overlap"),
-    ],
-)
-def test_an_impossible_setting_shows_a_message_and_no_old_picture(name, setting, cause):
-    explorer = moved(name, **setting)
-    assert "impossible" in explorer.reading.value
-    assert cause in explorer.reading.value
-    assert explorer.picture.layout.visibility == "hidden"
-
-
-def test_the_threshold_explorer_reads_the_poisson_tails():
-    by_lag = mc.mean_counts(mc.paper_scenario())[0].sum(axis=-1)
-    before, after = moved("threshold_explorer"), moved("threshold_explorer", threshold=9, ones=1)
-    miss, false_alarm = stats.poisson.cdf(8, by_lag[:2].sum()), stats.poisson.sf(8, by_lag[1])
-    assert f"Miss {miss:.2e}, false alarm {false_alarm:.2e}" in after.reading.value
-    assert bytes(before.picture.value) != bytes(after.picture.value)
 
 
 def test_a_failed_save_keeps_the_old_figure(tmp_path, monkeypatch):
@@ -123,16 +71,3 @@ def test_the_committed_figures_are_complete():
         assert (row.xi_rx, row.xi_fc) == (row.printed_xi_rx, row.printed_xi_fc)
         assert row.error == pytest.approx(error, rel=1e-5)
         assert row.error == pytest.approx(row.printed_error, rel=0.01)
-
-
-def test_the_pages_are_linked_and_need_no_network(tmp_path):
-    assert main(["html", "--out", str(tmp_path)]) == 0
-    pages = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.iterdir()}
-    assert set(pages) == {f"{path.stem}.html" for path in ROOT.glob("notebooks/*.ipynb")} | {"index.html"}
-    for name, page in pages.items():
-        assert set(re.findall(r'href="(?!https:|#)([^"]+)"', page)) == set(pages) - {"index.html"}
-        assert 'src="data:image/png' in page
-        assert not re.search(r'<script|<link|src="http', page)
-        prose = re.sub(r"<pre.*?</pre>|<style.*?</style>", "", page, flags=re.S)
-        assert not re.findall(r"\$|\\[a-zA-Z]+", prose), f"{name} holds TeX that was not converted"
-    assert pages["06_joint_convexity.html"].count("<math") > 30

@@ -1,42 +1,24 @@
-"""A reader's visit: `mcfusion lab` in real Chromium, a notebook run, and a slider moved."""
+"""A reader's visit: `mcfusion lab` in real Chromium, a link followed, a notebook run, and a slider moved."""
 
 import os
 import re
-import shutil
-import signal
 import subprocess
 import sys
 import time
 
 import pytest
+from browser_tools import PATIENCE, chromium, new_page
 from scipy import stats
 
 import mcfusion as mc
 
-PATIENCE = 180  # seconds
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-]
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
 def page():
-    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not os.environ.get("MCFUSION_REQUIRE_BROWSER"):
-        pytest.importorskip("playwright", reason="the browser test needs Playwright, from the dev extra")
-        if chromium is None:
-            pytest.skip("the browser test needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1300, "height": 1000})
-        page.set_default_timeout(PATIENCE * 1000)
-        yield page
-        browser.close()
+    with chromium() as browser:
+        yield new_page(browser, width=1300)
 
 
 @pytest.fixture
@@ -59,21 +41,28 @@ def lab(tmp_path):
         server = subprocess.Popen(command, env=env, stdout=stream, stderr=stream)
     try:
         deadline = time.monotonic() + PATIENCE
-        while not (address := re.search(r"http://127\.0\.0\.1:\d+(?=/)", log.read_text())):
-            assert server.poll() is None and time.monotonic() < deadline, log.read_text()
+        while not (address := re.search(r"http://127\.0\.0\.1:\d+(?=/)", log.read_text(errors="replace"))):
+            assert server.poll() is None and time.monotonic() < deadline, log.read_text(errors="replace")
             time.sleep(0.2)
         yield address[0]
     finally:
-        server.send_signal(signal.SIGTERM)
+        server.terminate()
         server.wait(PATIENCE)
 
 
-def test_a_slider_changes_the_value_shown(page, lab):
+def test_a_reader_reaches_the_errata_and_moves_a_slider(page, lab):
     page.goto(f"{lab}/?token=test")
-    page.get_by_role("heading", name="0. Overview").wait_for()
-
+    page.get_by_role("heading", name=re.compile(r"^0\. "), level=1).wait_for()
     page.evaluate("""async () => {
         await jupyterapp.restored;
+        const notebook = jupyterapp.shell.currentWidget.content;
+        const linksToErrata = cell => cell.model.sharedModel.source.includes("docs/errata.md");
+        await notebook.scrollToItem(notebook.widgets.findIndex(linksToErrata));
+    }""")
+    page.locator('.jp-Notebook a[href*="errata.md"]:visible').first.click()
+    page.locator(".jp-MarkdownViewer").get_by_role("heading", name="Errata", level=1).wait_for()
+
+    page.evaluate("""async () => {
         const path = "notebooks/02_perfect_reporting.ipynb";
         const notebook = await jupyterapp.commands.execute("docmanager:open", {path});
         await notebook.context.ready;

@@ -1,44 +1,23 @@
-"""Packaging, imports, and the examples in the manual."""
+"""Imports, and the examples in the manual."""
 
 import os
 import re
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
 import yaml
-from packaging.requirements import Requirement
 
 import mcfusion as mc
 
 ROOT = Path(__file__).parents[2]
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-EXTRAS = PROJECT["optional-dependencies"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-CONDA_NAMES = {"matplotlib-base": "matplotlib", "jupyter_client": "jupyter-client"}
 
 
 def python(code, **options):
     return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True, **options)
-
-
-def test_the_conda_environment_agrees_with_pyproject():
-    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
-    assert environment["channels"] == ["conda-forge", "nodefaults"]
-    interpreter, *packages, pip, project = environment["dependencies"]
-    assert (interpreter, pip, project) == (f"python{PROJECT['requires-python']}", "pip", {"pip": ["-e ."]})
-    renamed = [re.sub(r"^[\w-]+", lambda name: CONDA_NAMES.get(name[0], name[0]), each) for each in packages]
-    assert sorted(renamed) == sorted(PROJECT["dependencies"] + EXTRAS["cluster"] + EXTRAS["test"])
-
-
-def test_the_pinned_versions_satisfy_pyproject():
-    lines = (ROOT / "requirements.txt").read_text().splitlines()
-    pins = dict(re.match(r"([\w.-]+)==(\S+)( ;[^/]*)?$", line).group(1, 2) for line in lines)
-    for wanted in map(Requirement, sum(EXTRAS.values(), PROJECT["dependencies"])):
-        assert pins[wanted.name] in wanted.specifier
 
 
 def test_the_citation_names_the_paper_and_this_version():
