@@ -55,6 +55,13 @@ def test_links_follow_their_files_into_the_book(tmp_path, monkeypatch):
     assert [path.read_bytes() for path in tmp_path.glob("files/*/*")] == [b"GIF89a"]
 
 
+def test_a_bad_folder_is_reported_before_any_work(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(book, "shipped_files", lambda: pytest.fail("the work began"))
+    (tmp_path / "taken").touch()
+    assert run("html", "--out", tmp_path / "taken") == 1
+    assert "taken" in capsys.readouterr().err
+
+
 def test_an_equation_keeps_its_number_and_all_of_its_terms():
     equation = prose_html(r"$$a \tag{7} + b$$")
     assert "<span>(7)</span>" in equation

@@ -25,6 +25,7 @@ def _page_name(source: str) -> str:
 
 def export_pages(out: Path) -> None:
     """Write the pages into one folder, with the files that they link to. The overview is index.html too."""
+    out.mkdir(parents=True, exist_ok=True)  # first, so that a bad folder is reported before the work
     shipped = shipped_files()
     parts = {}
     for part, patterns in _PARTS.items():

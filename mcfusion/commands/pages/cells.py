@@ -10,7 +10,7 @@ from latex2mathml.converter import convert
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from pygments.formatters import HtmlFormatter
 
-from mcfusion.commands.pages.frames import compact_picture, record_explorer
+from mcfusion.commands.pages.frames import compact_picture, record_explorers
 
 TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
 TEMPLATES.globals["code_colours"] = HtmlFormatter().get_style_defs(".highlight")
@@ -43,5 +43,5 @@ def notebook_html(stored: str) -> str:
         prose=prose_html,
         code=lambda source: _Renderer().block_code(source, "python"),
         picture=lambda encoded: compact_picture(base64.b64decode(encoded)),
-        explorers=lambda source: map(record_explorer, re.findall(r"(\w+_explorer)\(\)\s*$", source)),
+        explorers=record_explorers,
     )

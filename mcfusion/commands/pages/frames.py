@@ -24,7 +24,13 @@ def compact_picture(png: bytes) -> dict[str, str | int]:
     }
 
 
-def record_explorer(name: str) -> dict[str, object]:
+def record_explorers(code: str) -> list[dict[str, object]]:
+    """The explorer that a cell's `code` ends by showing, if any."""
+    names = [name for name in dir(explorers) if name.endswith("_explorer")]
+    return [_record(name) for name in names if code.rstrip().endswith(f"{name}()")]
+
+
+def _record(name: str) -> dict[str, object]:
     """Move each control through its stops and back to its start, as a reader would."""
     explorer = getattr(explorers, name)()
     controls = []
