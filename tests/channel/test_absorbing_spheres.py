@@ -55,6 +55,7 @@ def test_one_sphere_meets_the_closed_form(distance, radius, rate):
     assert_allclose(mc.mean_counts(s)[0], windows(s, absorbed_by), rtol=1e-7, atol=1e-10 * radius / distance)
 
 
+@pytest.mark.slow
 def test_uneven_samples_and_a_long_sequence_meet_the_closed_form():
     s = spheres([2, 0, 0], 0.3, rx_sample_times="[50, 60, 400, 1300] us", sequence_length=20_000)
     expected = windows(s, lambda t: 0.15 * special.erfc(1.7 * UM / np.sqrt(4 * D * t)))
@@ -67,7 +68,7 @@ def test_uneven_samples_and_a_long_sequence_meet_the_closed_form():
     [
         ([(2, 0.6, 0), (2, -0.6, 0)], (0.225, 0.225)),
         ([(1, 0, 0), (1.9, 0.1, 0)], (0.5, 0.3)),  # one in the other's shadow, and almost touching it
-        ([(0, 0, 5.01), (3, 0, -4)], (5, 1)),  # the source all but touches a large sphere
+        ([(0, 0, 3.003), (3, 0, -5)], (3, 1)),  # the source all but touches a large sphere
     ],
 )
 def test_two_spheres_meet_image_charges_in_the_long_run(centres, radii):
@@ -124,6 +125,7 @@ def test_turning_a_layout_changes_nothing_and_a_rival_only_takes_away(seed):
     assert np.all(counts[:2, 0] < mc.mean_counts(spheres(centres[:2], radii[:2], flow=flow))[:, 0])
 
 
+@pytest.mark.slow
 def test_a_ring_has_equal_links_and_half_a_ring_has_not():
     five = mc.mean_counts(spheres(ring(5, 0.6), 0.2, sequence_length=2))
     assert np.all(five == five[0])
