@@ -26,35 +26,31 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, does: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=does, description=does, allow_abbrev=False)
 
-    for name, does in ("figures", "Regenerate every figure and table."), ("html", "Export static pages."):
-        command(name, does).add_argument(
-            "--out", type=_path, default=name, metavar="DIR", help=f"where to write (default: {name})"
-        )
+    add = command("figures", "Make the paper's figures and tables, for its system or yours.").add_argument
+    add("--scenario", default="paper", metavar="FILE", help="a scenario file (default: the paper's system)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="change one key; may be repeated")
+    add("--only", metavar="4,6", help="figures by number, table3 or scorecard (default: all)")
+    add("--out", type=_path, metavar="DIR", help="default: figures, or my-figures if anything is changed")
+
+    add = command("html", "Export static pages.").add_argument
+    add("--out", type=_path, default="html", metavar="DIR", help="where to write (default: html)")
+
     lab = command("lab", "Open the notebooks in JupyterLab.")
     lab.epilog = "Options after DIR, such as --no-browser or --port 8899, go to JupyterLab."
-    lab.add_argument(
-        "folder",
-        type=_path,
-        nargs="?",
-        metavar="DIR",
-        help="copy the notebooks here first, keeping your edits (default: a checkout is opened in place, "
-        "and an installed package copies to mcfusion-notebooks)",
-    )
+    copy = "copy them here first, keeping your edits (default: a checkout itself, or mcfusion-notebooks)"
+    lab.add_argument("folder", type=_path, nargs="?", metavar="DIR", help=copy)
+
     add = command("sweep", "Run a notebook at every point of a grid, and collect the results.").add_argument
-    add("file", metavar="FILE", help="a YAML or JSON scenario, or 'paper'")
-    add(
-        "--vary",
-        action="append",
-        default=[],
-        metavar="KEY=VALUES",
-        help="A,B,C or lin:START:STOP:COUNT or log:START:STOP:COUNT, with units; repeat for a grid",
-    )
-    add("--out", type=_path, required=True, metavar="DIR", help="a new folder, or this sweep's, to resume it")
+    add("file", metavar="FILE", help="a scenario file, or 'paper'")
+    values = "A,B,C or lin:START:STOP:COUNT or log:START:STOP:COUNT, with units; repeat for a grid"
+    add("--vary", action="append", default=[], metavar="KEY=VALUES", help=values)
+    add("--out", type=_path, required=True, metavar="DIR", help="a new folder, or this sweep's, to go on")
     add("--rules", metavar="A,B", help="fusion rules, by name or as N (default: or,and,majority)")
     add("--average", metavar="NAME", help="'all' histories (default), or those of the 'paper'")
     add("--sequences", metavar="N", help="for the particle check; 0 skips it (default: up to 50000)")
     add("--seed", metavar="N", help="for the particle check (default: 0)")
-    add("--notebook", type=_path, metavar="FILE", help="run your own notebook at each point")
+    add("--notebook", default="13", metavar="NN|FILE", help="a shipped notebook (default: 13), or your own")
+    add("--timeout", metavar="TIME", help="give up on a point after this long, such as 90 or 10min")
     add("--workers", metavar="N", help="points to run at once on this machine (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     return parser
@@ -70,15 +66,14 @@ def _run(argv: list[str]) -> bool:
     if args.command == "figures":
         from mcfusion.commands.figures import make_figures
 
-        return make_figures(args.out)
+        return make_figures(args.out, args.scenario, args.set, args.only)
     if args.command == "sweep":
         from mcfusion.commands.sweep.plan import make_plan
-        from mcfusion.commands.sweep.run import open_runner, run_sweep
+        from mcfusion.commands.sweep.run import run_sweep
 
         options = {name: getattr(args, name) for name in ("rules", "average", "sequences", "seed")}
-        plan = make_plan(args.file, args.vary, args.notebook, options)
-        with open_runner(args.workers, args.scheduler) as runner:
-            return run_sweep(plan, args.out, runner)
+        plan = make_plan(args.file, args.vary, args.notebook, options, args.timeout)
+        return run_sweep(plan, args.out, args.workers, args.scheduler)
     if args.command == "html":
         from mcfusion.commands.pages import export_pages
 

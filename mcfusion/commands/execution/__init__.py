@@ -1,1 +1,1 @@
-"""Running notebooks through papermill, on this machine or on a Dask cluster."""
+"""Running notebooks: `runner` hands each to a `worker`, which runs it in a fresh process's `shell`."""

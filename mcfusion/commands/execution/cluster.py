@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Generator
+from functools import partial
 from typing import Any
 
 import mcfusion
@@ -12,7 +13,7 @@ from mcfusion.exceptions import refuse
 CONNECT_SECONDS = 15
 
 
-def _on_worker(notebook: bytes, parameters: Any, version: str) -> Outcome:
+def _on_worker(job: Job, version: str) -> Outcome:
     from distributed import get_worker
 
     if mcfusion.__version__ != version:
@@ -20,7 +21,7 @@ def _on_worker(notebook: bytes, parameters: Any, version: str) -> Outcome:
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     # Dask cannot stop a running task. It only marks it, once its client has gone.
-    return run_notebook(Job(notebook, parameters), lambda: task.state == "cancelled")
+    return run_notebook(job, lambda: task.state == "cancelled")
 
 
 def connect(address: str) -> Any:
@@ -45,8 +46,8 @@ def run_on_cluster(jobs: dict[str, Job], client: Any) -> Generator[tuple[str, Ou
     try:
         if not client.nthreads():
             print("\nThe cluster has no workers yet. Waiting for one.", file=sys.stderr)
-        version = mcfusion.__version__
-        names = {client.submit(_on_worker, *job, version, pure=False): name for name, job in jobs.items()}
+        tasks = {name: partial(_on_worker, job, mcfusion.__version__) for name, job in jobs.items()}
+        names = {client.submit(task, pure=False): name for name, task in tasks.items()}
         for future in as_completed(names, loop=client.loop):
             try:
                 outcome = future.result()

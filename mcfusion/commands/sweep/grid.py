@@ -14,10 +14,13 @@ from mcfusion.scenario.keys import KEYS, names_a_file, read_value
 from mcfusion.scenario.positions import read_positions
 from mcfusion.scenario.units import to_si, to_whole, unit_factor, written_unit
 
+Labels = dict[str, str]  # a point's varied values, as results.csv shows them
+
 
 def _split(key: str, text: str) -> list[str]:
     """Split at the commas that no bracket encloses."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for character in text:
         depth += (character in "[(") - (character in "])")
         if character == "," and not depth:
@@ -31,26 +34,27 @@ def _split(key: str, text: str) -> list[str]:
 
 def _refuse_lost_unit(key: str, items: list[str], si: str) -> None:
     """Refuse the 1 of '1,2,3ms': a bare value that is nearer to its neighbours in their unit than in SI."""
-    if not si:
-        return
-    sizes = []
-    for item in items:
+    log_size = {}
+    unit_of = {}
+    for item in items if si else []:
         *inside, last = re.split(r"[][(),]", item)  # what follows a vector is the unit of every component
         parts = [f"{part} {last}" for part in inside if part.strip()] or [last]
-        with suppress(ScenarioError):  # a file's name, or a fault that its reader will word
-            size = max(abs(to_si(key, part, si)) for part in parts)
-            sizes += [(item, math.log(size), max(written_unit(part) or "" for part in parts))] if size else []
-    for _, neighbour, unit in [size for size in sizes if size[2]][:1]:
-        shift = math.log(unit_factor(unit, si) or 1)
-        for item, size, own_unit in sizes:
-            if not own_unit and abs(size + shift - neighbour) < abs(size - neighbour):
-                raise refuse(
-                    key, item, f"has no unit, so it is in {si}. Give each value its own: {item}{unit}."
-                )
+        with suppress(ValueError):  # zero, a file's name, or a fault that its reader will word
+            log_size[item] = math.log(max(abs(to_si(key, part, si)) for part in parts))
+            unit_of[item] = max(written_unit(part) or "" for part in parts)
+    neighbour = next((item for item in unit_of if unit_of[item]), None)
+    if neighbour is None:
+        return
+    unit = unit_of[neighbour]
+    for item in unit_of:
+        gap = log_size[item] - log_size[neighbour]
+        if not unit_of[item] and abs(gap + math.log(unit_factor(unit, si) or 1)) < abs(gap):
+            raise refuse(key, item, f"has no unit, so it is in {si}. Give each value its own: {item}{unit}.")
 
 
 def _range(key: str, text: str, si: str) -> list[float]:
-    kind, *parts = text.lower()[:3], *text.split(":")[1:]
+    kind = text[:3].lower()
+    parts = text.split(":")[1:]
     if len(parts) != 3:
         raise refuse(key, text, f"write a range as {kind}:START:STOP:COUNT.")
     _refuse_lost_unit(key, parts[:2], si)
@@ -62,65 +66,79 @@ def _range(key: str, text: str, si: str) -> list[float]:
     return [float(f"{value:.12g}") for value in values]  # so that the middle of log:1:100:3 is 10
 
 
-def _as_text(argument: str) -> str:
-    """Outside a UTF-8 locale, Python keeps accents as stray bytes that no file can hold."""
-    return argument.encode(errors="surrogateescape").decode(errors="replace")
-
-
-def _value(key: str, item: Any) -> Any:
+def _value(key: str, item: str | float) -> object:
+    """One checked value. A file becomes a dict of its name and the keys that it holds."""
+    # Outside a UTF-8 locale, Python keeps accents as stray bytes that no file can hold.
+    text = str(item).encode(errors="surrogateescape").decode(errors="replace")
     if key == "receivers":
         return to_whole(key, item, 1, limits.RECEIVERS)
     if key == "rx_positions" and names_a_file(item):
-        columns = read_positions(path := Path(item).expanduser())
-        values = {name: read_value(name, value) for name, value in columns.items()}
-        return {"file": _as_text(path.name)} | values
+        columns = read_positions(Path(str(item)).expanduser())
+        return {"file": Path(text).name} | {name: read_value(name, value) for name, value in columns.items()}
     if key in KEYS:
         return read_value(key, item)
     with suppress(ScenarioError):  # a parameter of the user's notebook is a plain number, or else text
         number = to_si(key, item)
         return int(number) if number.is_integer() and abs(number) < 2**53 else number
-    return _as_text(item)
+    return text
 
 
-def read_grid(specs: list[str], known: list[str]) -> dict[str, list[Any]]:
-    """The values of each varied key. A file of positions becomes a dict of its name and its columns.
+def read_grid(specs: list[str], known: set[str], fixed: set[str]) -> dict[str, list[object]]:
+    """The values of each varied key, which must be `known` and not `fixed`.
 
-    >>> read_grid(["rx_radius=log:0.1um:10um:3", "flow=0,[1,0,0]mm/s"], list(KEYS))
+    >>> read_grid(["rx_radius=log:0.1um:10um:3", "flow=0,[1,0,0]mm/s"], set(KEYS), set())
     {'rx_radius': [1e-07, 1e-06, 1e-05], 'flow': [(0.0, 0.0, 0.0), (0.001, 0.0, 0.0)]}
     """
-    written: dict[str, list[Any]] = {}
+    grid: dict[str, list[object]] = {}
     for spec in specs:
         key, equals, text = map(str.strip, spec.partition("="))
         if not equals:
+            raise refuse("--vary", spec, "write KEY=A,B,C, or a range such as KEY=lin:START:STOP:COUNT.")
+        if key in fixed:
             raise refuse(
-                "--vary", spec, "write KEY=A,B,C, KEY=lin:START:STOP:COUNT or KEY=log:START:STOP:COUNT."
+                "--vary", spec, f"{key} cannot be varied. Options such as --seed hold for all points."
             )
         if key not in known:
-            raise refuse(key[:80], text, f"unknown key. {suggest(key, known)}")
-        if key in written:
+            raise refuse(key[:80], text, f"unknown key. {suggest(key, sorted(known - fixed))}")
+        if key in grid:
             raise refuse(key, text, "is varied twice. Put all its values in one --vary.")
-        is_range = text.lower().startswith(("lin:", "log:"))
         si = KEYS[key].unit if key in KEYS else ""
-        written[key] = _range(key, text, si) if is_range else _split(key, text)
-        if (points := math.prod(map(len, written.values()))) > limits.GRID_POINTS:
+        if text.lower().startswith(("lin:", "log:")):
+            grid[key] = [_value(key, number) for number in _range(key, text, si)]
+        else:
+            _refuse_lost_unit(key, _split(key, text), si)
+            grid[key] = [_value(key, item) for item in _split(key, text)]
+        if len(set(map(label, grid[key]))) < len(grid[key]):
+            raise refuse(key, text, "holds the same value twice. Give each once.")
+        if (points := math.prod(map(len, grid.values()))) > limits.GRID_POINTS:
             raise refuse(key, text, f"makes {points:,} points. Keep a sweep to {limits.GRID_POINTS:,}.")
-        if not is_range:
-            _refuse_lost_unit(key, written[key], si)
-    grid = {key: [_value(key, item) for item in items] for key, items in written.items()}
-    for key, values in grid.items():
-        if len({repr(label(value)) for value in values}) < len(values):
-            raise refuse(key, written[key], "holds the same value twice. Give each once.")
     return grid
 
 
-def label(value: Any) -> str:
+def scenario_changes(point: dict[str, object]) -> dict[str, Any]:
+    """The scenario keys that a point sets, with each file opened out into the keys that it holds."""
+    changes = {key: value for key, value in point.items() if key in KEYS or key == "receivers"}
+    for key, value in point.items():
+        if isinstance(value, dict):
+            if "rx_radius" in value and "rx_radius" in point:
+                raise ScenarioError(f"rx_radius is also a column of the {key} file. Keep one of the two.")
+            changes |= {name: column for name, column in value.items() if name != "file"}
+    return changes
+
+
+def label(value: object) -> str:
     """A varied value as results.csv shows it.
 
     >>> label(8000.0), label((2e-6, 0.0)), label({"file": "ring.csv"})
     ('8000', '[2e-06, 0]', 'ring.csv')
     """
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return f"[{', '.join(map(label, value))}]"
     if isinstance(value, dict):
         return value["file"]
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def in_words(labels: Labels) -> str:
+    """One point, for a message."""
+    return ", ".join(f"{key}={value[:60]}" for key, value in labels.items()) or "nothing varied"

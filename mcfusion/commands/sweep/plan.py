@@ -1,124 +1,112 @@
 """What a sweep will run. Every name and every point is checked here, before anything is written."""
 
-import hashlib
 import itertools
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import nbformat
-
-from mcfusion.commands.execution.runner import Job, parameter_names
-from mcfusion.commands.notebooks import notebook_folder
-from mcfusion.commands.sweep.grid import label, read_grid
+from mcfusion.commands.execution.runner import Job
+from mcfusion.commands.notebooks import Notebook, notebook_folder, read_notebook
+from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, scenario_changes
 from mcfusion.detection.average import interval_weights
-from mcfusion.display.report import read_rules, read_sequences, refuse_unused
+from mcfusion.display.report import SYSTEM_NAMES, read_rules, read_sequences, read_system, refuse_unused
 from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.paper import paper_scenario
-from mcfusion.scenario import Scenario, load_scenario
-from mcfusion.scenario.keys import KEYS
+from mcfusion.scenario import Scenario
+from mcfusion.scenario.units import to_si
 from mcfusion.simulation.run import read_seed
 
 RESULT_FILE = "result.csv"
-_NOT_VARIED = {"scenario", "result_file", "rules", "average", "sequences", "seed", "rx_names"}
-_DEFAULTS = {"rules": "or,and,majority", "average": "all", "seed": 0}
+_OPTIONS = ("rules", "average", "sequences", "seed")
+_NOT_VARIED = {"scenario", "result_file", "out_dir", "rx_names", *_OPTIONS}
+_DEFAULTS_OF_13 = {"rules": "or,and,majority", "average": "all", "seed": "0"}
+
+
+class Point(NamedTuple):
+    labels: Labels
+    job: Job
 
 
 class Plan(NamedTuple):
-    identity: dict[str, Any]  # all that makes this sweep differ from another, as sweep.json holds it
-    notebook: bytes
-    labels: dict[str, dict[str, str]]  # the varied values, by the point's name
-    jobs: dict[str, Job]
+    identity: dict[str, object]  # all but the grid that makes this sweep differ from another
+    grid: dict[str, list[object]]
+    notebook: Notebook
+    points: list[Point]
 
 
-def _without_outputs(path: Path) -> bytes:
-    notebook = nbformat.read(path, as_version=4)
-    notebook.metadata.pop("widgets", None)
-    notebook.metadata.pop("papermill", None)
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.update(outputs=[], execution_count=None)
-    return nbformat.writes(notebook).encode()
-
-
-def code_digest(notebook: bytes) -> str:
-    """Identifies a notebook by its code alone, so that its prose and outputs may change."""
-    code = ["".join(cell["source"]) for cell in json.loads(notebook)["cells"] if cell["cell_type"] == "code"]
-    return hashlib.sha256(json.dumps(code).encode()).hexdigest()
-
-
-def _changes(point: dict[str, Any]) -> dict[str, Any]:
-    """The scenario keys that a point sets, with a file of positions opened out into its columns."""
-    keys = {key: value for key, value in point.items() if key in KEYS or key == "receivers"}
-    columns = keys["rx_positions"] if isinstance(keys.get("rx_positions"), dict) else {}
-    if "rx_radius" in columns and "rx_radius" in keys:
-        raise ScenarioError("rx_radius is also a column of the rx_positions file. Keep one of the two.")
-    return keys | {key: value for key, value in columns.items() if key != "file"}
-
-
-def _read_options(s: Scenario, options: dict[str, Any]) -> dict[str, Any]:
+def _read_options(s: Scenario, options: Mapping[str, str]) -> dict[str, object]:
+    interval_weights(s, options.get("average", "all"))  # refuses an average over no history
     readers = {
-        "rules": lambda value: read_rules(s, value),
-        "average": lambda value: choose("average", value, ("all", "paper")),
-        "sequences": lambda value: read_sequences(s, value),
+        "rules": lambda text: read_rules(s, text),
+        "average": lambda text: choose("average", text, ("all", "paper")),
+        "sequences": lambda text: read_sequences(s, text),
         "seed": read_seed,
     }
-    return {name: readers[name](value) for name, value in options.items()}
+    return {name: readers[name](text) for name, text in options.items()}
 
 
-def make_plan(file: str, vary: list[str], own_notebook: Path | None, options: dict[str, Any]) -> Plan:
-    """Check a command line. `options` holds the text of --rules and its like, or None where not given."""
-    paper = file == "paper"
-    base = paper_scenario() if paper else load_scenario(file)
-    path = own_notebook or notebook_folder() / "13_your_system.ipynb"
-    if not path.is_file():
-        raise ScenarioError(f"{path}: no such file. Check the name and the folder.")
-    if not (accepted := parameter_names(path)):
-        raise ScenarioError(f"{path}: has no parameters. Assign them in a cell with the tag 'parameters'.")
-    for spec in vary:
-        if (key := spec.partition("=")[0].strip()) in _NOT_VARIED:
-            mend = f"Set it with --{key}." if key in options else "Vary a key that changes the system."
-            raise refuse("--vary", spec, f"{key} cannot be varied. {mend}")
-    grid = read_grid(vary, sorted({*KEYS, "receivers", *accepted} - _NOT_VARIED))
-    options = {name: value for name, value in options.items() if value is not None}
-    needed = ["result_file", *grid, *options, *([] if paper else ["scenario"])]
-    if missing := [name for name in needed if name not in accepted]:
-        raise ScenarioError(f"{path}: does not take {', '.join(missing)}. Add each to its parameters cell.")
-    if not own_notebook:  # the user's own keeps its own defaults
-        options = _DEFAULTS | options
+def _require_parameters(notebook: Notebook, needed: list[str]) -> None:
+    if notebook.paper_only:
+        raise ScenarioError(f"{notebook.path}: audits the paper's own system. Sweep another notebook.")
+    if not notebook.parameters:
+        raise ScenarioError(f"{notebook.path}: needs a cell of plain assignments with the tag 'parameters'.")
+    arrive = [*notebook.parameters, *(SYSTEM_NAMES if "scenario" in notebook.parameters else ())]
+    if missing := ", ".join(name for name in needed if name not in arrive):
+        raise ScenarioError(
+            f"{notebook.path}: does not take {missing}. Its parameters cell has no such name."
+        )
 
-    notebook, labels, jobs, any_noisy = _without_outputs(path), {}, {}, False
-    for number, values in enumerate(itertools.product(*grid.values())):
-        name, point = f"{number:04}", dict(zip(grid, values))
-        labels[name] = {key: label(value) for key, value in point.items()}
+
+def make_plan(
+    file: str, vary: list[str], which: str, given: Mapping[str, str | None], timeout: str | None = None
+) -> Plan:
+    """Check a command line. `which` is --notebook, and `given` holds --rules and its like, or None."""
+    base = read_system({"scenario": file})
+    shipped = next(notebook_folder().glob(f"{which:0>2}_*.ipynb"), None) if which.isdigit() else None
+    notebook = read_notebook(shipped or Path(which).expanduser())
+    seconds = None if timeout is None else to_si("--timeout", timeout, "s")
+    if seconds is not None and seconds <= 0:
+        raise refuse("--timeout", timeout, "give a time above zero.")
+    grid = read_grid(vary, {*SYSTEM_NAMES, *notebook.parameters}, fixed=_NOT_VARIED)
+    options = {name: text for name, text in given.items() if text is not None}
+    _require_parameters(
+        notebook, ["result_file", *grid, *options, *([] if file == "paper" else ["scenario"])]
+    )
+    if shipped and which == "13":
+        options = _DEFAULTS_OF_13 | options
+
+    points = []
+    any_noisy = False
+    for values in itertools.product(*grid.values()):
+        point = dict(zip(grid, values))
+        labels = {key: label(value) for key, value in point.items()}
         try:
-            s = paper_scenario(**_changes(point)) if paper else base.replace(**_changes(point))
+            changes = scenario_changes(point)
+            s = paper_scenario(**changes) if file == "paper" else base.replace(**changes)
             checked = _read_options(s, options)
-            interval_weights(s, checked.get("average", "all"))
         except ScenarioError as error:
-            raise ScenarioError(f"at {in_words(labels[name])}: {error}" if point else str(error)) from None
+            raise ScenarioError(f"at {in_words(labels)}: {error}" if point else str(error)) from None
         any_noisy |= s.noisy
-        parameters = {
-            "scenario": s.to_dict(),
-            **point,
-            **_changes(point),
-            **checked,
-            "result_file": RESULT_FILE,
-        }
-        plain = json.loads(json.dumps({key: parameters[key] for key in parameters if key in accepted}))
-        jobs[name] = Job(notebook, plain)
+        # A shipped notebook finds every change in `scenario`. The user's own may want each by its name.
+        named = (
+            point | dict.fromkeys(changes) | {"receivers": None, "out_dir": "."}
+            if shipped
+            else point | changes
+        )
+        offered = {"scenario": s.to_dict(), **named, **checked, "result_file": RESULT_FILE}
+        parameters = json.loads(
+            json.dumps({key: offered[key] for key in notebook.parameters if key in offered})
+        )
+        varied = tuple(key for key in grid if parameters.get(key) is not None)
+        home = None if shipped else str(notebook.path.resolve().parent)
+        points.append(Point(labels, Job(notebook.data, parameters, varied, home, seconds)))
     refuse_unused(grid, any_noisy)
     identity = {
         "scenario": base.to_dict(),
-        "paper": paper,
-        "grid": list(grid.items()),
-        **dict.fromkeys(("rules", "average", "sequences", "seed")),
-        **checked,
-        "own_notebook": code_digest(notebook) if own_notebook else None,
+        "paper": file == "paper",
+        **{name: checked.get(name) for name in _OPTIONS},
+        "notebook": shipped.name[:2] if shipped else None,
+        "own_notebook": None if shipped else notebook.digest,
     }
-    return Plan(json.loads(json.dumps(identity)), notebook, labels, jobs)
-
-
-def in_words(labels: dict[str, str]) -> str:
-    """One point, for a message."""
-    return ", ".join(f"{key}={value[:60]}" for key, value in labels.items()) or "nothing varied"
+    return Plan(identity, json.loads(json.dumps(grid)), notebook, points)
