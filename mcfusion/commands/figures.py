@@ -15,7 +15,7 @@ from mcfusion.scenario.units import to_whole
 from mcfusion.storage import write_files
 
 _OPTIONS = ("sequences", "seed")
-_LONGEST_FIRST = ("08", "10", "07")  # so that no core is left with a long one at the end
+_LONGEST_FIRST = ("08", "07", "10")  # so that no core is left with a long one at the end
 _ITEM = r"(?:fig(?=\d+_)|(?=table\d|scorecard))(\d+|table\d+|scorecard)"  # in a file's name; fig4_noisy is 4
 
 
@@ -49,7 +49,9 @@ def make_figures(out: Path | None, scenario: str, settings: list[str], only: str
         path for start in (*_LONGEST_FIRST, "[0-9]") for path in notebook_folder().glob(f"{start}*.ipynb")
     ]
     notebooks = [read_notebook(path) for path in dict.fromkeys(paths)]
-    notebooks = [n for n in notebooks if "out_dir" in n.parameters and (study.is_paper or not n.paper_only)]
+    notebooks = [notebook for notebook in notebooks if "out_dir" in notebook.parameters]
+    if system:
+        notebooks = [one for one in notebooks if "scenario" in one.parameters and not one.paper_only]
     if not notebooks:
         raise ScenarioError(f"{notebook_folder()}: holds no figure notebooks. Install mcfusion again.")
     wanted = sorted({item for notebook in notebooks for item in _items(notebook)})

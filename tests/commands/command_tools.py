@@ -10,10 +10,12 @@ from pathlib import Path
 
 import nbformat
 import psutil
+import pytest
 
 from mcfusion.cli import main
 
 ROOT = Path(__file__).parents[2]
+needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals to process groups")
 WRITE = "_ = open(result_file, 'w').write(f'error\\n{x * x}\\n')"
 
 
@@ -40,7 +42,7 @@ def runs(folder):
     return sorted(int(path.name.split("-")[1]) for path in folder.glob("ran-*"))
 
 
-def kernel_of(folder, x):
+def process_of(folder, x):
     """Wait until point x is running, and return its process."""
     wait_until(lambda: x in runs(folder))
     return psutil.Process(int(next(folder.glob(f"ran-{x}-*")).name.split("-")[2]))

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,8 +13,9 @@ import pytest
 from command_tools import (
     ROOT,
     gone,
-    kernel_of,
     manual,
+    needs_posix,
+    process_of,
     rows,
     run,
     runs,
@@ -27,6 +29,7 @@ import mcfusion as mc
 from mcfusion.commands.execution import cluster
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 WAIT = "while x == 2 and not (home / 'go').exists(): time.sleep(0.1)"
 
 
@@ -53,11 +56,11 @@ def test_a_killed_worker_loses_no_point(address, tmp_path):
     with ThreadPoolExecutor() as pool:
         status = pool.submit(run, *sweep, "--scheduler", address)
         try:
-            kernel = kernel_of(tmp_path, 2)
-            worker = kernel.parent()
-            assert worker.ppid() == os.getpid() and address in worker.cmdline()
+            point = process_of(tmp_path, 2)
+            worker = next(parent for parent in point.parents() if address in parent.cmdline())
+            assert os.getpid() in [parent.pid for parent in worker.parents()]
             worker.kill()
-            wait_until(lambda: gone(kernel))
+            wait_until(lambda: gone(point))
         finally:
             (tmp_path / "go").touch()
     assert status.result() == 0
@@ -65,19 +68,20 @@ def test_a_killed_worker_loses_no_point(address, tmp_path):
     assert (tmp_path / "out/results.csv").read_bytes() == squares(1, 2, 3)
 
 
-def test_ctrl_c_ends_the_kernels_on_the_workers(address, tmp_path):
+@needs_posix
+def test_ctrl_c_ends_the_points_on_the_workers(address, tmp_path):
     sweep = tiny_sweep(tmp_path, WAIT, values="2")
     with started(*sweep, "--scheduler", address, stderr=subprocess.PIPE) as process:
-        kernel = kernel_of(tmp_path, 2)
+        point = process_of(tmp_path, 2)
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.communicate(timeout=300)[1]
     assert process.returncode == 130
-    wait_until(lambda: gone(kernel))
+    wait_until(lambda: gone(point))
 
 
 def test_the_manuals_example_needs_none_of_our_files(address, tmp_path, monkeypatch):
     (line,) = [block for block in manual("sh") if "--scheduler" in block]
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     assert run(*shlex.split(line)[1:-1], address) == 0
     best = mc.optimal_thresholds(mc.load_scenario("examples/one_link.yaml"))

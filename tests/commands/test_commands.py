@@ -1,36 +1,17 @@
-"""The runner, and the figures, html and lab commands."""
+"""The command line, and `mcfusion figures`."""
 
-import json
-import os
 import subprocess
 import sys
 
 import pytest
-from command_tools import run, snapshot, write_notebook
+from command_tools import ROOT, run, snapshot, write_notebook
 
 import mcfusion
 from mcfusion.commands import figures
-from mcfusion.commands.execution import runner
 from mcfusion.storage import write_files
 
 
-def test_the_kernel_is_this_interpreter_whatever_the_user_has(tmp_path, monkeypatch):
-    spec = tmp_path / "kernels/python3/kernel.json"
-    spec.parent.mkdir(parents=True)
-    spec.write_text(json.dumps({"argv": ["false"], "display_name": "other", "language": "python"}))
-    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    text = 'a"b\'\\ {c}\nµ"; raise SystemExit #'
-    cell = """import ipykernel, json, os, sys
-seen = [sys.executable, ipykernel.get_connection_info(unpack=True)["transport"], x, os.getcwd()]
-json.dump(seen, open("seen", "w"))"""
-    job = runner.Job(write_notebook(tmp_path / "a.ipynb", cell).read_bytes(), {"x": text})
-    outcome = runner.run_notebook(job)
-    *seen, folder = json.loads(outcome.files["seen"])
-    assert (outcome.error, seen) == ("", [sys.executable, "ipc", text])
-    assert not os.path.exists(folder)
-    assert os.path.dirname(folder).encode() not in outcome.notebook
-
-
+@pytest.mark.slow
 def test_figures_keeps_only_what_a_successful_notebook_wrote(tmp_path, monkeypatch, capsys):
     source, out = tmp_path / "notebooks", tmp_path / "out {x}"
     source.mkdir()
@@ -39,7 +20,6 @@ def test_figures_keeps_only_what_a_successful_notebook_wrote(tmp_path, monkeypat
     notebooks = {
         "01_good": [write % "good.csv"],
         "02_bad": [write % "bad.csv", "1 / 0"],
-        "03_idle": ["pass"],
         "04_quits": [write % "quits.csv", "raise SystemExit(0)", "pass"],
         "unnumbered": [write % "unnumbered.csv"],
     }
@@ -51,9 +31,7 @@ def test_figures_keeps_only_what_a_successful_notebook_wrote(tmp_path, monkeypat
     assert snapshot(out) == {out / "good.csv": b"new", out / "bad.csv": b"old"}
     shown = capsys.readouterr()
     assert "02_bad.ipynb failed: cell 3 (1 / 0): ZeroDivisionError: division by zero" in shown.err
-    assert "03_idle.ipynb failed: it wrote nothing" in shown.err
     assert "04_quits.ipynb failed: cell 3" in shown.err
-    assert "3 of 4 notebooks failed" in shown.out
 
     for path in source.glob("0[234]*"):
         path.unlink()
@@ -70,6 +48,7 @@ def test_no_file_is_replaced_unless_all_can_be_written(tmp_path):
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_version_loads_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "mcfusion", "--version"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -84,3 +63,59 @@ def test_a_bad_command_line_gets_one_line(arguments, capsys):
     with pytest.raises(SystemExit, match="2"):
         run(*arguments)
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+@pytest.fixture
+def tiny_figures(tmp_path, monkeypatch):
+    """Stand-ins for the shipped notebooks, which write the size of their system to each file."""
+    source = tmp_path / "notebooks"
+    source.mkdir()
+    monkeypatch.setattr(figures, "notebook_folder", lambda: source)
+    monkeypatch.chdir(tmp_path)
+    read = "import pathlib, mcfusion.display\ns = mcfusion.display.read_parameters(globals()%s).system"
+    write = 'pathlib.Path(out_dir, "%s.csv").write_text(f"{s.receivers} {s.tx_molecules:g} {seed}")'
+    notebooks = {
+        "07_a": [read % "", write % "fig2_a", write % "fig3_b"],
+        "08_b": [read % "", write % "table3", "if s.noisy: " + write % "fig4_c"],
+        "10_c": [read % ", paper_only=True", write % "scorecard"],
+    }
+    for name, cells in notebooks.items():
+        write_notebook(
+            source / f"{name}.ipynb", *cells, parameters="out_dir = None\nscenario = None\nseed = 0"
+        )
+    return lambda folder: {path.stem: path.read_text() for path in (tmp_path / folder).iterdir()}
+
+
+@pytest.mark.slow
+def test_another_systems_figures_leave_the_papers_alone(tiny_figures, capsys):
+    assert run("figures") == 0
+    papers = dict.fromkeys(["fig2_a", "fig3_b", "fig4_c", "table3", "scorecard"], "3 8000 0")
+    assert tiny_figures("figures") == papers
+    assert run("figures", "--set", "receivers=5", "--set", "seed=2", "--only", "3, 4") == 0
+    assert tiny_figures("my-figures") == {"fig3_b": "5 8000 2", "fig4_c": "5 8000 2"}
+    assert tiny_figures("figures") == papers
+
+    link = ROOT / "examples/one_link.yaml"
+    assert run("figures", "--scenario", link, "--set", "tx_molecules=1e4", "--out", "link") == 0
+    assert tiny_figures("link") == dict.fromkeys(["fig2_a", "fig3_b", "table3"], "1 10000 0")
+    assert "Not made: 4. They do not apply" in capsys.readouterr().err
+    assert run("figures", "--scenario", link, "--only", "4") == 1
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ("--set tx_molecule=1", "Did you mean 'tx_molecules'?"),
+        ("--set tx_molecules", "KEY=VALUE"),
+        ("--set p_one=0.1 --set p_one=0.2", "once for each key"),
+        ("--set rx_radius=0.2ms", "dimension"),
+        ("--set sequences=many", "sequences"),
+        ("--scenario absent.yaml", "no such file"),
+        ("--only 9", "Use one of: 2, 3, 4, scorecard, table3."),
+        ("--only scorecard --set receivers=2", "Use one of: 2, 3, 4, table3."),
+    ],
+)
+def test_figures_refuses_bad_input_before_it_runs(flags, message, tiny_figures, tmp_path, capsys):
+    assert run("figures", *flags.split(), "--out", tmp_path / "out") == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()

@@ -1,4 +1,4 @@
-"""What a sweep makes of its command line, before any kernel starts."""
+"""What a sweep makes of its command line, before any point runs."""
 
 import re
 import shlex
@@ -11,12 +11,12 @@ import mcfusion as mc
 from mcfusion.commands.sweep.plan import make_plan
 
 
-def plan(file, *vary, notebook=None, **options):
+def plan(file, *vary, notebook="13", **options):
     return make_plan(str(file), list(vary), notebook, options)
 
 
 def values(spec, file="paper"):
-    return [value for point in plan(file, spec).labels.values() for value in point.values()]
+    return [value for point in plan(file, spec).points for value in point.labels.values()]
 
 
 def test_the_manuals_table_of_values(monkeypatch):
@@ -45,31 +45,33 @@ def test_values_as_people_write_them(spec, expected):
 
 
 def test_each_point_gets_its_whole_scenario_and_the_last_key_changes_fastest():
-    jobs = plan("paper", "receivers=2,4", "diffusion=4e-9,6e-9", rules="OR,2", seed="5").jobs
+    points = plan("paper", "receivers=2,4", "diffusion=4e-9,6e-9", rules="OR,2", seed="5").points
+    jobs = [point.job for point in points]
     expected = [mc.paper_scenario(k, diffusion=d) for k in (2, 4) for d in (4e-9, 6e-9)]
-    assert [mc.Scenario(**job.parameters["scenario"]) for job in jobs.values()] == expected
-    assert (jobs["0003"].parameters["rules"], jobs["0003"].parameters["seed"]) == (["or", "2"], 5)
+    assert [mc.Scenario(**job.parameters["scenario"]) for job in jobs] == expected
+    assert (jobs[3].parameters["rules"], jobs[3].parameters["seed"]) == (["or", "2"], 5)
 
 
 def test_a_file_of_positions_travels_as_numbers_and_an_edit_makes_another_sweep(tmp_path):
     layout = tmp_path / "layout.csv"
     layout.write_text("x_um,y_um,z_um,radius_um\n2,1,0,0.1\n")
     first = plan("paper", f"rx_positions={layout}")
-    assert first.jobs["0000"].parameters["scenario"]["rx_radius"] == [1e-7]
+    assert first.points[0].job.parameters["scenario"]["rx_radius"] == [1e-7]
     assert str(tmp_path) not in repr(first)
     layout.write_text("x_um,y_um,z_um,radius_um\n2,1,0,0.2\n")
-    assert plan("paper", f"rx_positions={layout}").identity != first.identity
+    assert plan("paper", f"rx_positions={layout}").grid != first.grid
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no file names of stray bytes")
 def test_accents_survive_a_locale_without_them(tmp_path):
     (tmp_path / "é.csv").write_text("x_um,y_um,z_um\n2,1,0\n")
     as_python_reads_it = "é.csv".encode().decode("ascii", "surrogateescape")
     found = plan("paper", f"rx_positions={tmp_path / as_python_reads_it}")
-    assert found.labels == {"0000": {"rx_positions": "é.csv"}}
+    assert found.points[0].labels == {"rx_positions": "é.csv"}
 
 
 def test_a_second_hop_key_may_vary_if_some_point_uses_it():
-    assert len(plan("paper", "reporting=perfect,noisy", "fc_radius=0.1um,0.2um").jobs) == 4
+    assert len(plan("paper", "reporting=perfect,noisy", "fc_radius=0.1um,0.2um").points) == 4
 
 
 REFUSED = {
@@ -98,6 +100,10 @@ REFUSED = {
     "paper --rules majorty": "Did you mean 'majority'?",
     "paper --sequences -1": "sequences",
     "paper --seed x": "seed",
+    "paper --timeout 0": "above zero",
+    "paper --timeout 5um": "dimension",
+    "paper --notebook 99": "a number like 08",
+    "paper --notebook 1 --rules or": "does not take",
     "paper --workers 0": "--workers",
     "paper --workers 2 --scheduler tcp://127.0.0.1:1": "no effect",
     "absent.yaml": "no such file",

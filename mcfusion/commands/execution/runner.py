@@ -48,6 +48,11 @@ def _dismiss(worker: subprocess.Popen[bytes]) -> None:
         worker.__exit__(None, None, None)  # closes its pipes, which tells it to end, and waits
 
 
+def dismiss_workers() -> None:
+    while _idle_workers:
+        _dismiss(_idle_workers.pop())
+
+
 def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outcome:
     """Run `job` in a new process and an empty folder, giving up when `stopped()`. Threads may call it."""
     try:
@@ -77,5 +82,4 @@ def run_locally(jobs: dict[str, Job], workers: int | None = None) -> Generator[t
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
-        while _idle_workers:
-            _dismiss(_idle_workers.pop())
+        dismiss_workers()

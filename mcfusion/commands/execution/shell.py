@@ -2,7 +2,6 @@
 
 import base64
 import functools
-import gc
 import io
 import json
 import os
@@ -19,14 +18,11 @@ from traitlets.config import Config
 from mcfusion.commands.execution.runner import Job
 from mcfusion.storage import write_files
 
-_outputs: list[dict[str, object]] = []  # of the cell that is running
-# What most notebooks load first. A worker does it once, and its children inherit the result.
-_WARM_UP = """
-import mcfusion.display, matplotlib.pyplot
-mcfusion.optimal_thresholds(mcfusion.paper_scenario(rx_radius="0.2 um", sequence_length=2))
-mcfusion.display.panels()[1].semilogy([1, 10])
-matplotlib.pyplot.show()
-"""
+_outputs: list[nbformat.NotebookNode] = []  # of the cell that is running
+
+
+def _record(kind: str, **fields: object) -> None:
+    _outputs.append(nbformat.NotebookNode(output_type=kind, **fields))
 
 
 class _Stream(io.StringIO):
@@ -35,14 +31,16 @@ class _Stream(io.StringIO):
         self.name = name
 
     def write(self, text: str) -> int:
+        if not text:
+            return 0
         if not _outputs or _outputs[-1].get("name") != self.name:
-            _outputs.append({"output_type": "stream", "name": self.name, "text": ""})
-        _outputs[-1]["text"] = f"{_outputs[-1]['text']}{text}"
+            _record("stream", name=self.name, text=[])
+        _outputs[-1].text.append(text)
         return len(text)
 
 
 def _show(data: object, metadata: object = None, *_: object, **__: object) -> None:
-    _outputs.append({"output_type": "display_data", "data": data, "metadata": metadata or {}})
+    _record("display_data", data=data, metadata=metadata or {})
 
 
 class _Shell(InteractiveShell):
@@ -50,20 +48,16 @@ class _Shell(InteractiveShell):
         """Inline figures need no event loop."""
 
     def _showtraceback(self, etype: type, evalue: BaseException, stb: list[str]) -> None:
-        _outputs.append(
-            {"output_type": "error", "ename": etype.__name__, "evalue": str(evalue), "traceback": stb}
-        )
+        _record("error", ename=etype.__name__, evalue=str(evalue), traceback=stb)
 
 
 @functools.cache
-def warm_shell() -> InteractiveShell:
+def recording_shell() -> InteractiveShell:
     sys.stdout = _Stream("stdout")
     sys.stderr = _Stream("stderr")
     shell = _Shell.instance(config=Config(HistoryManager={"enabled": False}))
     vars(shell.display_pub).update(publish=_show, clear_output=lambda wait=False: None)
     vars(shell.displayhook).update(write_format_data=_show, write_output_prompt=lambda: None)
-    exec(_WARM_UP, {})
-    gc.freeze()  # or each child's collector would touch, and so copy, all that it inherits
     return shell
 
 
@@ -71,10 +65,10 @@ def execute(job: Job, work: Path, progress: Path) -> None:
     """Run `job` in `work`. `progress` holds the notebook, its latest cell, and the error or "" at the end."""
     if sys.platform != "win32":
         os.setsid()  # a group of its own, so that all it starts can be ended with it
-    shell = warm_shell()
+    shell = recording_shell()
     os.chdir(work)
     sys.path.insert(0, job.import_from or "")
-    np.random.seed()  # noqa: NPY002. Forked children would all draw the same unseeded numbers
+    np.random.seed()  # or forked children would all draw the same numbers  # noqa: NPY002
     notebook = nbformat.reads(job.notebook.decode(), as_version=4)
     # A second run of papermill replaces an injected cell, so the values join the parameters cell itself.
     notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.get("tags", [])]
@@ -99,6 +93,6 @@ def execute(job: Job, work: Path, progress: Path) -> None:
             return save(place, f"{type(error).__name__}: {error}")
     for name in job.varied:
         if repr(shell.user_ns.get(name)) != repr(job.parameters[name]):
-            text = f"SweepWarning: the notebook assigns {name} again, so it may not use the varied value.\n"
-            tagged.outputs.append({"output_type": "stream", "name": "stderr", "text": text})
+            warning = f"SweepWarning: the notebook assigns {name} again, so it may not use the varied value."
+            tagged.outputs.append({"output_type": "stream", "name": "stderr", "text": warning})
     save("", "")

@@ -4,6 +4,7 @@ It replies None ten times a second until the outcome is ready. Once its parent h
 that reply fails, and it ends the child and whatever the child has started.
 """
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -14,13 +15,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import matplotlib.pyplot as plt
+
+import mcfusion.display
 from mcfusion.commands.execution.runner import Job, Outcome
-from mcfusion.commands.execution.shell import execute, warm_shell
+from mcfusion.commands.execution.shell import execute, recording_shell
 
 FORKS = sys.platform == "linux"  # Windows cannot fork, and the system libraries of macOS may not survive it
 
 
-def _supervise(job: Job, scratch: Path, replies: BinaryIO) -> Outcome:
+def supervise(job: Job, scratch: Path, replies: BinaryIO) -> Outcome:
     work = scratch / "work"
     work.mkdir()
     context = multiprocessing.get_context("fork") if FORKS else multiprocessing.get_context("spawn")
@@ -50,15 +54,24 @@ def _supervise(job: Job, scratch: Path, replies: BinaryIO) -> Outcome:
     return Outcome(notebook, files, f"{cell}: {error}" if error else "")
 
 
+def _warm_up() -> None:
+    """Load the libraries, units and fonts that most notebooks use, for every child to inherit."""
+    recording_shell()
+    mcfusion.optimal_thresholds(mcfusion.paper_scenario(rx_radius="0.2 um", sequence_length=2))
+    plt.semilogy([1, 10])
+    plt.show()
+    gc.freeze()  # or each child's collector would touch, and so copy, all of that
+
+
 def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing printed can pass for a reply
     if FORKS:
-        warm_shell()
+        _warm_up()
     while sys.stdin.buffer.peek():  # type: ignore[union-attr]
         job = pickle.load(sys.stdin.buffer)
         with tempfile.TemporaryDirectory(prefix="mcfusion-", ignore_cleanup_errors=True) as scratch:
-            pickle.dump(_supervise(job, Path(scratch), replies), replies)
+            pickle.dump(supervise(job, Path(scratch), replies), replies)
         replies.flush()
 
 

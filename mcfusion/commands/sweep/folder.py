@@ -1,4 +1,4 @@
-"""A sweep's folder: whose it is, who is using it, and its points' numbers. docs/sweeps.md gives the format."""
+"""A sweep's folder: whose it is, who is using it, and its points' numbers. See docs/sweeps.md."""
 
 import itertools
 import json

@@ -73,7 +73,7 @@ def store_point(points: Path, name: str, outcome: Outcome) -> str:
     if outcome.error or not rows:
         return outcome.error or "it wrote no CSV table, with a header and a row, to result_file."
     outputs = [output for cell in json.loads(outcome.notebook)["cells"] for output in cell.get("outputs", [])]
-    shown = _WARNING.findall("\n".join(output.get("text", "") for output in outputs))
+    shown = _WARNING.findall("\n".join("".join(output.get("text", "")) for output in outputs))
     for row in rows:
         written = filter(None, row.get("warning", "").split(" | "))
         row["warning"] = " | ".join(dict.fromkeys([*written, *shown]))
