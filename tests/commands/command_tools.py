@@ -7,12 +7,14 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest import mock
 
 import nbformat
 import psutil
 import pytest
 
 from mcfusion.cli import main
+from mcfusion.commands.execution import runner
 
 ROOT = Path(__file__).parents[2]
 needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals to process groups")
@@ -34,7 +36,9 @@ def tiny_sweep(folder, *cells, values="1,2,3"):
 
 
 def run(*arguments):
-    return main(list(map(str, arguments)))
+    """A command in this process. The tests share their workers, which take seconds to warm up."""
+    with mock.patch.object(runner, "dismiss_workers"):
+        return main(list(map(str, arguments)))
 
 
 def runs(folder):

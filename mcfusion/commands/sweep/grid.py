@@ -75,6 +75,8 @@ def _value(key: str, item: str | float) -> object:
     if key == "rx_positions" and names_a_file(item):
         columns = read_positions(Path(str(item)).expanduser())
         return {"file": Path(text).name} | {name: read_value(name, value) for name, value in columns.items()}
+    if key == "rx_response" and names_a_file(item):
+        return {"file": Path(text).name, key: read_value(key, Path(str(item)).expanduser())}
     if key in KEYS:
         return read_value(key, item)
     with suppress(ScenarioError):  # a parameter of the user's notebook is a plain number, or else text
