@@ -3,6 +3,7 @@
 from mcfusion.analysis.error import error_probability
 from mcfusion.channel.hop import mean_counts
 from mcfusion.channel.passive import sphere_probability, uniform_probability
+from mcfusion.detection.detectors import decision_feedback
 from mcfusion.detection.thresholds import per_receiver
 from mcfusion.exceptions import AccuracyWarning, ModelWarning, ScenarioError
 from mcfusion.paper import paper_scenario
@@ -26,6 +27,7 @@ __all__ = [
     "ScenarioError",
     "SimulatedError",
     "convex_region",
+    "decision_feedback",
     "error_bound",
     "error_probability",
     "gaussian_error",

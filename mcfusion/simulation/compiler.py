@@ -16,7 +16,7 @@ def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
     Inlining and `_nrt=False` save copying, and counting references to, every array that it is passed.
     """
-    return numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)
+    return numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)  # type: ignore[call-overload]
 
 
 def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -1,22 +1,25 @@
-"""`simulate` and `sample_counts`. They check their arguments first, and only then load the compiler."""
+"""`simulate` and `sample_counts`. They import the loop when called, because its compiler is slow to load."""
 
 import math
 import os
-from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from mcfusion import limits
 from mcfusion.arrays import Array
+from mcfusion.channel.hop import first_hop
 from mcfusion.channel.validity import warn_if_model_is_poor
-from mcfusion.detection.average import read_bits
+from mcfusion.detection.average import interval_weights, read_bits
 from mcfusion.detection.rules import read_rule
-from mcfusion.detection.thresholds import read_thresholds
+from mcfusion.detection.thresholds import Threshold, read_thresholds
 from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
 from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import to_whole
-
-if TYPE_CHECKING:
-    from mcfusion.simulation.trials import Run
+from mcfusion.simulation.chunks import Run
+from mcfusion.simulation.decide import FixedThresholds, Function, UserDetector
+from mcfusion.simulation.tally import rate
 
 
 def usable_cores() -> int:
@@ -24,31 +27,29 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def read_seed(seed: Any) -> int:
+def read_seed(seed: object) -> int:
     return to_whole("seed", seed, 0, 2**128)
 
 
-def read_sequences(sequences: Any) -> int:
+def read_sequences(sequences: object) -> int:
     return to_whole("sequences", sequences, 1, 1e15)
 
 
-def _read_run(
-    s: Scenario, engine: Any, seed: Any, workers: Any, progress: bool | None, pooled: bool
-) -> "Run":
-    engine, seed = choose("engine", engine, ("particle", "poisson", "stepping")), read_seed(seed)
+def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress: bool | None) -> Run:
+    engine = choose("engine", engine, ("particle", "poisson", "stepping"))
     workers = usable_cores() if workers is None else to_whole("workers", workers, 1, 1024)
-    if engine == "poisson":
-        warn_if_model_is_poor(s, pooled)
-    from mcfusion.simulation.trials import Run
-
-    return Run(engine, seed, workers, progress)
+    if engine != "poisson":
+        first_hop(s).require_geometry(f"The {engine} engine", "Use engine='poisson'.")
+    if engine == "poisson" or (engine == "particle" and first_hop(s).model.absorbs):
+        warn_if_model_is_poor(s)  # these draw from the model's own chances
+    return Run(engine, read_seed(seed), workers, progress)
 
 
 def simulate(
     s: Scenario,
-    rule: str | int,
-    xi_rx: Any,
-    xi_fc: Any = None,
+    rule: str | int | Function,
+    xi_rx: Threshold | Function,
+    xi_fc: Threshold | None = None,
     sequences: int = 50_000,
     seed: int = 0,
     average: str = "all",
@@ -62,37 +63,62 @@ def simulate(
 
     The arguments shared with `error_probability` mean the same, and all thresholds see the same molecules.
     `engine` is "particle" (Brownian molecules), "stepping" (the same law, slowly) or "poisson" (the
-    analysis's model). `until_errors` stops once every point has that many errors, with `sequences` as the
+    paper's model). `until_errors` stops once every point has that many errors, with `sequences` as the
     ceiling. `workers` threads, all cores by default, give the same result. Long runs show `progress`.
+
+    `xi_rx` may be a function from counts[sequence, receiver, symbol, sample] to votes[sequence, receiver,
+    symbol], or to amounts: multiples of `report_molecules`. `rule` may be one from seen[sequence, receiver,
+    symbol], the votes or the counts of their reports, to bits[sequence, symbol].
 
     >>> from mcfusion import paper_scenario
     >>> run = simulate(paper_scenario(), "majority", 7, 3, sequences=20_000)
     >>> 3.5e-3 < run.low < run.total < run.high < 4.9e-3
     True
     """
-    fusion = read_rule(s, rule)
-    detector = read_thresholds(s, fusion, xi_rx, xi_fc)
+    # Where a function takes over, any legal rule or threshold stands in for it during the checks.
+    fusion = read_rule(s, "or" if callable(rule) else rule)
+    if callable(xi_rx) and (fusion.pools_counts or not fusion.fixed_weights):
+        raise refuse("rule", rule, "needs thresholds as xi_rx. With a detector, give N or a function.")
+    if callable(rule) and xi_fc is not None:
+        raise refuse("xi_fc", xi_fc, "has no effect when the rule is a function. Leave it out.")
+    thresholds = read_thresholds(
+        s, fusion, 0 if callable(xi_rx) else xi_rx, 0 if callable(rule) and s.noisy else xi_fc
+    )
     average = choose("average", average, ("all", "paper"))
+    interval_weights(s, average)
     sequences = read_sequences(sequences)
     wanted = math.inf if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
-    run = _read_run(s, engine, seed, workers, progress, pooled=fusion.pools_counts)
-    from mcfusion.simulation.tally import ERRORS
-    from mcfusion.simulation.trials import run_trials
+    run = _read_run(s, engine, seed, workers, progress)
+    from mcfusion.simulation.fuse import UserRule, WeightedVote
+    from mcfusion.simulation.loop import Loop
 
-    tally = run_trials(s, fusion, detector, average, sequences, wanted, run)
-    errors = tally.wrong[:, ERRORS].astype(int)
-    if until_errors is not None and errors.min() < wanted:
-        message = (
-            f"Only {errors.min()} of {wanted} errors came in {sequences:,} sequences. Raise `sequences`."
-        )
-        warn(message, AccuracyWarning)
-    total, miss, false_alarm, low, high = map(detector.shaped, (*tally.rates(), *tally.interval()))
-    return SimulatedError(total, miss, false_alarm, low, high, detector.shaped(errors), tally.sequences)
+    decide: FixedThresholds | UserDetector
+    if callable(xi_rx):
+        decide = UserDetector(s, xi_rx, thresholds.points, amounts=s.noisy or callable(rule))
+    else:
+        decide = FixedThresholds(s, thresholds.xi_rx, fusion.pools_counts)
+    votes = fusion.vote_weights(s, thresholds, average)
+    fuse = UserRule(rule) if callable(rule) else WeightedVote(thresholds.xi_fc, votes)
+    tally = Loop(s, decide, fuse, fusion.shares_molecule, average, run).repeat(sequences, wanted)
+
+    if until_errors is not None and tally.errors.min() < wanted:
+        found = f"Only {tally.errors.min()} of {wanted} errors came in {sequences:,} sequences."
+        warn(f"{found} Raise `sequences`.", AccuracyWarning)
+    low, high = tally.interval()
+    return SimulatedError(
+        total=thresholds.shaped(rate(tally.x, tally.w)),
+        miss=thresholds.shaped(rate(tally.missed, tally.ones)),
+        false_alarm=thresholds.shaped(rate(tally.x - tally.missed, tally.zeros)),
+        low=thresholds.shaped(low),
+        high=thresholds.shaped(high),
+        errors=thresholds.shaped(tally.errors),
+        sequences=int(tally.sequences),
+    )
 
 
 def sample_counts(
     s: Scenario,
-    bits: Any,
+    bits: ArrayLike,
     seed: int = 0,
     engine: str = "particle",
     *,
@@ -109,13 +135,24 @@ def sample_counts(
     """
     require_scenario(s)
     sent = read_bits("bits", bits, dimensions=2)
-    if not 0 < sent.size * s.receivers * s.rx_samples <= limits.RETURNED_COUNTS:
-        mend = (
-            f"ask for between 1 and {limits.RETURNED_COUNTS:,} counts. Call again with another seed for more."
-        )
-        raise refuse("the shape of bits", sent.shape, mend)
+    size = sent.size * s.receivers * s.rx_samples
+    mend = "Call again with another seed for more."
+    if not 0 < size <= limits.RETURNED_COUNTS:
+        raise refuse("bits.shape", sent.shape, f"ask for 1 to {limits.RETURNED_COUNTS:,} counts. {mend}")
     s = s.replace(sequence_length=sent.shape[1])
-    run = _read_run(s, engine, seed, workers, progress, pooled=False)
-    from mcfusion.simulation.trials import draw_counts
+    run = _read_run(s, engine, seed, workers, progress)
+    from mcfusion.simulation.engines import make_engine
 
-    return draw_counts(s, sent, run)
+    hop = make_engine(run.engine, first_hop(s), False, run.stop)
+    try:
+        counts = np.empty((len(sent), *hop.shape), dtype=np.int64)
+    except MemoryError:
+        raise refuse(
+            "bits.shape", sent.shape, f"needs {8e-9 * size:.1f} GB, so ask for fewer. {mend}"
+        ) from None
+
+    def fill(chunk: slice) -> None:
+        counts[chunk] = hop.receive(run.stream(chunk.start), sent[chunk])
+
+    list(run.chunks(fill, len(sent), hop.work * s.sequence_length + math.prod(hop.shape)))
+    return counts

@@ -1,72 +1,33 @@
 """Counting wrong decisions, and the confidence interval of their rate."""
 
-from dataclasses import dataclass
+import operator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from mcfusion.arrays import Array
-from mcfusion.simulation.compiler import compiled
-
-# Sums over sequences. In one sequence, x is the weight of its wrong symbols and w of all its symbols.
-X, XX, XW, MISSED, ERRORS = range(5)
-W, WW, ONES, ZEROS = range(4)
+from mcfusion.arrays import Array, Bits
 
 
-@compiled
-def add_errors(
-    counts: Array,
-    levels: Array,
-    thresholds: Array,
-    weights: Array,
-    needed: Array,
-    bits: Array,
-    scored: Array,
-    score: Array,
-    sums: Array,
-) -> None:
-    """Fuse the votes at every point, and add the wrong decisions to `sums` [point, 5].
+class Tally(NamedTuple):
+    """Sums over sequences, each a number or [point].
 
-    Link k votes "1" at a point where counts[k, levels[k, point]] reaches thresholds[k, point]. `counts` and
-    the scratch array `score` run over sequences and symbols together; `bits` and `scored` have both axes.
+    In one sequence, w is the worth of all its symbols in the average, and x the worth of the wrong ones.
     """
-    sequences, symbols = bits.shape
-    for point in range(len(needed)):
-        for i in range(len(score)):
-            score[i] = -needed[point]
-        for k in range(len(counts)):
-            seen, threshold, weight = counts[k, levels[k, point]], thresholds[k, point], weights[k, point]
-            for i in range(len(score)):
-                score[i] += weight if seen[i] >= threshold else 0.0
-        x_sum = xx = xw = missed = errors = 0.0
-        for sequence in range(sequences):
-            x = w = 0.0
-            for symbol in range(symbols):
-                bit, worth = bits[sequence, symbol], scored[sequence, symbol]
-                wrong = worth * ((score[sequence * symbols + symbol] >= 0) != bit)
-                x, w, missed, errors = x + wrong, w + worth, missed + wrong * bit, errors + (wrong > 0)
-            x_sum, xx, xw = x_sum + x, xx + x * x, xw + x * w
-        for column, value in enumerate((x_sum, xx, xw, missed, errors)):
-            sums[point, column] += value
 
-
-@dataclass
-class Tally:
-    """What a run has seen so far."""
-
-    wrong: Array  # [point, 5]
-    sent: Array  # [4]
     sequences: int
+    w: float
+    ww: float
+    ones: float  # the part of w where a "1" was sent
+    zeros: float
+    x: Array
+    xx: Array
+    xw: Array
+    missed: Array  # the part of x where a "1" was sent
+    errors: Array  # the number of wrong symbols
 
-    def __iadd__(self, other: "Tally") -> "Tally":
-        return Tally(self.wrong + other.wrong, self.sent + other.sent, self.sequences + other.sequences)
-
-    def rates(self) -> tuple[Array, Array, Array]:
-        """Total, miss and false alarm. A rate is NaN if nothing was sent that could show it."""
-        x, missed = self.wrong[:, X], self.wrong[:, MISSED]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            rates = x / self.sent[W], missed / self.sent[ONES], (x - missed) / self.sent[ZEROS]
-        return np.clip(rates[0], 0, 1), np.clip(rates[1], 0, 1), np.clip(rates[2], 0, 1)
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally._make(map(operator.add, self, other))
 
     def interval(self) -> tuple[Array, Array]:
         """A 95% Clopper-Pearson interval, on the number of independent symbols that the run is worth.
@@ -75,14 +36,40 @@ class Tally:
         errors say little about that, so one imagined error that fills a whole sequence is added to the
         estimate. With no errors at all, each sequence then counts as a single trial.
         """
-        weight, squares, rate = self.sent[W], self.sent[WW], self.rates()[0]
-        if weight == 0:
-            return np.zeros(len(rate)), np.ones(len(rate))
-        scatter = self.wrong[:, XX] - 2 * rate * self.wrong[:, XW] + rate**2 * squares
+        if self.w == 0:
+            return np.zeros(len(self.x)), np.ones(len(self.x))
+        p = rate(self.x, self.w)
+        scatter = self.xx - 2 * p * self.xw + p**2 * self.ww
         scatter *= (special.stdtrit(max(self.sequences - 1, 1), 0.975) / special.ndtri(0.975)) ** 2
-        one_sequence = squares / weight
-        clustering = (scatter + one_sequence) / (weight * rate * (1 - rate) + 1)
-        trials = weight / np.minimum(clustering, one_sequence)
-        wrong, right = rate * trials, (1 - rate) * trials
+        one_sequence = self.ww / self.w
+        clustering = (scatter + one_sequence) / (self.w * p * (1 - p) + 1)
+        trials = self.w / np.minimum(clustering, one_sequence)
+        wrong = p * trials
+        right = (1 - p) * trials
         low = np.where(wrong > 0, special.betaincinv(np.maximum(wrong, 1e-9), right + 1, 0.025), 0)
-        return low, np.where(right > 0, special.betaincinv(wrong + 1, np.maximum(right, 1e-9), 0.975), 1)
+        high = np.where(right > 0, special.betaincinv(wrong + 1, np.maximum(right, 1e-9), 0.975), 1)
+        return low, high
+
+
+def rate(wrong: Array, sent: float) -> Array:
+    """A rate of errors. It is NaN if nothing was sent that could show it."""
+    return np.clip(wrong / sent, 0, 1) if sent else np.full(len(wrong), np.nan)
+
+
+def count_errors(bits: Bits, decided: Bits, worth: Array) -> Tally:
+    """Compare `decided` [point, sequence, symbol] with `bits`. Each symbol counts for its `worth`."""
+    wrong = (decided != bits) & (worth > 0)
+    w = np.einsum("sj->s", worth)
+    x = np.einsum("psj,sj->ps", wrong, worth)
+    return Tally(
+        sequences=len(bits),
+        w=w.sum(),
+        ww=np.square(w).sum(),
+        ones=(worth * bits).sum(),
+        zeros=(worth * ~bits).sum(),
+        x=x.sum(axis=1),
+        xx=np.square(x).sum(axis=1),
+        xw=(x * w).sum(axis=1),
+        missed=np.einsum("psj,sj->p", wrong, worth * bits),
+        errors=wrong.sum(axis=(1, 2)),
+    )

@@ -136,7 +136,7 @@ def test_the_stepping_engine_has_flow_and_degradation():
 
 
 def test_the_comparison_fails_when_repeat_sightings_are_dropped(monkeypatch):
-    monkeypatch.setattr(Particle, "chance_of_another_sighting", lambda self: np.zeros(self.times.size))
+    monkeypatch.setattr(Particle, "chance_of_another_sighting", lambda self, _: np.zeros(self.times.size))
     found = differences(drawn(near(), RELEASES, 5), stepped(near(), RELEASES, 6))
     assert found == {"variances and correlations", "law of the sum"}
 

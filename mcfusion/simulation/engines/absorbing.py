@@ -18,7 +18,7 @@ _EXIT_CDF = 1 - special.kolmogorov(_KOLMOGOROV)
 class Multinomial(Particle):
     """No molecule is counted twice, so a release is multinomial over the spheres and samples."""
 
-    def chance_of_another_sighting(self) -> Array:
+    def chance_of_another_sighting(self, reach: Array) -> Array:
         return np.zeros(self.times.size)
 
 

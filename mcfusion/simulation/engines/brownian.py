@@ -8,72 +8,63 @@ import math
 from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.random import Generator
+from numpy.random import Generator as Rng
 
 from mcfusion.arrays import Array
 from mcfusion.simulation.compiler import compiled, inlined
 
 Point = tuple[float, float, float]
+Sighting = tuple[int, int, Point]  # tick, sphere and position. Sphere -1 means that there is none
 ORIGIN = (0.0, 0.0, 0.0)
 RELEASE = cast(int, np.int64(-1))  # a plain -1 would have Numba compile each function a second time
-USUAL = -1  # in place of a number of proposals: draw it from the source's table
+USUAL = -1  # in place of a number of proposals: draw it, for one usual release
 # (1/a + 1/b)^1.5 <= sqrt(2) (a^-1.5 + b^-1.5): a bridge's peak density, by the peaks from its two ends.
 BRIDGE = math.sqrt(2)
 
 
-class World(NamedTuple):
-    """One hop, laid out for the loops."""
-
-    spheres: Array  # [sphere]: x, y, z, radius
-    volume_cdf: Array  # [sphere]
-    times: Array  # [tick]
-    peaks: Array  # [gap]: the highest density that a molecule can have so many ticks later
-    reach: Array  # [gap]: a bound on the sum of its chances of a sighting within so many ticks
-    diffusion: float
-    flow: Point
-    degradation_rate: float
+class Cloud(NamedTuple):
+    mean: Point
+    variance: float  # along each axis
 
 
 class Law(NamedTuple):
-    """A discrete law on 0, 1, ..., with a guide table for drawing in constant time."""
+    """A discrete law on `least`, `least` + 1, ..., with a guide table for drawing in constant time."""
 
+    least: int
     cdf: Array
     guide: Array
 
 
-class Source(NamedTuple):
-    """A usual release makes `fewest` proposals, plus a draw from `extra`."""
+class World(NamedTuple):
+    """One hop, laid out for the loops. A sighting is numbered tick x spheres + sphere."""
 
-    fewest: int
-    extra: Law
+    spheres: Array  # [sphere]: x, y, z, radius
+    volumes: Array  # [sphere]: of this one and those before it
+    diffusion: float
+    flow: Point
+    degradation_rate: float
+    times: Array  # [tick], and a last 0 for the release
+    peaks: Array  # [gap]: the highest density that a molecule can have so many ticks later
+    reach: Array  # [gap]: a bound on the sum of its chances of a sighting within so many ticks
+    approach: Array  # [tick, n]: the same for the first n ticks, of a molecule that is seen at this tick
     proposals: Law  # sightings that are surely alone, then those to examine. If empty, step every molecule
-
-
-class Ledger(NamedTuple):
-    """Where a sighting, numbered tick x spheres + sphere, is added in a row of counts, and its weight."""
-
-    cells: Array
-    weights: Array
-    cells_per_symbol: int
-    ticks_per_symbol: int
+    usual: Law  # the number of proposals in one usual release
+    cells: Array  # [sighting]: where it is added in a row of counts
+    weights: Array  # [sighting]
 
 
 @inlined
-def _draw(rng: Generator, law: Law) -> int:
+def _draw(rng: Rng, law: Law) -> int:
     luck = rng.random()
     index = law.guide[np.uint64(luck * len(law.guide))]
     while law.cdf[index] <= luck:
         index += np.uint32(1)
-    return np.int64(index).item()
+    return law.least + index
 
 
 @inlined
 def _first_above(values: Array, level: float) -> int:
-    low, high = 0, len(values) - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if values[middle] > level else (middle + 1, high)
-    return low
+    return min(np.searchsorted(values, level, side="right").item(), len(values) - 1)
 
 
 @inlined
@@ -87,8 +78,9 @@ def _squared_distance(a: Point, b: Point) -> float:
 
 
 @inlined
-def _scattered(rng: Generator, mean: Point, variance: float) -> Point:
-    return _moved(mean, (rng.standard_normal(), rng.standard_normal(), rng.standard_normal()), variance**0.5)
+def _scattered(rng: Rng, cloud: Cloud) -> Point:
+    kick = rng.standard_normal(), rng.standard_normal(), rng.standard_normal()
+    return _moved(cloud.mean, kick, math.sqrt(cloud.variance))
 
 
 @inlined
@@ -97,7 +89,7 @@ def _sphere(world: World, k: int) -> tuple[Point, float]:
 
 
 @inlined
-def _uniform_in(rng: Generator, centre: Point, radius: float) -> Point:
+def _uniform_in(rng: Rng, centre: Point, radius: float) -> Point:
     while True:
         offset = 2 * rng.random() - 1, 2 * rng.random() - 1, 2 * rng.random() - 1
         if _squared_distance(offset, ORIGIN) <= 1:
@@ -114,26 +106,37 @@ def _sphere_holding(world: World, point: Point) -> int:
 
 
 @inlined
-def _time(world: World, tick: int) -> float:
-    return world.times[tick] if tick >= 0 else 0.0
-
-
-@inlined
 def _peak(variance: float) -> float:
     return 1 / (2 * math.pi * variance * math.sqrt(2 * math.pi * variance))
 
 
 @inlined
-def _position_given_sighting(rng: Generator, world: World, tick: int, k: int) -> Point:
+def _free_at(world: World, start: Point, first: int, tick: int) -> Cloud:
+    """Where a molecule may be at `tick`, if it is known at an earlier one."""
+    elapsed = world.times[tick] - world.times[first]
+    return Cloud(_moved(start, world.flow, elapsed), 2 * world.diffusion * elapsed)
+
+
+@inlined
+def _bridge_at(world: World, start: Point, first: int, end: Point, last: int, tick: int) -> Cloud:
+    """The same for one known at a later tick too. Flow drops out."""
+    elapsed = world.times[tick] - world.times[first]
+    left = world.times[last] - world.times[tick]
+    share = elapsed / (elapsed + left)
+    return Cloud(_moved(start, _moved(end, start, -1.0), share), 2 * world.diffusion * share * left)
+
+
+@inlined
+def _position_given_sighting(rng: Rng, world: World, tick: int, k: int) -> Point:
     """Draw from the Gaussian of a free molecule, restricted to sphere k."""
-    mean, variance = _moved(ORIGIN, world.flow, world.times[tick]), 2 * world.diffusion * world.times[tick]
+    mean, variance = _free_at(world, ORIGIN, RELEASE, tick)
     centre, radius = _sphere(world, k)
     nearest = max(math.sqrt(_squared_distance(mean, centre)) - radius, 0.0) ** 2
     crowding = 4 / 3 * math.pi * radius**3 * _peak(variance)
     narrow = crowding > 1 and nearest < 2 * variance * math.log(crowding)  # then uniform tries waste more
     while True:
         if narrow:
-            point = _scattered(rng, mean, variance)
+            point = _scattered(rng, Cloud(mean, variance))
             if _squared_distance(point, centre) <= radius**2:
                 return point
         else:
@@ -143,33 +146,21 @@ def _position_given_sighting(rng: Generator, world: World, tick: int, k: int) ->
 
 
 @inlined
-def _try_sighting(
-    rng: Generator, world: World, mean: Point, variance: float, bound: float
-) -> tuple[int, Point]:
+def _try_sighting(rng: Rng, world: World, cloud: Cloud, bound: float) -> tuple[int, Point]:
     """Pick a point in the spheres evenly, and keep it with chance density / bound. Sphere -1 if not kept."""
-    k = _first_above(world.volume_cdf, rng.random()) if len(world.spheres) > 1 else 0
+    k = _first_above(world.volumes, rng.random() * world.volumes[-1]) if len(world.spheres) > 1 else 0
     centre, radius = _sphere(world, k)
-    allowed = 2 * variance * (rng.standard_exponential() + math.log(_peak(variance) / bound))
-    if allowed > 0 and _squared_distance(mean, centre) < (math.sqrt(allowed) + radius) ** 2:
+    allowed = 2 * cloud.variance * (rng.standard_exponential() + math.log(_peak(cloud.variance) / bound))
+    if allowed > 0 and _squared_distance(cloud.mean, centre) < (math.sqrt(allowed) + radius) ** 2:
         point = _uniform_in(rng, centre, radius)
-        if _squared_distance(mean, point) < allowed:
+        if _squared_distance(cloud.mean, point) < allowed:
             return k, point
     return -1, ORIGIN
 
 
 @inlined
-def _bridge_at(
-    world: World, start: Point, first: int, end: Point, last: int, tick: int
-) -> tuple[Point, float]:
-    """The mean and variance, at `tick`, of a molecule known at two other ticks. Flow drops out."""
-    elapsed, left = world.times[tick] - _time(world, first), world.times[last] - world.times[tick]
-    share = elapsed / (elapsed + left)
-    return _moved(start, _moved(end, start, -1.0), share), 2 * world.diffusion * share * left
-
-
-@inlined
 def _seen_between(
-    rng: Generator, world: World, start: Point, first: int, end: Point, last: int, luck: float
+    rng: Rng, world: World, start: Point, first: int, end: Point, last: int, luck: float
 ) -> bool:
     """Draw whether a molecule known at two ticks was seen between them. `luck` is a uniform draw.
 
@@ -179,137 +170,99 @@ def _seen_between(
     flipped = False
     while True:
         one_side = BRIDGE * world.reach[last - first - 1]
-        if 2 * one_side > 1:  # the bounds are no longer chances, so step along the bridge
+        if 2 * one_side <= 1:
+            if luck >= 2 * one_side:
+                return flipped
+            from_start = luck < one_side
+            gap = _first_above(
+                world.reach[: last - first], (luck if from_start else luck - one_side) / BRIDGE
+            )
+            tick = first + gap if from_start else last - gap
+            bound = BRIDGE * (world.peaks[tick - first] + world.peaks[last - tick])
+        elif first == RELEASE and last < len(world.approach) and world.approach[last, last] <= 1:
+            if luck >= world.approach[last, last]:
+                return flipped
+            tick = _first_above(world.approach[last, 1 : last + 1], luck)
+            bound = (world.approach[last, tick + 1] - world.approach[last, tick]) / world.volumes[-1]
+        else:  # the bounds are no longer chances, so step along the bridge
             for tick in range(first + 1, last):
-                mean, variance = _bridge_at(world, start, tick - 1, end, last, tick)
-                start = _scattered(rng, mean, variance)
+                start = _scattered(rng, _bridge_at(world, start, tick - 1, end, last, tick))
                 if _sphere_holding(world, start) >= 0:
                     return not flipped
             return flipped
-        if luck >= 2 * one_side:
-            return flipped
-        gap = min(
-            _first_above(world.reach, (luck if luck < one_side else luck - one_side) / BRIDGE),
-            last - first - 1,
-        )
-        tick = first + gap if luck < one_side else last - gap
-        mean, variance = _bridge_at(world, start, first, end, last, tick)
-        bound = BRIDGE * (world.peaks[tick - first] + world.peaks[last - tick])
-        k, end = _try_sighting(rng, world, mean, variance, bound)
+        k, end = _try_sighting(rng, world, _bridge_at(world, start, first, end, last, tick), bound)
         if k < 0:
             return flipped
-        flipped, last, luck = not flipped, tick, rng.random()
-
-
-@inlined
-def _step_to_sighting(
-    rng: Generator, world: World, point: Point, now: int, horizon: int
-) -> tuple[int, int, Point]:
-    for tick in range(now + 1, horizon):
-        elapsed = world.times[tick] - _time(world, tick - 1)
-        point = _scattered(rng, _moved(point, world.flow, elapsed), 2 * world.diffusion * elapsed)
-        k = _sphere_holding(world, point)
-        if k >= 0:
-            return tick, k, point
-    return now, -1, point
-
-
-@inlined
-def _next_sighting(
-    rng: Generator, world: World, point: Point, now: int, horizon: int, luck: float
-) -> tuple[int, int, Point]:
-    """Draw the tick, sphere and position of a molecule's next sighting. Sphere -1 if it has none."""
-    reach, tick, k, place = world.reach[len(world.times) - 1 - now], now, -1, point
-    if reach > 1 or now < 0:
-        tick, k, place = _step_to_sighting(rng, world, point, now, horizon)
-    elif luck < world.reach[horizon - 1 - now]:
-        tick = now + _first_above(world.reach, luck)
-        elapsed = world.times[tick] - world.times[now]
-        mean, variance = _moved(point, world.flow, elapsed), 2 * world.diffusion * elapsed
-        k, place = _try_sighting(rng, world, mean, variance, world.peaks[tick - now])
-        if k >= 0 and _seen_between(rng, world, point, now, place, tick, rng.random()):
-            k = -1
-    decay = world.degradation_rate * (_time(world, tick) - _time(world, now)) if k >= 0 else 0.0
-    return tick, -1 if decay > 0 and decay > rng.standard_exponential() else k, place
-
-
-@inlined
-def _follow(
-    rng: Generator,
-    world: World,
-    ledger: Ledger,
-    counts: Array,
-    point: Point,
-    tick: int,
-    horizon: int,
-    luck: float,
-) -> None:
-    """Record every later sighting of one molecule."""
-    while True:
-        tick, k, point = _next_sighting(rng, world, point, tick, horizon, luck)
-        if k < 0:
-            return
-        sighting = tick * len(world.spheres) + k
-        counts[ledger.cells[sighting]] += ledger.weights[sighting]
+        flipped = not flipped
+        last = tick
         luck = rng.random()
 
 
 @inlined
-def _examine(
-    rng: Generator, world: World, ledger: Ledger, counts: Array, sighting: int, horizon: int
-) -> None:
+def _next_sighting(rng: Rng, world: World, point: Point, now: int, horizon: int, luck: float) -> Sighting:
+    """Draw a molecule's next sighting before the tick `horizon`, if it does not degrade."""
+    if now == RELEASE or world.reach[-2 - now] > 1:
+        for tick in range(now + 1, horizon):
+            point = _scattered(rng, _free_at(world, point, tick - 1, tick))
+            k = _sphere_holding(world, point)
+            if k >= 0:
+                return tick, k, point
+    elif luck < world.reach[horizon - 1 - now]:
+        tick = now + _first_above(world.reach, luck)
+        k, place = _try_sighting(rng, world, _free_at(world, point, now, tick), world.peaks[tick - now])
+        if k >= 0 and not _seen_between(rng, world, point, now, place, tick, rng.random()):
+            return tick, k, place
+    return now, -1, point
+
+
+@inlined
+def _follow(rng: Rng, world: World, counts: Array, point: Point, now: int, horizon: int, luck: float) -> None:
+    """Record every later sighting of one molecule."""
+    while True:
+        tick, k, point = _next_sighting(rng, world, point, now, horizon, luck)
+        decay = world.degradation_rate * (world.times[tick] - world.times[now])
+        if k < 0 or (decay > 0 and decay > rng.standard_exponential()):
+            return
+        sighting = tick * len(world.spheres) + k
+        counts[world.cells[sighting]] += world.weights[sighting]
+        now = tick
+        luck = rng.random()
+
+
+@inlined
+def _examine(rng: Rng, world: World, counts: Array, sighting: int, horizon: int) -> None:
     """Handle a proposal whose past or future may hold another sighting."""
     tick, k = divmod(sighting, len(world.spheres))
-    past, future = (
-        min(2 * BRIDGE * world.reach[tick], 1.0),
-        min(world.reach[len(world.times) - 1 - tick], 1.0),
-    )
+    past = min(2 * BRIDGE * world.reach[tick], 1.0)
+    future = min(world.reach[-2 - tick], 1.0)
     point = _position_given_sighting(rng, world, tick, k)
     # Two uniform draws, given that the first is under `past` or the second under `future`.
     luck = rng.random() * (past + (1 - past) * future)
     if luck < past and _seen_between(rng, world, ORIGIN, RELEASE, point, tick, luck):
         return  # this molecule belongs to its first sighting
-    counts[ledger.cells[sighting]] += ledger.weights[sighting]
+    counts[world.cells[sighting]] += world.weights[sighting]
     later = rng.random() if luck < past else (luck - past) / (1 - past)
-    _follow(rng, world, ledger, counts, point, tick, horizon, later)
-
-
-@inlined
-def _propose(
-    rng: Generator, world: World, ledger: Ledger, proposals: Law, counts: Array, horizon: int
-) -> None:
-    """Propose one molecule, and record its sightings before the tick `horizon`."""
-    sightings = len(ledger.cells)
-    in_time = horizon * len(world.spheres)
-    if len(proposals.cdf) == 0:
-        _follow(rng, world, ledger, counts, ORIGIN, RELEASE, horizon, 0.0)
-        return
-    drawn = _draw(rng, proposals)
-    if drawn < in_time:
-        counts[ledger.cells[drawn]] += ledger.weights[drawn]
-    elif sightings <= drawn < sightings + in_time:
-        _examine(rng, world, ledger, counts, drawn - sightings, horizon)
+    _follow(rng, world, counts, point, tick, horizon, later)
 
 
 @compiled
-def release(
-    rng: Generator,
-    world: World,
-    ledger: Ledger,
-    source: Source,
-    proposed: Array,
-    rows: Array,
-    out: Array,
-    stop: Array,
-) -> None:
-    """Make `proposed` [sequence, symbol] proposals, and count them into those `rows` of `out`."""
+def release(rng: Rng, world: World, proposed: Array, rows: Array, out: Array, stop: Array) -> None:
+    """Propose `proposed` [sequence, symbol] molecules, and count them into those `rows` of `out`."""
+    symbols = rows.shape[1]
+    sightings = len(world.cells)
     for sequence, symbol in np.ndindex(rows.shape):
-        number = proposed[sequence, symbol]
-        if number == USUAL:
-            number = source.fewest + _draw(rng, source.extra)
-        counts = out[rows[sequence, symbol], symbol * ledger.cells_per_symbol :]
-        horizon = (rows.shape[1] - symbol) * ledger.ticks_per_symbol
-        for _ in range(number):
+        number = proposed[sequence, symbol].item()
+        counts = out[rows[sequence, symbol], symbol * (out.shape[1] // len(world.spheres) // symbols) :]
+        in_time = (symbols - symbol) * (sightings // symbols)  # later sightings fall after the sequence
+        horizon = in_time // len(world.spheres)
+        for _ in range(_draw(rng, world.usual) if number == USUAL else number):
             if stop[0]:
                 return
-            _propose(rng, world, ledger, source.proposals, counts, horizon)
+            if len(world.proposals.cdf) == 0:
+                _follow(rng, world, counts, ORIGIN, RELEASE, horizon, 0.0)
+                continue
+            drawn = _draw(rng, world.proposals)
+            if drawn < in_time:
+                counts[world.cells[drawn]] += world.weights[drawn]
+            elif sightings <= drawn < sightings + in_time:
+                _examine(rng, world, counts, drawn - sightings, horizon)
