@@ -1,6 +1,7 @@
 """`mcfusion lab`: open the notebooks in JupyterLab, with everything that they link to."""
 
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 from mcfusion.commands.notebooks import notebook_folder
@@ -35,6 +36,8 @@ def open_lab(folder: Path | None, options: list[str]) -> None:
     """Serve the notebooks until the user stops the server. `options` go to JupyterLab."""
     root = lab_folder(folder).resolve()
     print(f"The notebooks are in {root / 'notebooks'}.", flush=True)
+    if version("ipywidgets").startswith("7."):  # allowed, because Colab has it
+        print("For working sliders in JupyterLab, run: pip install --upgrade ipywidgets", flush=True)
     os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")  # so that "python3" is this environment's kernel
     from jupyterlab.labapp import LabApp
 

@@ -3,8 +3,10 @@
 import os
 import socket
 import subprocess
+import sys
 import urllib.request
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 from command_tools import ROOT, run, snapshot, started, wait_until
@@ -43,6 +45,16 @@ def test_the_copy_holds_the_errata_the_manual_and_the_solutions(tmp_path):
         wanted = {path.name for path in ROOT.glob(pattern) if not path.name.startswith(".")}
         assert wanted
         assert {path.name for path in tmp_path.glob(pattern)} == wanted
+
+
+@pytest.mark.parametrize(("installed", "is_told"), [("7.7.1", True), ("8.1.7", False)])
+def test_lab_says_how_to_mend_sliders_that_jupyterlab_cannot_show(installed, is_told, monkeypatch, capsys):
+    no_server = SimpleNamespace(LabApp=SimpleNamespace(launch_instance=lambda options: None))
+    monkeypatch.setitem(sys.modules, "jupyterlab.labapp", no_server)
+    monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "1")
+    monkeypatch.setattr(lab, "version", {"ipywidgets": installed}.get)
+    lab.open_lab(None, [])
+    assert ("--upgrade ipywidgets" in capsys.readouterr().out) == is_told
 
 
 @pytest.mark.slow
