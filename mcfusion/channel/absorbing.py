@@ -18,7 +18,7 @@ from scipy import special
 from mcfusion import limits
 from mcfusion.arrays import Array
 from mcfusion.channel.model import Hop, ReceiverModel
-from mcfusion.exceptions import ScenarioError, refuse
+from mcfusion.exceptions import ScenarioError, progress, refuse
 
 ORDERS = (4, 6, 8, 10, 13, 16, 22, 28)  # tried in turn; SciPy has a Lebedev rule for each
 MOST_MULTIPOLES = 2500  # of all spheres together, which bounds time and memory
@@ -41,11 +41,9 @@ class Absorbing(ReceiverModel):
                 f"tx_position is inside receiver {k + 1} or on its surface, and an absorbing receiver would "
                 "take every molecule at once. Move the transmitter out, or reduce rx_radius."
             )
-        if _peclet(hop) > limits.ABSORBING_PECLET:
+        if (peclet := _peclet(hop)) > limits.ABSORBING_PECLET:
             mend = f"absorbing receivers take up to {limits.ABSORBING_PECLET}. Slow the flow."
-            raise refuse(
-                "flow", hop.flow.tolist(), f"the Peclet number v d / D is {_peclet(hop):.4g}, and {mend}"
-            )
+            raise refuse("flow", hop.flow.tolist(), f"the Peclet number v d / D is {peclet:.4g}, and {mend}")
 
     def chances(self, hop: Hop) -> Array:
         return _solve(hop)[0]
@@ -90,11 +88,8 @@ def _difference(chances: Array, reference: Array) -> float:
 
 def _chances(hop: Hop, order: int) -> Array:
     """[sphere, lag, sample]: the share absorbed by the end of each window, less that at its start."""
-    from tqdm import tqdm
-
     nodes, weights = _contour(hop)
-    solved = tqdm(_transforms(hop, nodes, order), f"Absorbing, order {order}", len(nodes), False, delay=3)
-    terms = np.array(list(solved)).T * weights / nodes  # dividing by s integrates over time
+    terms = np.array(list(_transforms(hop, nodes, order))).T * weights / nodes  # 1 / s integrates over time
     symbol_starts = hop.times[:, 0] - hop.times[0, 0]
     edges = np.append(0, hop.times[0])
     until_symbol = np.exp(np.outer(symbol_starts, nodes))  # [lag, node]
@@ -137,7 +132,7 @@ def _transforms(hop: Hop, nodes: Array, order: int) -> Iterator[Array]:
     balance = np.exp((hop.centres - homes[:, None]) @ drift)  # keeps the huge exp(b . centre) out of the sums
     angular = _harmonics(offsets, order) * balance[..., None]
 
-    for s in nodes:
+    for s in progress(nodes, f"nodes of order {order}"):
         kappa = np.sqrt((s + hop.degradation_rate) / hop.diffusion + drift @ drift)
         values = _radial(kappa * distances, kappa * hop.radii, order) * angular
         on_surfaces = values[:-1].reshape(spheres, len(areas), -1)

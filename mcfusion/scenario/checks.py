@@ -1,20 +1,17 @@
 """Checks that involve more than one key."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
-from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, RX_MODELS, SECOND_HOP
-
-if TYPE_CHECKING:
-    from mcfusion.scenario.record import Scenario
+from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, RX_MODELS, SECOND_HOP, Keys
 
 _ROUNDING = 1 + 1e-9
 
 
-def _check_present(s: "Scenario", reporting_given: bool) -> None:
+def _check_present(s: Keys, given: Mapping[str, object]) -> None:
     required = [key for key in REQUIRED if not (key == "rx_sample_step" and s.rx_sample_times)]
     if s.rx_response:  # only the reports then need a geometry
         required = ["symbol_interval", "rx_positions", "report_diffusion"] if s.noisy else []
@@ -22,13 +19,13 @@ def _check_present(s: "Scenario", reporting_given: bool) -> None:
         raise ScenarioError(f"missing {', '.join(missing)}. Add a value for each.")
     if s.noisy and (missing := [key for key in REQUIRED_IF_NOISY if getattr(s, key) is None]):
         raise ScenarioError(f"missing {', '.join(missing)}. Add each, or set reporting to 'perfect'.")
-    for key in () if s.noisy or reporting_given else SECOND_HOP:
-        if s._given.get(key, KEYS[key].default) != KEYS[key].default:
+    for key in () if s.noisy or "reporting" in given else SECOND_HOP:
+        if given.get(key, KEYS[key].default) != KEYS[key].default:
             mend = "has no effect without fc_position. Add that, or set reporting to 'perfect'."
             raise refuse(key, getattr(s, key), mend)
 
 
-def _check_sizes(s: "Scenario") -> None:
+def _check_sizes(s: Keys) -> None:
     sizes = {"rx_radius": s.receivers, "rx_names": s.receivers, "rx_weights": s.rx_samples}
     sizes["rx_sample_times"] = s.rx_samples
     if s.noisy:
@@ -44,41 +41,38 @@ def _check_sizes(s: "Scenario") -> None:
         raise refuse("sequence_length", s.sequence_length, mend)
 
 
-def _check_steps(s: "Scenario", device: str, phase: str, length: float) -> None:
+def _check_phase(s: Keys, device: str, phase: str, length: float) -> None:
+    """Refuse samples that run past their part of the symbol."""
     count = getattr(s, f"{device}_samples")
     step = getattr(s, f"{device}_sample_step")
     if step and count * step > length * _ROUNDING:
-        raise refuse(
-            f"{device}_sample_step",
-            step,
-            f"{device}_samples = {count} of them take {count * step:g} s, past {phase} ({length:g} s). "
-            "Take fewer samples, shorten the step or lengthen the phase.",
-        )
+        cause = f"{device}_samples = {count} of them take {count * step:g} s, past {phase} ({length:g} s)."
+        mend = "Take fewer samples, shorten the step or lengthen the phase."
+        raise refuse(f"{device}_sample_step", step, f"{cause} {mend}")
 
 
-def _check_timing(s: "Scenario") -> None:
+def _check_timing(s: Keys) -> None:
     if s.noisy:
         if s.report_time >= s.symbol_interval:
             mend = f"must be less than symbol_interval ({s.symbol_interval:g} s). Report earlier."
             raise refuse("report_time", s.report_time, mend)
-        _check_steps(s, "fc", "symbol_interval - report_time", s.symbol_interval - s.report_time)
+        _check_phase(s, "fc", "symbol_interval - report_time", s.symbol_interval - s.report_time)
     phase = "report_time" if s.noisy else "symbol_interval"
     length = getattr(s, phase)
-    _check_steps(s, "rx", phase, length)
+    _check_phase(s, "rx", phase, length)
     if s.rx_sample_times and s.rx_sample_step:
         raise refuse("rx_sample_step", s.rx_sample_step, "rx_sample_times stands in its place. Keep one.")
     if s.rx_sample_times and s.rx_sample_times[-1] > length * _ROUNDING:
-        mend = (
-            f"runs past {phase} ({length:g} s). A bare time is in seconds. Sample earlier, or add the unit."
-        )
+        mend = f"runs past {phase} ({length:g} s). Sample earlier, or add the unit."
         raise refuse("rx_sample_times", s.rx_sample_times, mend)
 
 
-def _check_metres(s: "Scenario") -> None:
+def _check_metres(s: Keys) -> None:
     """Refuse a length far beyond any molecule's reach: its unit was left out."""
     spread = np.sqrt(2 * max(s.diffusion or 0, s.report_diffusion) * s.symbol_interval)
     reach = spread + np.linalg.norm(s.flow) * s.symbol_interval
     longest = max(100 * reach, 1e-3)
+    # A measured response has no transmitter, so measure from a device that is surely not astray.
     origin = np.array(s.tx_position or min(s.fc_position, s.rx_positions[0], key=np.linalg.norm))
     astray = "tx_position" if np.abs(origin).max() > np.abs(s.rx_positions).max() else "rx_positions"
     lengths = {"rx_radius": np.max(s.rx_radius or 0), astray: np.abs(s.rx_positions - origin).max()}
@@ -86,15 +80,11 @@ def _check_metres(s: "Scenario") -> None:
         lengths |= {"fc_radius": s.fc_radius, "fc_position": np.abs(s.fc_position - origin).max()}
     for key, length in lengths.items():
         if length > longest:
-            raise refuse(
-                key,
-                getattr(s, key),
-                f"a bare length is in metres, and molecules travel about {reach:.1g} m in a symbol. "
-                f"Add or check the unit, as in '{length:g} um'.",
-            )
+            cause = f"a bare length is in metres, and molecules travel about {reach:.1g} m in a symbol."
+            raise refuse(key, getattr(s, key), f"{cause} Add or check the unit, as in '{length:g} um'.")
 
 
-def _check_overlap(s: "Scenario") -> None:
+def _check_overlap(s: Keys) -> None:
     centres = np.array(s.rx_positions)
     radii = np.broadcast_to(s.rx_radius or 0, s.receivers)
     if s.noisy:
@@ -103,20 +93,17 @@ def _check_overlap(s: "Scenario") -> None:
     for k in range(1, len(centres)):
         distances = np.linalg.norm(centres[:k] - centres[k], axis=1)
         for other in np.flatnonzero(distances * _ROUNDING < radii[:k] + radii[k]):
-            device, name = ("fc", "the fusion centre") if k == s.receivers else ("rx", f"receiver {k + 1}")
-            key = "fc_position" if device == "fc" else "rx_positions"
-            raise refuse(
-                key,
-                getattr(s, key),
-                f"receiver {other + 1} and {name} overlap: their centres are {distances[other]:.3g} m apart "
-                f"and their radii add to {radii[other] + radii[k]:.3g} m. "
-                f"Move them apart or reduce {device}_radius.",
-            )
+            is_fc = k == s.receivers
+            key, radius = ("fc_position", "fc_radius") if is_fc else ("rx_positions", "rx_radius")
+            pair = f"receiver {other + 1} and {'the fusion centre' if is_fc else f'receiver {k + 1}'}"
+            sizes = f"{distances[other]:.3g} m apart and their radii add to {radii[other] + radii[k]:.3g} m"
+            mend = f"Move them apart or reduce {radius}."
+            raise refuse(key, getattr(s, key), f"{pair} overlap: their centres are {sizes}. {mend}")
 
 
-def check_together(s: "Scenario", reporting_given: bool) -> None:
+def check_together(s: Keys, given: Mapping[str, object]) -> None:
     """Raise ScenarioError unless the keys of `s` describe a system that can exist."""
-    _check_present(s, reporting_given)
+    _check_present(s, given)
     _check_sizes(s)
     _check_timing(s)
     if s.noisy or not s.rx_response:

@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,9 +14,10 @@ from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.scenario.response import parse_response
 from mcfusion.scenario.text import parse_yaml, read_file
-from mcfusion.scenario.units import refuse_unit_in_label, to_si, to_whole, written_unit
+from mcfusion.scenario.units import refuse_unit_in_label, to_si, to_si_array, to_whole, written_unit
 
 Reader = Callable[[str, object, str], object]  # key, value, SI unit
+Vector = tuple[float, float, float]
 Response = tuple[tuple[tuple[float, ...], ...], ...]  # [receiver, lag, sample]
 
 # Each receiver model's name, and its own check of a scenario. channel/hop.py fills this in.
@@ -138,18 +140,14 @@ def _response(key: str, value: Any, unit: str) -> Response:
         value = parse_response(value.to_csv())
     elif names_a_file(value):
         value = read_file(Path(value), parse_response, f"{key} = ")
-    mend = "give mean counts as [receiver, lag, sample], or a CSV file. For example [[[8, 3], [1, 0.5]]]."
-    level = [value]
-    shape: list[int] = []
-    for longest in (limits.RECEIVERS, limits.SEQUENCE_LENGTH, limits.SAMPLES):
-        shape.append(len(as_list(key, level[0], longest) or []))
-        if len(level) * shape[-1] > limits.RESPONSE_COUNTS:
-            raise refuse(key, value, f"holds over {limits.RESPONSE_COUNTS:,} counts. Leave out late lags.")
-        lists = [as_list(key, item, longest) or [] for item in level]
-        if any(not items or len(items) != shape[-1] for items in lists):
-            raise refuse(key, value, f"needs three axes, each of one length: {mend}")
-        level = [item for items in lists for item in items]
-    counts = np.reshape([_not_negative(key, item, unit) for item in level], shape)
+    if getattr(value, "size", 0) > limits.RESPONSE_COUNTS:
+        raise refuse(key, value, f"holds over {limits.RESPONSE_COUNTS:,} counts. Leave out late lags.")
+    counts = to_si_array(key, as_list(key, value, limits.RECEIVERS) or [])
+    if counts.ndim != 3 or not counts.size or counts.shape[2] > limits.SAMPLES:
+        mend = f"with 1 to {limits.SAMPLES:,} samples, as in [[[8, 3], [1, 0.5]]]. Or name a CSV file."
+        raise refuse(key, value, f"give mean counts as [receiver, lag, sample], {mend}")
+    for extreme in (counts.min(), counts.max()):
+        _not_negative(key, float(extreme), unit)
     return tuple(tuple(map(tuple, receiver)) for receiver in counts.tolist())
 
 
@@ -167,36 +165,55 @@ class Key(NamedTuple):
     default: object = None
 
 
-KEYS = {
-    "diffusion": Key(_diffusion, "m^2/s"),
-    "symbol_interval": Key(_positive, "s"),
-    "sequence_length": Key(_whole(limits.SEQUENCE_LENGTH), default=10),
-    "p_one": Key(_probability, default=0.5),
-    "tx_position": Key(_vector, "m", (0.0, 0.0, 0.0)),
-    "tx_molecules": Key(_molecules),
-    "rx_positions": Key(_vectors, "m"),
-    "rx_names": Key(_names),
-    "rx_radius": Key(_one_or_each(_positive), "m"),
-    "rx_samples": Key(_whole(limits.SAMPLES)),
-    "rx_sample_step": Key(_positive, "s"),
-    "rx_sample_times": Key(_times, "s"),
-    "rx_weights": Key(_weights),
-    "rx_model": Key(_one_of(RX_MODELS), default="sphere"),
-    "rx_response": Key(_response),
-    "rx_noise": Key(_not_negative, default=0.0),
-    "flow": Key(_vector, "m/s", (0.0, 0.0, 0.0)),
-    "degradation_rate": Key(_not_negative, "1/s", 0.0),
-    "reporting": Key(_one_of(["perfect", "noisy"])),
-    "report_diffusion": Key(_diffusion, "m^2/s"),
-    "report_time": Key(_positive, "s"),
-    "report_molecules": Key(_one_or_each(_molecules)),
-    "fc_position": Key(_vector, "m"),
-    "fc_radius": Key(_positive, "m"),
-    "fc_samples": Key(_whole(limits.SAMPLES)),
-    "fc_sample_step": Key(_positive, "s"),
-    "fc_weights": Key(_weights),
-    "fc_noise": Key(_not_negative, default=0.0),
-}
+def _key(read: Reader, unit: str = "", default: object = None) -> Any:
+    return field(metadata={"key": Key(read, unit, default)})
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Keys:
+    """Each key of a scenario, with its reader, its SI unit and its default. A key not in use is None."""
+
+    diffusion: float = _key(_diffusion, "m^2/s")
+    symbol_interval: float = _key(_positive, "s")
+    sequence_length: int = _key(_whole(limits.SEQUENCE_LENGTH), default=10)
+    p_one: float = _key(_probability, default=0.5)
+    tx_position: Vector = _key(_vector, "m", (0.0, 0.0, 0.0))
+    tx_molecules: float = _key(_molecules)
+    rx_positions: tuple[Vector, ...] = _key(_vectors, "m")
+    rx_names: tuple[str, ...] | None = _key(_names)
+    rx_radius: float | tuple[float, ...] = _key(_one_or_each(_positive), "m")
+    rx_samples: int = _key(_whole(limits.SAMPLES))
+    rx_sample_step: float = _key(_positive, "s")
+    rx_sample_times: tuple[float, ...] | None = _key(_times, "s")
+    rx_weights: tuple[float, ...] | None = _key(_weights)
+    rx_model: str = _key(_one_of(RX_MODELS), default="sphere")
+    rx_response: Response | None = _key(_response)
+    rx_noise: float = _key(_not_negative, default=0.0)
+    flow: Vector = _key(_vector, "m/s", (0.0, 0.0, 0.0))
+    degradation_rate: float = _key(_not_negative, "1/s", 0.0)
+    reporting: str = _key(_one_of(["perfect", "noisy"]))
+    report_diffusion: float = _key(_diffusion, "m^2/s")
+    report_time: float = _key(_positive, "s")
+    report_molecules: float | tuple[float, ...] = _key(_one_or_each(_molecules))
+    fc_position: Vector = _key(_vector, "m")
+    fc_radius: float = _key(_positive, "m")
+    fc_samples: int = _key(_whole(limits.SAMPLES))
+    fc_sample_step: float = _key(_positive, "s")
+    fc_weights: tuple[float, ...] | None = _key(_weights)
+    fc_noise: float = _key(_not_negative, default=0.0)
+
+    @property
+    def receivers(self) -> int:
+        """K."""
+        return len(self.rx_response or self.rx_positions)
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the votes travel to the fusion centre as molecules."""
+        return self.reporting == "noisy"
+
+
+KEYS: dict[str, Key] = {each.name: each.metadata["key"] for each in fields(Keys)}
 REQUIRED = ("diffusion", "symbol_interval", "tx_molecules", "rx_positions", "rx_radius", "rx_samples",
             "rx_sample_step")  # fmt: skip
 REQUIRED_IF_NOISY = ("fc_position", "fc_radius", "fc_samples", "fc_sample_step", "report_time",

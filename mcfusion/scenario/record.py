@@ -8,10 +8,9 @@ from typing import Any, TypeVar
 
 from mcfusion.exceptions import ScenarioError, refuse, suggest
 from mcfusion.scenario.checks import check_together
-from mcfusion.scenario.keys import KEYS, REPLACED_BY_RESPONSE, Response, names_a_file, read_value
+from mcfusion.scenario.keys import KEYS, REPLACED_BY_RESPONSE, Keys, names_a_file, read_value
 from mcfusion.scenario.positions import parse_positions, read_positions
 
-Vector = tuple[float, float, float]
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
@@ -20,9 +19,8 @@ def shows_keys(function: Function) -> Function:
     signature = inspect.signature(function)
     *named, rest = signature.parameters.values()
     for key, spec in KEYS.items():
-        named.append(
-            inspect.Parameter(key, rest.KEYWORD_ONLY, default=..., annotation=spec.unit or rest.empty)
-        )
+        unit = spec.unit or rest.empty
+        named.append(inspect.Parameter(key, rest.KEYWORD_ONLY, default=..., annotation=unit))
     vars(function)["__signature__"] = signature.replace(parameters=named)
     return function
 
@@ -65,7 +63,7 @@ def _as_lists(value: object) -> object:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Scenario:
+class Scenario(Keys):
     """A transmitter, K receivers and perhaps a fusion centre (Section II), checked and in SI.
 
     docs/scenarios.md lists the keys. A bare number is SI, and text may carry a unit.
@@ -78,36 +76,8 @@ class Scenario:
     (1e-06, 1, 'perfect')
     """
 
-    diffusion: float
-    symbol_interval: float
-    sequence_length: int
-    p_one: float
-    tx_position: Vector
-    tx_molecules: float
-    rx_positions: tuple[Vector, ...]
-    rx_names: tuple[str, ...] | None
-    rx_radius: float | tuple[float, ...]
-    rx_samples: int
-    rx_sample_step: float
-    rx_sample_times: tuple[float, ...] | None
-    rx_weights: tuple[float, ...] | None
-    rx_model: str
-    rx_response: Response | None
-    rx_noise: float
-    flow: Vector
-    degradation_rate: float
-    reporting: str
-    report_diffusion: float
-    report_time: float
-    report_molecules: float | tuple[float, ...]
-    fc_position: Vector
-    fc_radius: float
-    fc_samples: int
-    fc_sample_step: float
-    fc_weights: tuple[float, ...] | None
-    fc_noise: float
     # Kept so that a default which follows another key still follows it after replace().
-    _given: dict[str, object] = field(compare=False)
+    _given: dict[str, object] = field(default_factory=dict, compare=False)
 
     @shows_keys
     def __init__(self, /, **keys: object) -> None:
@@ -119,17 +89,7 @@ class Scenario:
         keys = _with_positions_read(keys)
         given = {key: read_value(key, value) for key, value in keys.items() if value is not None}
         vars(self).update(_in_use(given), _given=given)
-        check_together(self, reporting_given="reporting" in given)
-
-    @property
-    def receivers(self) -> int:
-        """K."""
-        return len(self.rx_response or self.rx_positions)
-
-    @property
-    def noisy(self) -> bool:
-        """Whether the votes travel to the fusion centre as molecules."""
-        return self.reporting == "noisy"
+        check_together(self, given)
 
     @shows_keys
     def replace(self, /, **keys: object) -> "Scenario":
@@ -143,13 +103,10 @@ class Scenario:
         elif keys.get("rx_sample_step") is not None and self.rx_sample_times:
             kept |= {"rx_samples": self.rx_samples, "rx_sample_times": None}
         changed = Scenario(**kept | _with_positions_read(keys))
-        if changed.rx_response:
-            medium = () if changed.noisy else ("diffusion", "symbol_interval", "flow", "degradation_rate")
-            for key in (*REPLACED_BY_RESPONSE, *medium):
-                if keys.get(key) is not None:
-                    raise refuse(
-                        key, keys[key], "has no effect beside rx_response. Change the response itself."
-                    )
+        medium = () if changed.noisy else ("diffusion", "symbol_interval", "flow", "degradation_rate")
+        for key in (*REPLACED_BY_RESPONSE, *medium):
+            if changed.rx_response and keys.get(key) is not None:
+                raise refuse(key, keys[key], "has no effect beside rx_response. Change the response itself.")
         return changed
 
     def to_dict(self) -> dict[str, Any]:

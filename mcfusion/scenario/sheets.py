@@ -27,9 +27,9 @@ class Sheet(NamedTuple):
 
 def readings(text: str) -> Iterator[tuple[list[Row], str]]:
     """The rows that are not empty under each possible delimiter, and that delimiter."""
+    text = re.sub(r"(?m)(?<! ) +$", "", text)  # or a space at the end of a line would add a cell
     for delimiter in ";\t,| ":
-        lines = re.sub(r"(?m)(?<! ) +$", "", text)
-        reader = csv.reader(io.StringIO(lines), delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
             rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if cells]
         except csv.Error:

@@ -75,6 +75,7 @@ def test_a_silent_receiver_leaves_nothing_at_the_fusion_centre():
     assert np.all(reports[2] == 0) and np.all(reports[:2] > 0)
 
 
+@pytest.mark.filterwarnings("ignore:Real molecules")  # which know nothing of the blindness
 def test_a_new_model_needs_only_its_chances_and_a_name(monkeypatch):
     class HalfBlind(passive.Sphere):
         def chances(self, hop):
