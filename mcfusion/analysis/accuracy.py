@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcfusion.analysis.histories.average import TARGET_UNCERTAINTY, Average
+from mcfusion.analysis.average import TARGET_UNCERTAINTY, Average
 from mcfusion.analysis.network import Network
 from mcfusion.analysis.outcome import Errors
 from mcfusion.arrays import Array

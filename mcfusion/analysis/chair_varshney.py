@@ -1,8 +1,10 @@
 """The rule of Chair and Varshney (1986): each vote counts for as much as it can be trusted."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mcfusion.analysis.histories.average import read_average
+from mcfusion.analysis.average import read_average
 from mcfusion.analysis.network import network_of
 from mcfusion.detection.rules import FusionRule
 from mcfusion.detection.thresholds import Thresholds, VoteWeights
@@ -22,7 +24,7 @@ class ChairVarshney(FusionRule):
     def vote_weights(
         self, s: Scenario, thresholds: Thresholds, average: str, history: tuple[int, ...] | None = None
     ) -> VoteWeights:
-        over = read_average(s, average, history)
+        over = replace(read_average(s, average, history), replicates=2)  # enough for a logarithm
         miss, false_alarm = np.empty((2, s.receivers, thresholds.points))
         for link, receivers in network_of(s, self).equal_links(thresholds):
             errors = over.of(link.errors, thresholds.of(link.receiver))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion.analysis.accuracy import warn_if_inaccurate
-from mcfusion.analysis.histories.average import Average, read_average
+from mcfusion.analysis.average import Average, read_average
 from mcfusion.analysis.model_gap import left_out, warn_if_model_is_poor
 from mcfusion.analysis.molecules import molecule_network
 from mcfusion.analysis.network import Network, network_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from mcfusion.analysis.histories.tree import EITHER, Histories
-from mcfusion.analysis.laws.base import CountLaw, Tails
+from mcfusion.analysis.histories import EITHER, Histories
+from mcfusion.analysis.laws.base import CountLaw
 from mcfusion.analysis.laws.poisson import PoissonLaw
 from mcfusion.analysis.outcome import Errors
 from mcfusion.arrays import Array, Bits
@@ -78,26 +78,23 @@ class NoisyLink(Link):
                 heard = self._heard(histories, old, fc_values)
             points = np.flatnonzero(rx_index == index)
             needed, which = np.unique(fc_index[points], return_inverse=True)
-            found = _wrong_reports(histories, [each[index] for each in decisions], heard, needed)
+            found = _wrong_reports(histories, [each[index] for each in decisions], [each[needed] for each in heard])
             errors.miss[points], errors.false_alarm[points] = found.take(which)
         return errors
 
     def decision_chances(self, histories: Histories, xi_rx: Array) -> list[Array]:
         """For each depth, the chance of the receiver's decision: [xi_rx, root, pattern, bit, decision]."""
         rx = self.laws[0]
-        by_depth = []
-        for depth in range(max(histories.weights_by_depth) + 1):
-            tails = rx.tails(histories.loads_at(depth, rx.per_release), xi_rx)
-            by_depth.append(np.stack(tails, axis=-1).reshape(len(xi_rx), len(histories.old), -1, 2, 2))
-        return by_depth
+        depths = range(max(histories.weights_by_depth) + 1)
+        loads = [histories.grow(histories.old, histories.choices[:depth], rx.per_release) for depth in depths]
+        return [each.reshape(len(xi_rx), len(histories.old), -1, 2, 2) for each in _tails_of_each(rx, loads, xi_rx)]
 
-    def _heard(self, histories: Histories, old_decisions: Bits, xi_fc: Array) -> dict[int, Tails]:
-        """For each depth, the fusion centre's tails after every pattern of decisions, as [xi_fc, case]."""
+    def _heard(self, histories: Histories, old_decisions: Bits, xi_fc: Array) -> list[Array]:
+        """For each depth, the fusion centre's tails after every pattern of decisions: [xi_fc, case, tail]."""
         fc = self.laws[1]
-        return {
-            depth: fc.tails(histories.grow(old_decisions, (EITHER,) * depth, fc.per_release), xi_fc)
-            for depth in histories.weights_by_depth
-        }
+        depths = histories.weights_by_depth
+        loads = [histories.grow(old_decisions, (EITHER,) * depth, fc.per_release) for depth in depths]
+        return _tails_of_each(fc, loads, xi_fc)
 
     def _draw_old_decisions(self, histories: Histories, xi_rx: Array) -> Bits:
         """In a long sequence, what the receiver decided on the old bits, as [xi_rx, root, bit]."""
@@ -115,16 +112,19 @@ class NoisyLink(Link):
         return decided
 
 
-def _wrong_reports(
-    histories: Histories, decisions: list[Array], heard: dict[int, Tails], needed: Array
-) -> Errors:
-    """(15)-(16) for one xi_rx and the `needed` rows of xi_fc, as [xi_fc, history]."""
+def _tails_of_each(law: CountLaw, loads: list[Array], thresholds: Array) -> list[Array]:
+    """[threshold, case, below or reached] for each array of `loads`. One call for them all is quicker."""
+    tails = np.stack(law.tails(np.concatenate(loads), thresholds), axis=-1)
+    return np.split(tails, np.cumsum([len(load) for load in loads[:-1]]), axis=1)
+
+
+def _wrong_reports(histories: Histories, decisions: list[Array], heard: list[Array]) -> Errors:
+    """(15)-(16) for one xi_rx, as [xi_fc, history]."""
     earlier = [chances[:, :, bits[0] : bits[-1] + 1] for chances, bits in zip(decisions, histories.choices)]
     by_depth = []
-    for depth, tails in heard.items():
-        table = np.concatenate([tails.below[needed], tails.reached[needed]]).T
-        table = table.reshape(len(histories.old), -1, 2 * len(needed))
+    for depth, tails in zip(histories.weights_by_depth, heard):
+        table = tails.swapaxes(0, 1).reshape(len(histories.old), -1, len(tails), 2)
         summed = sum_over_decisions(table, [*earlier[:depth], decisions[depth]])
-        by_depth.append(summed.reshape(-1, 2 * len(needed)))
-    below, reached = np.split(np.minimum(np.concatenate(by_depth).T, 1), 2)
-    return Errors(miss=below[:, 1::2], false_alarm=reached[:, 0::2])  # cases alternate: "0" sent, "1" sent
+        by_depth.append(summed.reshape(-1, 2, len(tails), 2))  # [history, bit, xi_fc, below or reached]
+    after_zero, after_one = np.concatenate(by_depth).swapaxes(0, 1)
+    return Errors(miss=np.minimum(after_one[..., 0].T, 1), false_alarm=np.minimum(after_zero[..., 1].T, 1))

@@ -6,7 +6,7 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from mcfusion.analysis.histories.tree import Histories
+from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.laws.lattice import NEAR
 from mcfusion.analysis.laws.molecules import MoleculeLaw, typical_lags
 from mcfusion.analysis.network import Fuse, Network, links_of

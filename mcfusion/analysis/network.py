@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from mcfusion.analysis.histories.tree import Histories
+from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.laws.base import CountLaw
 from mcfusion.analysis.laws.poisson import PoissonLaw
 from mcfusion.analysis.laws.weighted import WeightedPoissonLaw

@@ -26,7 +26,7 @@ def _ball_rule(order: int) -> tuple[Array, Array]:
     return (r[..., None] * directions).reshape(-1, 3), (r**2 * np.outer(weights, weights)[..., None]).ravel()
 
 
-def seen_again(hop: Hop, spheres: list[int], lags: list[int]) -> Array:
+def seen_again(hop: Hop, spheres: list[int], lags: list[int], highest_order: int = 14) -> Array:
     """The chance of a later sighting, given one now, as [lag, sample, sphere, later sample, its sphere]."""
     samples, k = len(hop.weights), len(spheres)
     if len(lags) * (samples * k) ** 2 > _MOST_TERMS:
@@ -40,7 +40,7 @@ def seen_again(hop: Hop, spheres: list[int], lags: list[int]) -> Array:
     times = hop.times[lags][..., None]
     radius_in_steps = hop.radii[spheres].max() / np.sqrt(2 * hop.diffusion * min(gaps.min(), times.min()))
     affordable = (2e6 / (k * k * len(gaps))) ** (1 / 3)
-    nodes, weights = _ball_rule(int(max(2, min(3.5 + 3 * radius_in_steps, 14, affordable))))
+    nodes, weights = _ball_rule(int(max(2, min(3.5 + 3 * radius_in_steps, highest_order, affordable))))
     for index, home in enumerate(spheres):
         places = hop.centres[home] + hop.radii[home] * nodes
         squared = np.square(places - times[..., None] * hop.flow).sum(axis=-1)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mcfusion.analysis.average import EXACT_LENGTH, read_average
 from mcfusion.analysis.error import averaged_error
 from mcfusion.analysis.fusion import n_out_of_k
-from mcfusion.analysis.histories.average import EXACT_LENGTH, read_average
-from mcfusion.analysis.histories.tree import Histories
+from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.laws.poisson import poisson_tails
 from mcfusion.analysis.link import NoisyLink
 from mcfusion.analysis.network import network_of

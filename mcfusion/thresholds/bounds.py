@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcfusion.analysis.average import read_average
 from mcfusion.analysis.error import averaged_error
-from mcfusion.analysis.histories.average import read_average
-from mcfusion.analysis.histories.tree import Histories
+from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.model_gap import warn_if_model_is_poor
 from mcfusion.analysis.network import Network, network_of
 from mcfusion.analysis.outcome import Errors

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from mcfusion.analysis.histories.average import Average, read_average
-from mcfusion.analysis.histories.tree import Histories
+from mcfusion.analysis.average import Average, read_average
+from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.link import Link
 from mcfusion.arrays import Array
 from mcfusion.detection.rules import FusionRule, read_rule

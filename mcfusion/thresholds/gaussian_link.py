@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcfusion.analysis.histories.tree import Histories
+from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.laws.base import Moments
 from mcfusion.analysis.laws.gaussian import log_density, score
 from mcfusion.analysis.link import Link

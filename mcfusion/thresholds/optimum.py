@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcfusion.analysis.average import Average, read_average
 from mcfusion.analysis.error import averaged_error, read_model
-from mcfusion.analysis.histories.average import Average, read_average
 from mcfusion.analysis.model_gap import warn_if_model_is_poor
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array

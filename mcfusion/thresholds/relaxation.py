@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import special
 
-from mcfusion.analysis.histories.average import Average
+from mcfusion.analysis.average import Average
 from mcfusion.analysis.laws.base import Moments
 from mcfusion.arrays import Array
 from mcfusion.detection.rules import FusionRule

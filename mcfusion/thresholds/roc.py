@@ -1,10 +1,14 @@
 """The receiver operating characteristic: what each false alarm buys in detection."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mcfusion.analysis.error import error_probability, read_model
+from mcfusion.analysis.average import read_average
+from mcfusion.analysis.error import averaged_error, read_model
+from mcfusion.analysis.model_gap import warn_if_model_is_poor
 from mcfusion.detection.rules import read_rule
-from mcfusion.detection.thresholds import Threshold
+from mcfusion.detection.thresholds import Threshold, read_thresholds
 from mcfusion.results import RocCurve
 from mcfusion.scenario import Scenario
 from mcfusion.thresholds.grid import highest_threshold, threshold_unit
@@ -30,10 +34,14 @@ def roc_curve(
     """
     fusion_rule = read_rule(s, rule)
     read_fixed_fc(s, fusion_rule, xi_fc)
-    laws = list({link.laws[0] for link in read_model(s, fusion_rule, model).links})
+    network = read_model(s, fusion_rule, model)
+    laws = list({link.laws[0] for link in network.links})
     unit = threshold_unit(laws)
     top = max(highest_threshold(law, unit, 1e-6 / s.receivers) for law in laws)
     steps = np.unique(np.linspace(0, top, min(top + 1, 2_000)).round().astype(int))
     xi_rx = steps if unit == 1 else steps * unit
-    found = error_probability(s, rule, xi_rx, xi_fc, average, model=model)
+    thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)
+    over = replace(read_average(s, average), replicates=4)  # most of a curve's points need no more
+    found = averaged_error(network, over, thresholds)
+    warn_if_model_is_poor(network, over, thresholds, found.total, found.uncertainty)
     return RocCurve(xi_rx, found.false_alarm, 1 - found.miss, found.miss)

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from mcfusion.analysis.histories.average import Average
-from mcfusion.analysis.histories.tree import Histories
+from mcfusion.analysis.average import Average
+from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.link import Link, NoisyLink
 from mcfusion.analysis.network import Network
 from mcfusion.analysis.outcome import EqualLinks, Errors

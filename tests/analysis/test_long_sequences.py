@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mcfusion as mc
-from mcfusion.analysis.histories import average as averaging
+from mcfusion.analysis import average as averaging
 
 GRID = 1e-5  # the relative error of literal.convolved_error, with the paper's molecule count
 

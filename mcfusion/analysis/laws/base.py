@@ -33,8 +33,9 @@ class CountLaw(ABC):
 
     def __init__(self, sample_means: Array, weights: Array, noise: float) -> None:
         """`sample_means` [lag, sample] is what one release leaves, and `noise` is added to each sample."""
-        self.release = Moments(sample_means @ weights, sample_means @ weights**2)  # each [lag]
-        self.background = Moments(noise * weights.sum(), noise * (weights**2).sum())
+        powers = np.stack([weights, weights**2], axis=-1)
+        self.release = Moments(*(sample_means @ powers).T)  # each [lag]
+        self.background = Moments(*noise * powers.sum(axis=0))
         self.sizes = np.unique(weights[weights > 0])
         self.largest_jump = self.sizes[-1]
 

@@ -1,7 +1,8 @@
 """Histories of earlier bits, listed as the branches of a tree."""
 
+import itertools
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,17 +12,15 @@ Choices = tuple[tuple[int, ...], ...]  # the values that each bit may take, olde
 EITHER = (0, 1)
 
 
-def pattern_loads(choices: Choices, per_release: Array) -> Array:
-    """Eq. (3): the sum of bit x per_release[lag], for each pattern of bits. The last bit has lag 0.
+@lru_cache(maxsize=64)
+def patterns(choices: Choices) -> Array:
+    """Every pattern of bits, as [pattern, lag]: the newest bit comes first, and changes fastest.
 
-    >>> pattern_loads((EITHER, EITHER), np.array([11.0, 1.7]))  # 00, 01, 10 and 11
-    array([ 0. , 11. ,  1.7, 12.7])
+    >>> patterns(((1,), EITHER))
+    array([[0., 1.],
+           [1., 1.]])
     """
-    loads = np.zeros_like(per_release[:1])
-    for bits, added in zip(choices, per_release[len(choices) - 1 :: -1]):
-        branches = loads[:, None] + np.multiply.outer(bits, added)
-        loads = branches.reshape(-1, *added.shape)
-    return loads
+    return np.array([bits[::-1] for bits in itertools.product(*choices)], dtype=float)
 
 
 def pattern_chances(depth: int, p_one: float) -> Array:
@@ -65,20 +64,18 @@ class Histories:
         return np.concatenate([(self.old_length + depth).repeat(w.shape[1]) for depth, w in by_depth])
 
     def grow(self, old: Bits, choices: Choices, per_release: Array) -> Array:
-        """The load after the releases `old`, then `choices`, then a current "0" or "1", as [case, ...].
+        """Eq. (3): the load is the sum over lags of (1 if there was a release) x per_release[lag].
 
-        Cases are listed by root, then pattern, then the current bit.
+        The releases are `old`, then `choices`, then a current "0" or "1". The result is [case, ...], with
+        cases listed by root, then pattern, then the current bit.
         """
-        recent = pattern_loads((*choices, EITHER), per_release)
-        oldest_lag = len(choices) + old.shape[1]
-        from_roots = old @ per_release[oldest_lag : len(choices) : -1]
+        newest_old = len(choices) + 1
+        recent = patterns((*choices, EITHER)) @ per_release[:newest_old]
+        from_roots = old[:, ::-1] @ per_release[newest_old : newest_old + old.shape[1]]
         return (from_roots[:, None] + recent).reshape(-1, *per_release.shape[1:])
-
-    def loads_at(self, depth: int, per_release: Array) -> Array:
-        """The transmitter's load after each history of one depth, for either current bit."""
-        return self.grow(self.old, self.choices[:depth], per_release)
 
     def loads(self, per_release: Array) -> tuple[Array, Array]:
         """The loads U_0 and U_1 after every history: with a current "0", and with a current "1"."""
-        both = np.concatenate([self.loads_at(depth, per_release) for depth in self.weights_by_depth])
+        by_depth = [self.grow(self.old, self.choices[:depth], per_release) for depth in self.weights_by_depth]
+        both = np.concatenate(by_depth)
         return both[0::2], both[1::2]

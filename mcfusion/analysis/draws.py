@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcfusion.analysis.histories.tree import EITHER, Histories, pattern_chances
+from mcfusion.analysis.histories import EITHER, Histories, pattern_chances
+from mcfusion.analysis.network import network_of
 from mcfusion.arrays import Array, Bits, blocks
-from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.detection.average import interval_weights
+from mcfusion.detection.rules import read_rule
 from mcfusion.scenario import Scenario
 
 RECENT = 6  # the newest bits, which matter most, are never drawn
@@ -34,12 +35,9 @@ class Rung(NamedTuple):
 
 def _effect_of_old_bits(s: Scenario) -> Array:
     """About how many molecules each old "1" leaves on one link, newest first."""
-    effect = np.zeros(s.sequence_length)
-    for hop in (first_hop(s), *report_hops(s)):
-        for means in hop.molecules * hop.chances():
-            weighted = means @ hop.weights
-            effect += weighted * weighted.sum() / ((means @ hop.weights**2).sum() + 1e-300)
-    return effect[RECENT + 1 :] / s.receivers
+    releases = [law.release for link in network_of(s, read_rule(s, 1)).links for law in link.laws]
+    effects = [mean * mean.sum() / (variance.sum() + 1e-300) for mean, variance in releases]
+    return np.asarray(sum(effects))[RECENT + 1 :] / s.receivers
 
 
 def _rung(effect: Array, p_one: float, tilt: float) -> Rung:

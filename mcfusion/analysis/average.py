@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from mcfusion.analysis.histories.draws import RECENT, drawn_histories, with_drawn_decisions
-from mcfusion.analysis.histories.tree import EITHER, Histories, pattern_chances
+from mcfusion.analysis.draws import RECENT, drawn_histories, with_drawn_decisions
+from mcfusion.analysis.histories import EITHER, Histories, pattern_chances
 from mcfusion.analysis.outcome import Errors
 from mcfusion.arrays import Array, blocks
 from mcfusion.detection.average import interval_weights, read_bits

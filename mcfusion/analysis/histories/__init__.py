@@ -1,1 +1,0 @@
-"""The earlier bits that cause interference, and the average over them."""
