@@ -34,7 +34,7 @@ def warning_cost():
     cases = {
         "noisy": (PAPER, "majority", 7, 3),
         "perfect": (PAPER.replace(reporting="perfect"), "majority", 7),
-        "one that warns": (PAPER.replace(rx_sample_step=20e-6, tx_molecules=20_000), "majority", 8, 3),
+        "one that warns": (PAPER.replace(rx_samples=10, rx_sample_step=40e-6), "majority", 12, 3),
     }
     for name, (s, *setting) in cases.items():
 
@@ -50,7 +50,12 @@ def warning_cost():
             with_check, without = seconds(checked, unchecked)
         most = np.inf if name == "one that warns" else 2
         detail = f"{with_check * 100:.1f} ms"
-        report(f"A point with the ModelWarning's check / without, {name}", with_check / without, detail, most=most)
+        report(
+            f"A point with the ModelWarning's check / without, {name}",
+            with_check / without,
+            detail,
+            most=most,
+        )
 
 
 def random_study(systems=120):
@@ -64,7 +69,12 @@ def random_study(systems=120):
     report("The same, beyond the particles' 95% interval, %", beyond.max(), f"seed {beyond.argmax()}", most=3)
     report("Median half-width of that interval, %", 100 * np.median([case["interval"] for case in found]), "")
     uncovered = sum(abs(case["molecules"]) > case["interval"] + case["uncertainty"] for case in found)
-    report("Gaps beyond that interval plus `.uncertainty`", uncovered, "chance alone gives one in twenty", most=systems // 10)
+    report(
+        "Gaps beyond that interval plus `.uncertainty`",
+        uncovered,
+        "chance alone gives one in twenty",
+        most=systems // 10,
+    )
     warned = f"{sum(case['warned'] for case in found)} systems warn"
     report("Missed warnings", sum(case["missed"] for case in found), warned, most=0)
     report("Needless warnings", sum(case["needless"] for case in found), "", most=0)

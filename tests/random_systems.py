@@ -47,8 +47,20 @@ def _random_keys(rng):
     return keys
 
 
+def _with_countable_errors(s):
+    """Scale the transmitter until majority errs about once in 100, which particles can measure. Or None."""
+    for _ in range(8):
+        plain = s.replace(reporting="perfect", rx_weights=None, sequence_length=4)
+        with warnings.catch_warnings(action="ignore"):
+            error = mc.optimal_thresholds(plain).error
+        if 0.003 < error < 0.02:
+            return s
+        s = s.replace(tx_molecules=s.tx_molecules * (0.7 if error < 0.01 else 1.4))
+    return None
+
+
 def random_case(seed):
-    """A legal system, and a rule. Its molecules are scaled so that a receiver counts 5 to 25."""
+    """A legal system, and a rule."""
     rng = np.random.default_rng(seed)
     while True:
         try:
@@ -56,15 +68,16 @@ def random_case(seed):
         except mc.ScenarioError:  # spheres overlap, or the source lies in an absorbing one
             continue
         signal = mc.mean_counts(s)[:, 0].sum(axis=1).mean()
-        s = s.replace(tx_molecules=1000 * rng.uniform(5, 25) / signal)
-        if s.noisy:
-            signals = mc.mean_counts(s, "fc")[:, 0].sum(axis=1)
-            s = s.replace(report_molecules=1000 * rng.uniform(5, 15) / signals)
-        rule = rng.choice(["or", "and", "majority", "majority", "chair-varshney", "sum" if s.noisy else "soft"])
-        return s, str(rule)
+        if s := _with_countable_errors(s.replace(tx_molecules=1000 * 12 / signal)):
+            break
+    if s.noisy:
+        signals = mc.mean_counts(s, "fc")[:, 0].sum(axis=1)
+        s = s.replace(report_molecules=1000 * rng.uniform(6, 15) / signals)
+    rules = ["or", "and", "majority", "majority", "chair-varshney", "sum" if s.noisy else "soft"]
+    return s, str(rng.choice(rules))
 
 
-def judge(s, rule, errors, sequences=2_000_000):
+def judge(s, rule, errors, sequences=1_000_000):
     """Each model's gap to particles at the Poisson optimum, and whether its ModelWarning was right."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -78,7 +78,9 @@ class NoisyLink(Link):
                 heard = self._heard(histories, old, fc_values)
             points = np.flatnonzero(rx_index == index)
             needed, which = np.unique(fc_index[points], return_inverse=True)
-            found = _wrong_reports(histories, [each[index] for each in decisions], [each[needed] for each in heard])
+            found = _wrong_reports(
+                histories, [each[index] for each in decisions], [each[needed] for each in heard]
+            )
             errors.miss[points], errors.false_alarm[points] = found.take(which)
         return errors
 
@@ -87,7 +89,10 @@ class NoisyLink(Link):
         rx = self.laws[0]
         depths = range(max(histories.weights_by_depth) + 1)
         loads = [histories.grow(histories.old, histories.choices[:depth], rx.per_release) for depth in depths]
-        return [each.reshape(len(xi_rx), len(histories.old), -1, 2, 2) for each in _tails_of_each(rx, loads, xi_rx)]
+        return [
+            each.reshape(len(xi_rx), len(histories.old), -1, 2, 2)
+            for each in _tails_of_each(rx, loads, xi_rx)
+        ]
 
     def _heard(self, histories: Histories, old_decisions: Bits, xi_fc: Array) -> list[Array]:
         """For each depth, the fusion centre's tails after every pattern of decisions: [xi_fc, case, tail]."""

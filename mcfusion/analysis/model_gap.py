@@ -65,7 +65,10 @@ def warn_if_model_is_poor(
     if isinstance(network, MoleculeNetwork):
         doubt = np.take(uncertainty, best[0]) / max(np.take(total, best[0]), 1e-300)
         if doubt > TOLERATED_UNCERTAINTY:
-            warn(f'model="molecules" is uncertain by {doubt:.1%} here. Check it with mc.simulate.', AccuracyWarning)
+            warn(
+                f'model="molecules" is uncertain by {doubt:.1%} here. Check it with mc.simulate.',
+                AccuracyWarning,
+            )
     elif hop.model.has_geometry:
         try:
             factor = _real_over_poisson(network_of(network.s, network.rule), average, thresholds.take(best))

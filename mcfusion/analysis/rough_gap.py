@@ -1,6 +1,6 @@
-"""A quick, rough size of the gap between the paper's model and real molecules. It spares most calls the full one.
+"""A quick, rough size of the gap between the paper's model and real molecules, to spare most calls the full one.
 
-To first order, a count with b molecules seen twice changes a tail by b times the tail's second difference.
+To first order, b molecules that are each seen twice change a tail by b times its second difference.
 """
 
 import numpy as np
@@ -9,62 +9,65 @@ from scipy import special
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.laws.base import CountLaw
 from mcfusion.analysis.network import Network
-from mcfusion.analysis.outcome import Errors
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.channel.model import Hop
-from mcfusion.channel.sightings import seen_again
+from mcfusion.channel.sightings import covariances
 from mcfusion.detection.thresholds import Thresholds
 
-
-def _pairs_per_count(hop: Hop) -> tuple[Array, Array]:
-    """Half the covariance, beyond Poisson's, of each two spheres' counts, over the first's mean: [sphere, sphere].
-
-    Also the share by which the exact mean count exceeds the model's, as [sphere, lag].
-    """
-    counted = hop.weights > 0
-    exact = hop.exact().chances() * counted + 1e-300
-    lag = int(exact.sum(axis=(0, 2)).argmax())
-    again = seen_again(hop, list(range(len(exact))), [lag], highest_order=2)[0]
-    means = exact[:, lag].sum(axis=1)
-    pairs = np.einsum("km,mknl,n->kl", exact[:, lag], again, counted) / means[:, None]
-    return pairs - means / 2, exact.sum(axis=2) / (hop.chances() @ counted + 1e-300) - 1
+_HISTORIES = 32  # of about as many sizes of interference stand for all
 
 
-def _differences(law: CountLaw, histories: Histories, threshold: float) -> tuple[Array, Array]:
-    """The mean count, and the error with its first three differences as counts are added: [order, bit, history]."""
-    loads = np.array(histories.loads(law.per_release))
+def _pairs_per_count(hop: Hop) -> Array:
+    """Half the covariance of two spheres' counts beyond Poisson's, over the first's mean: [sphere, sphere]."""
+    variances = hop.molecules * hop.exact().chances() @ hop.weights**2
+    lag = int(variances.sum(axis=0).argmax())
+    return covariances(hop, [lag], highest_order=2)[0] / 2 / (variances[:, [lag]] + 1e-300)
+
+
+def _differences(law: CountLaw, loads: Array, threshold: float) -> list[Array]:
+    """The error, and its first three differences as counts are added. Each is [bit, history], as `loads` is."""
     tails = law.tails(loads.ravel(), np.maximum(threshold - law.step * np.arange(4), 0))
     errors = np.stack([tails.reached[:, : loads.shape[1]], tails.below[:, loads.shape[1] :]], axis=1)
-    return loads / law.step, np.array([np.diff(errors, order, axis=0)[0] for order in range(4)])
+    return [np.diff(errors, order, axis=0)[0] for order in range(4)]
 
 
 def rough_gap(network: Network, n: int, histories: Histories, point: Thresholds) -> float:
-    """About the share by which real molecules change the error of the rule "n out of K", for the worst link.
-
-    Every link is taken to be like that one, and its earlier reports to follow the bits sent.
-    """
-    s = network.s
-    first_pairs, mean_excess = _pairs_per_count(first_hop(s))
-    k = len(network.links)
+    """About the share by which real molecules change the error of "n out of K", if all links were the worst."""
+    s, hop, k = network.s, first_hop(network.s), len(network.links)
+    pairs = _pairs_per_count(hop)
+    mean_shift = hop.molecules * (hop.exact().chances() - hop.chances()) @ hop.weights
     if network.rule.pools_counts:
-        first_pairs = first_pairs.sum(axis=1).max(keepdims=True)[None]
-    wrong_votes = np.array([n, k - n + 1])[:, None]  # that spoil a "0", and a "1"
+        pairs = pairs.sum(axis=1).max(keepdims=True)[None]
+        mean_shift = mean_shift.sum(axis=0, keepdims=True)
+    wrong_votes = np.array([[n], [k - n + 1]])  # that spoil a "0", and a "1"
     gaps = []
     for link, _ in network.equal_links(point):
-        repeats = [first_pairs[link.receiver, link.receiver]]
-        repeats += [_pairs_per_count(report_hops(s)[link.receiver])[0].item()] if s.noisy else []
-        hops = [_differences(law, histories, xi) for law, xi in zip(link.laws, point.of(link.receiver).rows[:, 0])]
-        error = sum(differences[0] for _, differences in hops) + 1e-300
-        change = sum(mean * (b * each[2] + b**2 * each[3]) for b, (mean, each) in zip(repeats, hops))
+        # Earlier reports are taken to follow the bits that were sent.
+        by_lag = np.column_stack([mean_shift[link.receiver], *(law.per_release for law in link.laws)])
+        loads = np.array(histories.loads(by_lag))
+        order = np.argsort(loads[0, :, 1])
+        starts = np.arange(0, len(order), max(1, len(order) // _HISTORIES))
+        weights = np.add.reduceat(histories.weights[order], starts) * [[1 - s.p_one], [s.p_one]]
+        shift, *loads_by_hop = np.moveaxis(
+            loads[:, order[(starts + np.append(starts[1:], len(order))) // 2]], 2, 0
+        )
 
-        mean, (_, slope, *_) = hops[0]
-        change += slope * histories.loads(link.laws[0].per_release * mean_excess[link.receiver]) / link.laws[0].step
-        shared = (first_pairs[link.receiver].sum() - repeats[0]) / max(k - 1, 1)
+        repeats = pairs[link.receiver, link.receiver]
+        shared = (pairs[link.receiver].sum() - repeats) / max(k - 1, 1)
+        rx, xi = link.laws[0], point.of(link.receiver).rows[:, 0]
+        error, slope, second, third = _differences(rx, loads_by_hop[0], xi[0])
+        mean = loads_by_hop[0] / rx.step
+        change = slope * shift / rx.step + mean * repeats * (second + repeats * third)
+        if s.noisy:
+            repeats = _pairs_per_count(report_hops(s)[link.receiver]).item()
+            fc_error, _, second, third = _differences(link.laws[1], loads_by_hop[1], xi[1])
+            change += loads_by_hop[1] / link.laws[1].step * repeats * (second + repeats * third)
+            error = error + fc_error
+
+        error = np.maximum(error, 1e-100)
         gap = wrong_votes * (change / error + (wrong_votes - 1) * shared * mean * (slope / error) ** 2)
-        ways = special.comb(k, wrong_votes)
-        importance = np.minimum(ways * error**wrong_votes, 1) * histories.weights
-        false_alarm, miss = importance.sum(axis=1)
-        changed = Errors(*(importance * gap).sum(axis=1)[::-1])
-        gaps.append(abs(changed.total(s.p_one)) / (Errors(miss, false_alarm).total(s.p_one) + 1e-300))
-    return float(np.max(gaps))
+        importance = weights * np.minimum(special.comb(k, wrong_votes) * error**wrong_votes, 1)
+        too_rare_to_judge = importance.sum() < 1e-90
+        gaps.append(np.inf if too_rare_to_judge else abs((importance * gap).sum()) / importance.sum())
+    return max(gaps)

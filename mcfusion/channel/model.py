@@ -60,6 +60,10 @@ class Hop:
 
     def exact(self) -> "Hop":
         """The same hop without its model's approximation, such as a uniform concentration."""
+        return self._exact
+
+    @cached_property
+    def _exact(self) -> "Hop":
         model = self.model.exact()
         return self if model == self.model else replace(self, model=model)
 

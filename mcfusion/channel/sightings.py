@@ -12,7 +12,7 @@ from mcfusion.channel.passive import sphere_probability
 from mcfusion.exceptions import ScenarioError
 
 _MOST_RADII = 600
-_MOST_TERMS = 3e7
+_MOST_SIGHTINGS = 2000  # receivers x samples
 _legendre = cache(special.roots_sh_legendre)  # Gauss's nodes and weights on (0, 1)
 
 
@@ -29,43 +29,46 @@ def _ball_rule(order: int) -> tuple[Array, Array]:
 def seen_again(hop: Hop, spheres: list[int], lags: list[int], highest_order: int = 14) -> Array:
     """The chance of a later sighting, given one now, as [lag, sample, sphere, later sample, its sphere]."""
     samples, k = len(hop.weights), len(spheres)
-    if len(lags) * (samples * k) ** 2 > _MOST_TERMS:
-        raise ScenarioError("too many receivers x samples for model='molecules'. Use mc.simulate.")
+    if samples * k > _MOST_SIGHTINGS:
+        raise ScenarioError(
+            f"molecules are followed for up to {_MOST_SIGHTINGS:,} receivers x samples. Use mc.simulate."
+        )
     chances = np.zeros((len(lags), samples, k, samples, k))
     if hop.model.absorbs or samples == 1:
         return chances
     now, later = np.triu_indices(samples, 1)
     gaps, which = np.unique(np.float32(hop.times[0, later] - hop.times[0, now]), return_inverse=True)
-    gaps = gaps.astype(float)[:, None, None]
-    times = hop.times[lags][..., None]
+    gaps = gaps.astype(float)[:, None, None, None]
+    times = hop.times[lags][..., None, None]
     radius_in_steps = hop.radii[spheres].max() / np.sqrt(2 * hop.diffusion * min(gaps.min(), times.min()))
     affordable = (2e6 / (k * k * len(gaps))) ** (1 / 3)
     nodes, weights = _ball_rule(int(max(2, min(3.5 + 3 * radius_in_steps, highest_order, affordable))))
-    for index, home in enumerate(spheres):
-        places = hop.centres[home] + hop.radii[home] * nodes
-        squared = np.square(places - times[..., None] * hop.flow).sum(axis=-1)
-        density = special.softmax(np.log(weights) - squared / (4 * hop.diffusion * times), axis=-1)
-        drifted = places + gaps[..., None] * hop.flow
-        distances = np.linalg.norm(drifted - hop.centres[spheres, None], axis=-1)  # [gap, sphere, node]
-        inside = sphere_probability(gaps, distances, hop.radii[spheres, None], hop.diffusion)
-        inside *= np.exp(-hop.degradation_rate * gaps)
-        for sample in range(samples - 1):
-            chances[:, sample, index, sample + 1 :] = np.moveaxis(
-                inside[which[now == sample]] @ density[:, sample].T, -1, 0
-            )
+    centres, radii = hop.centres[spheres], hop.radii[spheres]
+    places = centres[:, None] + radii[:, None, None] * nodes  # [sphere, node, 3]
+
+    # Where in its sphere is a molecule that is seen? As [lag, sample, sphere, node].
+    squared = np.square(places - times[..., None] * hop.flow).sum(axis=-1)
+    density = special.softmax(np.log(weights) - squared / (4 * hop.diffusion * times), axis=-1)
+    # From there, will it be in a sphere after each gap? As [gap, sphere, node, later sphere].
+    drifted = places + gaps * hop.flow
+    distances = np.linalg.norm(drifted[..., None, :] - centres, axis=-1)
+    inside = sphere_probability(gaps, distances, radii, hop.diffusion) * np.exp(-hop.degradation_rate * gaps)
+    for sample in range(samples - 1):
+        later_on = inside[which[now == sample]]
+        chances[:, sample, :, sample + 1 :] = np.einsum("gkx,mkxl->gkml", density[:, sample], later_on)
     return chances
 
 
-def covariances(hop: Hop, lags: list[int]) -> Array:
+def covariances(hop: Hop, lags: list[int], highest_order: int = 14) -> Array:
     """The covariance of two spheres' weighted sums from one release, as [lag, sphere, sphere].
 
-    A molecule that visits both raises it. The fixed number of molecules lowers it.
+    On the diagonal it is the variance beyond Poisson's. A molecule that is seen twice raises it. The fixed number of molecules lowers it.
     """
     weighted = hop.exact().chances()[:, lags] * hop.weights
     means = weighted.sum(axis=-1).T
     both = -means[:, :, None] * means[:, None, :]
     if not hop.model.absorbs:
-        again = seen_again(hop, list(range(len(hop.radii))), lags)
+        again = seen_again(hop, list(range(len(hop.radii))), lags, highest_order)
         one_then_other = np.einsum("kgm,gmknl,n->gkl", weighted, again, hop.weights)
         both += one_then_other + one_then_other.swapaxes(1, 2)
     return hop.molecules * both

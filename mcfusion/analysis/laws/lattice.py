@@ -110,6 +110,7 @@ class LatticeLaw(CountLaw):
         self.per_release[:NEAR] = 0
         self.per_release[:NEAR, 0] = 2.0 ** np.arange(len(sources.near))
         self._near_tails: dict[Lattice, Tails] = {}
+        self._known_far: dict[tuple[Lattice, bytes], Array] = {}
 
     @abstractmethod
     def near_laws(self, lattice: Lattice) -> Array:
@@ -161,7 +162,12 @@ class LatticeLaw(CountLaw):
         return Tails(np.minimum(below, 1), np.minimum(reached, 1))
 
     def _far_laws(self, lattice: Lattice, rates: Array) -> Array:
-        laws = compound_poisson(self.on(lattice, rates))
+        key = lattice, rates.tobytes()  # a search comes back with the same histories
+        if key not in self._known_far:
+            if len(self._known_far) > 16:
+                self._known_far.clear()
+            self._known_far[key] = compound_poisson(self.on(lattice, rates))
+        laws = self._known_far[key]
         if self.sources.one_more is None:
             return laws
         one_more = self.on(lattice, self.sources.one_more)
