@@ -8,20 +8,14 @@ from pathlib import Path
 from tqdm import tqdm
 
 from mcfusion.commands.execution.runner import Job, run_locally
-from mcfusion.commands.notebooks import Notebook, notebook_folder, read_notebook
+from mcfusion.commands.notebooks import notebook_folder, read_notebook
 from mcfusion.display.report import SYSTEM_NAMES, Study, read_system
-from mcfusion.exceptions import ScenarioError, choose, refuse, suggest
+from mcfusion.exceptions import refuse, suggest
 from mcfusion.scenario.units import to_whole
 from mcfusion.storage import write_files
 
 _OPTIONS = ("sequences", "seed")
-_LONGEST_FIRST = ("08", "07", "10")  # so that no core is left with a long one at the end
-_ITEM = r"(?:fig(?=\d+_)|(?=table\d|scorecard))(\d+|table\d+|scorecard)"  # in a file's name; fig4_noisy is 4
-
-
-def _items(notebook: Notebook) -> list[str]:
-    """The figures and tables that a notebook saves, going by the file names in its code."""
-    return re.findall(f'"{_ITEM}', "\n".join(notebook.code))
+_ITEM = r"(fig\d+|table\d+|scorecard)"  # how the name of a saved file starts
 
 
 def _read_settings(settings: list[str]) -> dict[str, str]:
@@ -41,29 +35,29 @@ def make_figures(out: Path | None, scenario: str, settings: list[str], only: str
     """Run each numbered notebook that takes `out_dir`, and say whether all of them succeeded."""
     values = _read_settings(settings)
     study = Study(read_system({"scenario": scenario, **values}))
-    options = {name: to_whole(name, values[name], 0, 1e15) for name in _OPTIONS if name in values}
-    system = {} if study.is_paper else {"scenario": study.system.to_dict(), "receivers": None}
-    out = out or Path("my-figures" if system or options else "figures")
+    changes: dict[str, object] = {k: to_whole(k, values[k], 0, 1e15) for k in _OPTIONS if k in values}
+    if not study.is_paper:
+        changes |= {"scenario": study.system.to_dict(), "receivers": None}
+    out = out or Path("my-figures" if changes else "figures")
 
-    paths = [
-        path for start in (*_LONGEST_FIRST, "[0-9]") for path in notebook_folder().glob(f"{start}*.ipynb")
-    ]
-    notebooks = [read_notebook(path) for path in dict.fromkeys(paths)]
-    notebooks = [notebook for notebook in notebooks if "out_dir" in notebook.parameters]
-    if system:
-        notebooks = [one for one in notebooks if "scenario" in one.parameters and not one.paper_only]
-    if not notebooks:
-        raise ScenarioError(f"{notebook_folder()}: holds no figure notebooks. Install mcfusion again.")
-    wanted = sorted({item for notebook in notebooks for item in _items(notebook)})
-    if only is not None:
-        wanted = [choose("--only", item, wanted) for item in only.split(",")]
-        notebooks = [notebook for notebook in notebooks if set(_items(notebook)) & set(wanted)]
+    saves = {}  # the figures and tables of each notebook, going by the file names in its code
     jobs = {}
-    for notebook in notebooks:
-        # Each writes into its own working folder, so a failed one leaves the old figures as they are.
-        parameters = {"out_dir": ".", **system, **options}
-        taken = {name: value for name, value in parameters.items() if name in notebook.parameters}
-        jobs[notebook.path.name] = Job(notebook.data, taken)
+    for notebook in map(read_notebook, sorted(notebook_folder().glob("[0-9]*.ipynb"))):
+        if "out_dir" in notebook.parameters and (study.is_paper or not notebook.paper_only):
+            saves[notebook.path.name] = set(re.findall(f'"{_ITEM}', "\n".join(notebook.code)))
+            # Each writes into its own working folder, so a failed one leaves the old figures as they are.
+            jobs[notebook.path.name] = Job(notebook.data, notebook.take({"out_dir": ".", **changes}))
+    wanted = set().union(*saves.values())
+    if only is not None:
+        asked = {
+            f"fig{item}" if item.isdigit() else item for item in only.lower().replace(" ", "").split(",")
+        }
+        if asked - wanted:
+            raise refuse("--only", only, f"for this system, choose among {', '.join(sorted(wanted))}.")
+        wanted = asked
+    # The more a notebook saves, the longer it takes. Starting with those leaves no core idle at the end.
+    order = sorted(jobs, key=lambda name: -len(saves[name]))
+    jobs = {name: jobs[name] for name in order if only is None or saves[name] & wanted}
 
     out.mkdir(parents=True, exist_ok=True)
     written: list[str] = []
@@ -74,14 +68,11 @@ def make_figures(out: Path | None, scenario: str, settings: list[str], only: str
                 tqdm.write(f"{name} failed: {outcome.error}", sys.stderr)
                 failed += 1
                 continue
-            kept = [
-                file for file in outcome.files if only is None or set(re.findall(_ITEM, file)) & {*wanted}
-            ]
+            kept = [file for file in outcome.files if only is None or file.startswith(tuple(wanted))]
             write_files(out, {file: outcome.files[file] for file in kept})
             written += kept
     print(f"Wrote {len(written)} files to {out}.")
-    missing = [item for item in wanted if item not in re.findall(_ITEM, " ".join(written))]
-    if missing:
+    if missing := ", ".join(sorted(wanted - set(re.findall(_ITEM, " ".join(written))))):
         reason = "A notebook failed." if failed else "They do not apply to this system."
-        print(f"Not made: {', '.join(missing)}. {reason} Older files of theirs are kept.", file=sys.stderr)
+        print(f"Not made: {missing}. {reason} Older files of theirs are kept.", file=sys.stderr)
     return not failed and bool(written)

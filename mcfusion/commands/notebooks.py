@@ -29,6 +29,10 @@ class Notebook:
         """Whether it audits the paper, and so takes no other system."""
         return any("paper_only=True" in source for source in self.code)
 
+    def take(self, offered: dict[str, object]) -> dict[str, object]:
+        """Those of the `offered` values that it takes, with lists for tuples, as papermill needs."""
+        return json.loads(json.dumps({name: offered[name] for name in self.parameters if name in offered}))
+
 
 def notebook_folder() -> Path:
     """The shipped notebooks: inside the package in a wheel, and beside it in a checkout."""

@@ -3,7 +3,7 @@
 import ast
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,12 +46,10 @@ class Study:
     def most_receivers(self) -> int:
         """The largest k for `first`. The paper's ring has six places, if the spheres fit."""
         most = self.system.receivers
-        while True:
-            try:
-                self.first(most + 1)
-            except ScenarioError:
-                return most
-            most += 1
+        with suppress(ScenarioError):
+            while self.first(most + 1):
+                most += 1
+        return most
 
     def first(self, k: int) -> Scenario:
         """The system with its first k receivers. On the paper's ring they share its report budget."""
@@ -94,37 +92,43 @@ def assigned_names(source: str) -> list[str]:
         statements = ast.parse(source).body
     except SyntaxError:
         return []
-    assignments = [line for line in statements if isinstance(line, ast.Assign | ast.AnnAssign)]
-    names = [node for line in assignments for node in ast.walk(line) if isinstance(node, ast.Name)]
-    return [name.id for name in names if isinstance(name.ctx, ast.Store)]
+    targets = [target for line in statements if isinstance(line, ast.Assign) for target in line.targets]
+    targets += [line.target for line in statements if isinstance(line, ast.AnnAssign)]
+    return [node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)]
 
 
 def _declared_and_injected(history: list[str]) -> tuple[list[str], list[str]]:
-    """The names in the parameters cell as it last ran, and those that papermill added after it."""
+    """The parameters as their cell last ran, with any set in the cells just below, and papermill's."""
     injected: list[str] = []
-    for source in reversed(history):
+    below: list[str] = []
+    for source in reversed(history[:-1]):  # the last is the cell that asks
         names = assigned_names(source)
-        if source.startswith(_INJECTED) and not injected:
+        if source.startswith(_INJECTED):
             injected = [name for name in names if not name.startswith("PAPERMILL_")]
-        elif len(set(names) & set(_OPTIONS)) >= 2:
-            return names, injected
+        elif len(set(names) & set(_OPTIONS)) > 1:
+            return names + below, injected
+        elif "(globals()" in source:  # it has asked before, and what ran since was the rest of the notebook
+            below = []
+        else:
+            below += [name for name in names if name in (*_OPTIONS, *KEYS)]
     return [], []
 
 
-def _read_values(namespace: dict[str, Any], own: Iterable[str]) -> dict[str, Any]:
+def _read_values(namespace: dict[str, Any], own: Iterable[str]) -> dict[str, object]:
     """The parameters that are set. The kernel's history tells them from other variables."""
     known = [*_OPTIONS, *KEYS, *own]
     declared, injected = _declared_and_injected(namespace.get("In", []))
-    if not declared:  # a script, or a kernel that keeps no history
-        return {name: namespace[name] for name in known if namespace.get(name) is not None}
     for names, allowed in (declared, known), (injected, [*declared, *SYSTEM_NAMES]):
         for name in names:
             if name not in allowed:
                 raise refuse(name, namespace.get(name), f"unknown parameter. {suggest(name, allowed)}")
+    in_force = declared + injected or known  # a script, or a kernel under test, keeps no history
+    for name in set(_OPTIONS) - set(in_force):
+        namespace.pop(name, None)  # left in the kernel by a line that has since been deleted
     placed = {"scenario", "rx_positions", "rx_response"} & set(injected)
     if placed and "receivers" not in injected and namespace.get("receivers") == paper_scenario().receivers:
         namespace["receivers"] = None  # the cell's default gives way to a layout from outside
-    return {name: namespace[name] for name in declared + injected if namespace.get(name) is not None}
+    return {name: namespace[name] for name in in_force if namespace.get(name) is not None}
 
 
 def refuse_unused(keys: Iterable[str], noisy: bool) -> None:
@@ -146,12 +150,8 @@ def read_system(values: Mapping[str, Any]) -> Scenario:
             raise ScenarioError(f"{error}{hint if str(error).startswith('missing') else ''}") from None
     elif source is None or source == "paper":
         s = paper_scenario(receivers, **keys)
-    elif isinstance(source, Scenario):
-        s = source.replace(**keys)
-    elif isinstance(source, Mapping):
-        s = Scenario(**source).replace(**keys)
     else:
-        s = load_scenario(source).replace(**keys)
+        s = (Scenario(**source) if isinstance(source, Mapping) else load_scenario(source)).replace(**keys)
     if receivers is not None and to_whole("receivers", receivers, 1, limits.RECEIVERS) != s.receivers:
         raise refuse("receivers", receivers, "only the paper's system takes this key. Leave it as None.")
     refuse_unused(keys, s.noisy or "reporting" in keys)

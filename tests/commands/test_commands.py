@@ -98,7 +98,7 @@ def test_another_systems_figures_leave_the_papers_alone(tiny_figures, capsys):
     link = ROOT / "examples/one_link.yaml"
     assert run("figures", "--scenario", link, "--set", "tx_molecules=1e4", "--out", "link") == 0
     assert tiny_figures("link") == dict.fromkeys(["fig2_a", "fig3_b", "table3"], "1 10000 0")
-    assert "Not made: 4. They do not apply" in capsys.readouterr().err
+    assert "Not made: fig4. They do not apply" in capsys.readouterr().err
     assert run("figures", "--scenario", link, "--only", "4") == 1
 
 
@@ -111,8 +111,8 @@ def test_another_systems_figures_leave_the_papers_alone(tiny_figures, capsys):
         ("--set rx_radius=0.2ms", "dimension"),
         ("--set sequences=many", "sequences"),
         ("--scenario absent.yaml", "no such file"),
-        ("--only 9", "Use one of: 2, 3, 4, scorecard, table3."),
-        ("--only scorecard --set receivers=2", "Use one of: 2, 3, 4, table3."),
+        ("--only 9", "among fig2, fig3, fig4, scorecard, table3."),
+        ("--only scorecard --set receivers=2", "among fig2, fig3, fig4, table3."),
     ],
 )
 def test_figures_refuses_bad_input_before_it_runs(flags, message, tiny_figures, tmp_path, capsys):

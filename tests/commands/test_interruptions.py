@@ -93,7 +93,7 @@ def test_a_full_disk_stops_the_sweep_and_loses_no_finished_point(tmp_path, monke
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full_after_one_point)
         assert run(*sweep, "--workers", 1) == 1
-    assert "0001.ipynb: No space left on device." in capsys.readouterr().err
+    assert ": No space left on device." in capsys.readouterr().err
     assert sorted(os.listdir(out / "points")) == ["0000.csv", "0000.ipynb", "0000.sha256"]
     assert run(*sweep) == 0
     assert runs(tmp_path) == [1, 2, 2]

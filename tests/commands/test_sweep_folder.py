@@ -34,7 +34,7 @@ def test_a_later_release_resumes_format_1_with_its_own_notebook(old, monkeypatch
     ).read_bytes()
     finished = snapshot(old / "points")
     assert run(*SWEEP, old) == 0
-    assert "changed since this sweep last ran: mcfusion" in capsys.readouterr().err
+    assert "Changed since this sweep last ran: mcfusion" in capsys.readouterr().err
     assert finished.items() < snapshot(old / "points").items()
     assert (old / "notebook.ipynb").read_bytes() != stale
     assert [v["mcfusion"] for v in json.loads((old / "sweep.json").read_text())["versions"]] == [

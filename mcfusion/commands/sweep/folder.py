@@ -54,10 +54,8 @@ def _read_record(out: Path, plan: Plan) -> Record:
         raise ScenarioError(f"{out}: its format needs a later mcfusion. Upgrade it.") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise _refusal(out, "its sweep.json is damaged, or is not mcfusion's.") from None
-    if different:
-        raise _refusal(
-            out, f"holds another sweep, which differs in {', '.join(different)}; see its sweep.json."
-        )
+    if names := ", ".join(different):
+        raise _refusal(out, f"holds another sweep, which differs in {names}; see its sweep.json.")
     return record
 
 
@@ -74,13 +72,11 @@ def _note_versions(record: Record, plan: Plan) -> None:
     now = {"mcfusion": mcfusion.__version__, "python": platform.python_version()}
     now |= {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "papermill")}
     now["notebook"] = plan.notebook.digest
-    if record["versions"][-1:] != [now]:
-        for before in record["versions"][-1:]:
-            changed = ", ".join(name for name in now if before.get(name) != now[name])
-            print(
-                f"Note: changed since this sweep last ran: {changed}. Finished points stay.", file=sys.stderr
-            )
+    before = record["versions"][-1] if record["versions"] else {}
+    if changed := ", ".join(name for name in now if before.get(name) != now[name]):
         record["versions"].append(now)
+        if before:
+            print(f"Changed since this sweep last ran: {changed}. Finished points are kept.", file=sys.stderr)
 
 
 @contextmanager
@@ -105,7 +101,6 @@ def claim(out: Path, plan: Plan) -> Iterator[dict[str, Point]]:
             points[f"{number:04}"] = point
         _note_versions(record, plan)
         record.update(format=FORMAT, grid=list(plan.grid.items()), points=list(numbers))
-        write_files(
-            out, {"sweep.json": json.dumps(record, indent=1).encode(), "notebook.ipynb": plan.notebook.data}
-        )
+        write_files(out, {"sweep.json": json.dumps(record, indent=1).encode()})
+        write_files(out, {"notebook.ipynb": plan.notebook.data})
         yield points

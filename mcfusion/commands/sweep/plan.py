@@ -49,13 +49,10 @@ def _read_options(s: Scenario, options: Mapping[str, str]) -> dict[str, object]:
 def _require_parameters(notebook: Notebook, needed: list[str]) -> None:
     if notebook.paper_only:
         raise ScenarioError(f"{notebook.path}: audits the paper's own system. Sweep another notebook.")
-    if not notebook.parameters:
-        raise ScenarioError(f"{notebook.path}: needs a cell of plain assignments with the tag 'parameters'.")
     arrive = [*notebook.parameters, *(SYSTEM_NAMES if "scenario" in notebook.parameters else ())]
     if missing := ", ".join(name for name in needed if name not in arrive):
-        raise ScenarioError(
-            f"{notebook.path}: does not take {missing}. Its parameters cell has no such name."
-        )
+        rule = "It takes only the plain assignments of its cell with the tag 'parameters'."
+        raise ScenarioError(f"{notebook.path}: does not take {missing}. {rule}")
 
 
 def make_plan(
@@ -70,12 +67,12 @@ def make_plan(
         raise refuse("--timeout", timeout, "give a time above zero.")
     grid = read_grid(vary, {*SYSTEM_NAMES, *notebook.parameters}, fixed=_NOT_VARIED)
     options = {name: text for name, text in given.items() if text is not None}
-    _require_parameters(
-        notebook, ["result_file", *grid, *options, *([] if file == "paper" else ["scenario"])]
-    )
+    from_file = [] if file == "paper" else ["scenario"]
+    _require_parameters(notebook, ["result_file", *grid, *options, *from_file])
     if shipped and which == "13":
         options = _DEFAULTS_OF_13 | options
 
+    home = None if shipped else str(notebook.path.resolve().parent)
     points = []
     any_noisy = False
     for values in itertools.product(*grid.values()):
@@ -88,18 +85,11 @@ def make_plan(
         except ScenarioError as error:
             raise ScenarioError(f"at {in_words(labels)}: {error}" if point else str(error)) from None
         any_noisy |= s.noisy
-        # A shipped notebook finds every change in `scenario`. The user's own may want each by its name.
-        named = (
-            point | dict.fromkeys(changes) | {"receivers": None, "out_dir": "."}
-            if shipped
-            else point | changes
-        )
-        offered = {"scenario": s.to_dict(), **named, **checked, "result_file": RESULT_FILE}
-        parameters = json.loads(
-            json.dumps({key: offered[key] for key in notebook.parameters if key in offered})
-        )
+        offered = {"scenario": s.to_dict(), **point, **changes, **checked, "result_file": RESULT_FILE}
+        if shipped:  # it finds every change in `scenario`; the user's own may want each by its name
+            offered |= dict.fromkeys([*changes, "receivers"]) | {"out_dir": "."}
+        parameters = notebook.take(offered)
         varied = tuple(key for key in grid if parameters.get(key) is not None)
-        home = None if shipped else str(notebook.path.resolve().parent)
         points.append(Point(labels, Job(notebook.data, parameters, varied, home, seconds)))
     refuse_unused(grid, any_noisy)
     identity = {

@@ -53,28 +53,21 @@ def run_sweep(plan: Plan, out: Path, workers: str | None, scheduler: str | None)
         points = stack.enter_context(claim(out, plan))
         tables = {name: stored_rows(out / "points", name) for name in points}
         jobs = {name: point.job for name, point in points.items() if not tables[name]}
-        try:
-            with closing(run_on_cluster(jobs, client) if client else run_locally(jobs, cores)) as outcomes:
-                for name, outcome in tqdm(
-                    outcomes, total=len(points), initial=len(points) - len(jobs), unit="point"
-                ):
-                    if error := store_point(out / "points", name, outcome):
-                        tqdm.write(
-                            f"Point {name} ({in_words(points[name].labels)}) failed: {error}", sys.stderr
-                        )
-                    tables[name] = stored_rows(out / "points", name)
-                    with suppress(PermissionError):  # on Windows, while a spreadsheet has it open
-                        _gather(out, points, tables)
-        except KeyboardInterrupt:
-            _gather(out, points, {name: stored_rows(out / "points", name) for name in points})
-            raise
+        outcomes = run_on_cluster(jobs, client) if client else run_locally(jobs, cores)
+        stack.callback(outcomes.close)
+        stack.callback(_gather, out, points, tables)  # also after Ctrl-C
+        for done, (name, outcome) in enumerate(tqdm(outcomes, total=len(jobs), unit="point")):
+            if error := store_point(out / "points", name, outcome):
+                tqdm.write(f"Point {name} ({in_words(points[name].labels)}) failed: {error}", sys.stderr)
+            tables[name] = stored_rows(out / "points", name)
+            if done % (1 + len(points) // 500) == 0:  # a long table takes longer to write than a point to run
+                with suppress(PermissionError):  # on Windows, while a spreadsheet has it open
+                    _gather(out, points, tables)
         if rows := _gather(out, points, tables):
             write_files(out, plot_results(rows, list(plan.grid)))
     _report_warnings(rows)
     finished = sum(map(bool, tables.values()))
     print(f"{finished} of {len(points)} points are finished" + (f": {out / 'results.csv'}" if rows else "."))
     if finished < len(points):
-        print(
-            f"See {out / 'points'} for those that failed. The same command tries them again.", file=sys.stderr
-        )
+        print(f"See {out / 'points'} for the rest. The same command tries them again.", file=sys.stderr)
     return finished == len(points)
