@@ -5,11 +5,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
+from typing import NamedTuple
 
 from timing import report
 
 from mcfusion.commands.notebooks import notebook_folder
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
 
 
 def cost(*command):
@@ -23,23 +28,23 @@ def cost(*command):
         wall = time.perf_counter() - start
         after = os.times()
     cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    return wall, cpu or wall  # Windows does not count its children's time
+    return Cost(wall, cpu or wall)  # Windows does not count its children's time
 
 
 def sweep_point():
-    """One more point, against the same notebook in a kernel of its own, as plain papermill runs it."""
+    """One more point, against the same notebook in a new kernel, without papermill's own start."""
 
     def sweep(points):
         grid = f"tx_molecules=lin:7000:9000:{points}"
         flags = ["--vary", grid, "--sequences", 0, "--workers", 1, "--out", "out"]
-        return cost("mcfusion", "sweep", "paper", *flags)[1]
+        return cost("mcfusion", "sweep", "paper", *flags).cpu
 
     point = (sweep(12) - sweep(2)) / 10
-    notebook = Path(notebook_folder(), "13_your_system.ipynb")
-    alone = min(cost("papermill", notebook, "out.ipynb", "-p", "sequences", 0)[1] for _ in range(2))
+    papermill = ["papermill", notebook_folder() / "13_your_system.ipynb", "out.ipynb", "-p", "sequences", 0]
+    alone = min(cost(*papermill).cpu for _ in range(2)) - cost(*papermill, "--prepare-only").cpu
     detail = f"{point:.1f} s of CPU against {alone:.1f} s"
     most = 0.5 if sys.platform == "linux" else float("inf")  # only Linux forks
-    report("A sweep's point, over a run of plain papermill", point / alone, detail, most=most)
+    report("A sweep's point, over the same in a new kernel", point / alone, detail, most=most)
 
 
 def figures():

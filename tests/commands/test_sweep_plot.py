@@ -56,6 +56,7 @@ def test_each_tile_of_the_heat_map_is_its_point(drawn):
         ([{"rule": "or", "error": 0.0, "simulated": "", "simulated_low": "", "simulated_high": ""}], []),
         ([{"flow": f"[{v}, 0, 0]", "rule": 2, "error": v} for v in (0, 0.1)], ["flow"]),
         ([{"x": 1, "verdict": "good"}, {"x": 2, "other": "inf"}], ["x"]),
+        ([{"x": "inf", "error": 1, "simulated": 1, "simulated_low": 2, "simulated_high": 3}], ["x"]),
         ([{"rule": "a", "error": 1}, {"rule": "b", "error": 0.1}], ["rule"]),
         ([{"a": a, "b": b, "error": 0} for a in (1, 2) for b in (1, 2)], ["a", "b"]),
     ],

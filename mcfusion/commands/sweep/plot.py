@@ -67,7 +67,8 @@ def _draw_curves(table: pd.DataFrame, y: str, x: str, others: list[str]) -> Figu
                 curve(ax, rows[x], rows["error_molecules"], rule, "other")
                 drawn.add("other")
             if set(_SIMULATED) <= set(rows):
-                simulated(ax, rows[x], rows.rename(columns=_SIMULATED), rule)
+                run = rows[[x, *_SIMULATED]].rename(columns=_SIMULATED).query("low <= total <= high")
+                simulated(ax, run[x], run, rule)
                 drawn.add("simulation")
         ax.set_xlabel(_name(x))
         if numeric:
@@ -102,7 +103,9 @@ def plot_results(rows: Rows, varied: list[str]) -> dict[str, bytes]:
     table = table.map(lambda text: text.replace("$", r"\$"))  # or what follows is read as mathematics
     for column in table.columns.drop(["rule", "case"]):
         with suppress(ValueError):
-            table[column] = table[column].replace(["", "inf", "-inf"], "nan").astype(float)
+            numbers = table[column].replace("", "nan").astype(float)
+            if column not in varied or np.isfinite(numbers).all():
+                table[column] = numbers.where(np.isfinite(numbers))
     table = table.dropna(axis="columns", how="all")
     numeric = list(table.select_dtypes("number"))
     measured = [column for column in numeric if column not in ("", "point", *varied)]
