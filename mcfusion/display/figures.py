@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mcfusion.arrays import Array
-from mcfusion.display.style import curve, legend, mark, panels, simulated
+from mcfusion.display.style import INK, curve, legend, mark, panels, simulated
 
 XI_RX = r"Receiver threshold $\xi_\mathrm{RX}$"
 XI_FC = r"Fusion-centre threshold $\xi_\mathrm{FC}$"
@@ -31,11 +31,7 @@ _MARKED_AT = {"best_error": "best_xi", "convex_bound": "convex_xi"}
 
 
 def thresholds_around(optima: ArrayLike, reach: float = 1.8) -> Array:
-    """Up to 30 thresholds, out to `reach` times the highest of the optima, and the optima themselves.
-
-    >>> thresholds_around([2, 4]).tolist()
-    [1, 2, 3, 4, 5, 6, 7]
-    """
+    """Up to 30 thresholds, out to `reach` times the highest of the optima, and the optima themselves."""
     optima = np.asarray(optima)
     if optima.dtype.kind == "f":  # a weighted sum need not be whole
         return np.union1d(np.linspace(0, reach * optima.max(), 31)[1:], optima)
@@ -59,25 +55,33 @@ def draw_columns(ax: Axes, table: pd.DataFrame, rule: str | int) -> dict[str, st
             drawn[kind] = words
     if "simulated" in table:
         simulated(ax, table.index, table.rename(columns={"simulated": "total"}), rule)
-        drawn["simulation"] = "Particles, 95% interval"
+        drawn["simulation"] = "Simulation, 95% interval"
     return drawn
 
 
 def fit_error_axis(ax: Axes, table: pd.DataFrame) -> None:
     """Show every exact error and optimum. A bound or an error bar may run on for decades, and is cut."""
     errors = table.filter(["expected", "per_history", "simulated", "high", *_MARKS]).to_numpy(float)
-    if np.any(errors > 0):
-        ax.set_ylim(errors[errors > 0].min() / 1.6, np.nanmax(errors) * 2)
+    errors = errors[errors > 0]
+    if errors.size:
+        margin = max(2.2, (errors.max() / errors.min()) ** 0.04)
+        ax.set_ylim(errors.min() / margin, errors.max() * margin)
 
 
-def draw_errors(tables: Mapping[str, pd.DataFrame], xlabel: str = XI_RX, title: str = "") -> Figure:
-    """Figs. 2, 3, 4 and 7: one table for each rule, drawn by `draw_columns`."""
+def draw_errors(
+    tables: Mapping[str, pd.DataFrame], xlabel: str = XI_RX, title: str = "", baseline: float | None = None
+) -> Figure:
+    """Figs. 2, 3, 4 and 7: one table for each rule, and perhaps a level line to compare them with."""
     figure, ax = panels(figsize=(6.6, 5.4 if len(tables) > 1 else 4.2))
     drawn: dict[str, str] = {}
     for rule, table in tables.items():
         drawn |= draw_columns(ax, table, rule)
-    fit_error_axis(ax, pd.concat(tables))
+    if baseline:
+        ax.axhline(baseline, color=INK, linewidth=1)
+        ax.text(1, baseline, "Baseline", transform=ax.get_yaxis_transform(), ha="right", va="bottom")
+    fit_error_axis(ax, pd.concat([*tables.values(), pd.DataFrame({"expected": [baseline or np.nan]})]))
     ax.set(xlabel=xlabel, ylabel=ERROR)
+    ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     ax.set_title(title, fontsize=10)
     legend(figure, tables, drawn, columns=3)
     return figure

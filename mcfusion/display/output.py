@@ -3,6 +3,8 @@
 import io
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib as mpl
@@ -10,9 +12,20 @@ import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from mcfusion.exceptions import ScenarioError
 from mcfusion.storage import write_files
 
 Folder = str | os.PathLike[str] | None
+
+
+@contextmanager
+def unless_refused(part: str) -> Iterator[None]:
+    """Run a part of a notebook that does not apply to every system, or else say why it is left out."""
+    try:
+        yield
+    except ScenarioError as refusal:
+        reason = str(refusal).split(": ", 1)[-1]
+        print(f"{part} is left out: {reason}")
 
 
 def _as_text(column: pd.Series) -> pd.Series:
@@ -25,7 +38,7 @@ def _as_text(column: pd.Series) -> pd.Series:
 def show_table(table: pd.DataFrame) -> None:
     """Show a table in full, with four digits: more would differ between machines."""
     shown = table.apply(_as_text)
-    index = not isinstance(table.index, pd.RangeIndex)
+    index = table.index.name is not None or not isinstance(table.index, pd.RangeIndex)
     forms = {"text/html": shown.to_html(index=index, border=0), "text/plain": shown.to_string(index=index)}
     display(forms, raw=True)
 

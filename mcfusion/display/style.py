@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from mcfusion.results import SimulatedError
@@ -77,7 +76,7 @@ def curve(
     if np.any(np.asarray(y) > 0):  # a system that never errs has nothing to put on such an axis
         ax.set_yscale("log", nonpositive="mask")
     if np.asarray(x).dtype.kind == "i" and ax.get_xscale() == "linear":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], nbins=10)
 
 
 def simulated(ax: Axes, x: ArrayLike, run: SimulatedError | pd.DataFrame, rule: str | int) -> None:
