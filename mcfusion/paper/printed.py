@@ -1,22 +1,23 @@
 """Eqs. (14), (52), (55) and (65)-(67) as the arXiv version prints them, and with `corrected=True`.
 
-They are here to be examined: no result of mcfusion uses them. The arithmetic is mpmath's, since Psi hangs
-on differences near 1e-300.
+No result of mcfusion uses them: notebook 06 examines them, and shows the same short forms, in which a and b
+stand for 1 +- Lambda on the two hops. The arithmetic is mpmath's, since Psi hangs on differences near 1e-300.
 """
 
 import itertools
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
+from mpmath import mpf as Real
 
 from mcfusion.channel.hop import mean_counts
 from mcfusion.scenario import Scenario
 
 mp = mpmath.MPContext()
 mp.dps = 400
-Real = Any
+_ROOT_2PI = mp.sqrt(2 * mp.pi)
 
 
 class LinkMeans(NamedTuple):
@@ -30,7 +31,8 @@ class LinkMeans(NamedTuple):
 
 def history_means(s: Scenario) -> list[LinkMeans]:
     """The means after each history that holds a "1": 1013 of them for ten symbols."""
-    rx, fc = (mean_counts(s, at)[0].sum(axis=-1) for at in ("rx", "fc"))
+    rx = mean_counts(s, "rx")[0].sum(axis=-1)
+    fc = mean_counts(s, "fc")[0].sum(axis=-1)
     means = []
     for length in range(1, s.sequence_length):
         v0 = float(fc[1 : length + 1].sum() / 2)
@@ -42,82 +44,90 @@ def history_means(s: Scenario) -> list[LinkMeans]:
 
 def eq14(time: float, distance: float, radius: float, diffusion: float, corrected: bool = False) -> float:
     """The chance to be inside a sphere. The correction adds the exponential term."""
-    root, distance = mp.sqrt(diffusion * time), mp.mpf(distance)
-    tau1, tau2 = (radius + distance) / (2 * root), (radius - distance) / (2 * root)
+    root = mp.sqrt(diffusion * time)
+    tau1 = mp.fadd(radius, distance) / (2 * root)
+    tau2 = mp.fsub(radius, distance) / (2 * root)
     exponentials = root / (distance * mp.sqrt(mp.pi)) * (mp.exp(-(tau1**2)) - mp.exp(-(tau2**2)))
     return float((mp.erf(tau1) + mp.erf(tau2)) / 2 + (exponentials if corrected else -exponentials))
 
 
 @lru_cache(maxsize=8192)
-def _terms(threshold: float, mean: float, corrected: bool) -> tuple[Real, Real]:
-    """Lambda of (19), whose sign the corrections flip, and Theta, defined after (25)."""
+def _terms(threshold: float, mean: float, plus: bool) -> tuple[Real, Real]:
+    """1 + Lambda or 1 - Lambda, of eq. (19), and Theta, of eq. (25). The corrections swap the two signs."""
     z = (mp.mpf(threshold) - 0.5 - mean) / mp.sqrt(2 * mean)
-    return -mp.erf(z) if corrected else mp.erf(z), mp.exp(-(z**2))
+    return (1 + mp.erf(z) if plus else 1 - mp.erf(z)), mp.exp(-(z**2))
 
 
 def eq65(xi_rx: float, xi_fc: float, u1: float, v1: float, k: int, corrected: bool = False) -> float:
     """The mixed second derivative of the kth power of (48)."""
-    (rx, rx_theta), (fc, fc_theta) = _terms(xi_rx, u1, corrected), _terms(xi_fc, v1, corrected)
-    scale = 2.0 ** (1 - 2 * k) * k / (mp.pi * mp.sqrt(u1 * v1)) * rx_theta * fc_theta
-    return float(scale * (3 - rx * (1 + fc) - fc) ** (k - 2) * (-4 + k + k * fc + k * rx * (1 + fc)))
+    a, theta_rx = _terms(xi_rx, u1, plus=not corrected)
+    b, theta_fc = _terms(xi_fc, v1, plus=not corrected)
+    scale = 2.0 ** (1 - 2 * k) * k * theta_rx * theta_fc / (mp.pi * mp.sqrt(u1 * v1))
+    return float(scale * (4 - a * b) ** (k - 2) * (k * a * b - 4))
 
 
 def eq66(xi_rx: float, xi_fc: float, u1: float, v1: float, k: int, corrected: bool = False) -> float:
     """The determinant of its Hessian. The correction also squares Theta(xi_fc)."""
-    (rx, rx_theta), (fc, fc_theta) = _terms(xi_rx, u1, corrected), _terms(xi_fc, v1, corrected)
-    scale = k**2 * 2.0 ** (-4 * k) / (mp.pi**2 * u1 * v1) * fc_theta ** (2 if corrected else 1) * rx_theta
-    return float(eq67(xi_rx, xi_fc, u1, v1, k, corrected) * scale * (3 - fc - rx * (1 + fc)) ** (2 * k - 4))
+    a, theta_rx = _terms(xi_rx, u1, plus=not corrected)
+    b, theta_fc = _terms(xi_fc, v1, plus=not corrected)
+    scale = 2.0 ** (-4 * k) * k**2 * theta_rx * theta_fc ** (2 if corrected else 1) / (mp.pi**2 * u1 * v1)
+    return float(eq67(xi_rx, xi_fc, u1, v1, k, corrected) * scale * (4 - a * b) ** (2 * k - 4))
 
 
 def eq67(xi_rx: float, xi_fc: float, u1: float, v1: float, k: int, corrected: bool = False) -> float:
     """Omega, the factor that gives that determinant its sign."""
-    (rx, rx_theta), (fc, fc_theta) = _terms(xi_rx, u1, corrected), _terms(xi_fc, v1, corrected)
-    shared = mp.sqrt(2 * mp.pi) * (-3 + fc + rx * (1 + fc))
-    along_fc = 2 * (k - 1) * mp.sqrt(v1) * (1 + rx) - (0.5 + v1 - xi_fc) * shared / fc_theta
-    along_rx = 2 * (k - 1) * mp.sqrt(u1) * (1 + fc) * rx_theta - (0.5 + u1 - xi_rx) * shared
-    mixed = 4 * rx_theta * (-4 + k + k * fc + k * rx * (1 + fc)) ** 2
-    return float(-mixed + (1 + rx) * (1 + fc) / mp.sqrt(u1 * v1) * along_fc * along_rx)
-
-
-def _at_bounds(m: LinkMeans, u: float, v: float, corrected: bool) -> list[tuple[Real, Real]]:
-    """The terms at Section V's bounds: lower and upper xi_rx, then lower and upper xi_fc."""
-    return [_terms(xi, mean, corrected) for xi, mean in ((m.u0 + 1, u), (m.u1, u), (m.v0 + 1, v), (m.v1, v))]
+    a, theta_rx = _terms(xi_rx, u1, plus=not corrected)
+    b, theta_fc = _terms(xi_fc, v1, plus=not corrected)
+    along_fc = 2 * (k - 1) * mp.sqrt(v1) * a + _ROOT_2PI * (0.5 + v1 - xi_fc) * (4 - a * b) / theta_fc
+    along_rx = 2 * (k - 1) * mp.sqrt(u1) * b * theta_rx + _ROOT_2PI * (0.5 + u1 - xi_rx) * (4 - a * b)
+    return float(a * b * along_fc * along_rx / mp.sqrt(u1 * v1) - 4 * theta_rx * (k * a * b - 4) ** 2)
 
 
 def eq52(mu: float, nu: float, m: LinkMeans, k: int, corrected: bool = False) -> Real:
-    """Phi, which Theorem 3 wants at zero or below."""
-    (rx_low, _), (rx_high, rx_theta), (fc_low, _), (fc_high, fc_theta) = _at_bounds(m, m.u1, m.v1, corrected)
-    shared = mp.sqrt(2 * mp.pi) * (-3 + fc_high + rx_high * (1 + fc_high))
-    along_fc = 2 * (k - 1) * mp.sqrt(m.v1) * (1 + rx_high) - (0.5 + m.v1 - nu) * shared / fc_theta
-    along_rx = 2 * (k - 1) * mp.sqrt(m.u1) * (1 + fc_low) * rx_theta - (0.5 + m.u1 - mu) * shared
-    mixed = 4 * rx_theta * (-4 + k + k * fc_low + k * rx_low * (1 + fc_low)) ** 2
-    return mixed - (1 + rx_low) * (1 + fc_low) / mp.sqrt(m.u1 * m.v1) * along_fc * along_rx
+    """Phi, which Theorem 3 wants at zero or below. "Low" and "high" are Section V's bounds xi^- and xi^+."""
+    a_low, _ = _terms(m.u0 + 1, m.u1, plus=not corrected)
+    b_low, _ = _terms(m.v0 + 1, m.v1, plus=not corrected)
+    a_high, theta_rx = _terms(m.u1, m.u1, plus=not corrected)
+    b_high, theta_fc = _terms(m.v1, m.v1, plus=not corrected)
+    factor = _ROOT_2PI * (4 - a_high * b_high)
+    along_fc = 2 * (k - 1) * mp.sqrt(m.v1) * a_high + (0.5 + m.v1 - nu) * factor / theta_fc
+    along_rx = 2 * (k - 1) * mp.sqrt(m.u1) * b_low * theta_rx + (0.5 + m.u1 - mu) * factor
+    mixed = 4 * theta_rx * (k * a_low * b_low - 4) ** 2
+    return mixed - a_low * b_low * along_fc * along_rx / mp.sqrt(m.u1 * m.v1)
 
 
 def eq55(mu: float, nu: float, m: LinkMeans, k: int, corrected: bool = False) -> Real:
     """Psi, which Theorem 4 wants at zero or below."""
-    (rx_low, rx_theta), (rx_high, _), (fc_low, fc_theta), (fc_high, _) = _at_bounds(m, m.u0, m.v0, corrected)
-    root = mp.sqrt(2 * mp.pi)
-    fc_factor, rx_factor = -3 - fc_high + rx_low * (fc_low - 1), -3 - fc_low + rx_low * (fc_high - 1)
-    along_fc = -2 * (k - 1) * mp.sqrt(m.v0) * (rx_low - 1) + root * (0.5 + m.v0 - nu) * fc_factor / fc_theta
-    along_rx = 2 * (k - 1) * mp.sqrt(m.u0) * (fc_low - 1) * rx_theta - root * (0.5 + m.u0 - mu) * rx_factor
-    mixed = 4 * rx_theta * (-4 + k - k * fc_high + k * rx_high * (fc_high - 1)) ** 2
-    return mixed - (1 - rx_high) * (fc_low - 1) / mp.sqrt(m.u0 * m.v0) * along_fc * along_rx
+    a_low, theta_rx = _terms(m.u0 + 1, m.u0, plus=corrected)
+    b_low, theta_fc = _terms(m.v0 + 1, m.v0, plus=corrected)
+    a_high, _ = _terms(m.u1, m.u0, plus=corrected)
+    b_high, _ = _terms(m.v1, m.v0, plus=corrected)
+    fc_factor = _ROOT_2PI * (4 - a_low * b_low + b_low - b_high)
+    rx_factor = _ROOT_2PI * (4 - a_low * b_high - b_low + b_high)
+    along_fc = 2 * (k - 1) * mp.sqrt(m.v0) * a_low - (0.5 + m.v0 - nu) * fc_factor / theta_fc
+    along_rx = 2 * (k - 1) * mp.sqrt(m.u0) * b_low * theta_rx - (0.5 + m.u0 - mu) * rx_factor
+    mixed = 4 * theta_rx * (k * a_high * b_high - 4) ** 2
+    return mixed - a_high * b_low * along_fc * along_rx / mp.sqrt(m.u0 * m.v0)
+
+
+def _where_not_positive(ends: list[float], values: list[Real]) -> list[float] | None:
+    """The part of an interval on which a straight line, given by its values at the ends, is zero or below."""
+    if min(values) > 0:
+        return None
+    if max(values) <= 0:
+        return ends
+    zero = float(ends[0] + (ends[1] - ends[0]) * values[0] / (values[0] - values[1]))
+    return [zero, ends[1]] if values[0] > 0 else [ends[0], zero]
 
 
 def theorem_region(theorem: int, m: LinkMeans, k: int, corrected: bool = False) -> list[list[float]] | None:
     """The part of the box (22), (23), (50), (53) that (51) or (54) leaves, or None if there is none.
 
-    Each constraint is linear in one threshold, so its values at the two ends of the box settle it.
+    Each constraint is linear in one threshold. The theorems speak only of the part between xi^- and xi^+.
     """
-    function, rx_held, fc_held = {3: (eq52, m.u1, m.v1), 4: (eq55, m.u0 + 1, m.v0 + 1)}[theorem]
-    rx_ends, fc_ends = (m.u0 + 0.5, m.u1 + 0.5), (m.v0 + 0.5, m.v1 + 0.5)
-    along_rx = [function(end, fc_held, m, k, corrected) for end in rx_ends]
-    along_fc = [function(rx_held, end, m, k, corrected) for end in fc_ends]
-    region = []
-    for (low, high), (at_low, at_high) in ((rx_ends, along_rx), (fc_ends, along_fc)):
-        if min(at_low, at_high) > 0:
-            return None
-        zero = float(low + (high - low) * at_low / (at_low - at_high)) if max(at_low, at_high) > 0 else 0.0
-        region.append([zero if at_low > 0 else low, zero if at_high > 0 else high])
-    return region
+    constraint, rx_held, fc_held = {3: (eq52, m.u1, m.v1), 4: (eq55, m.u0 + 1, m.v0 + 1)}[theorem]
+    rx_ends = [m.u0 + 0.5, m.u1 + 0.5]
+    fc_ends = [m.v0 + 0.5, m.v1 + 0.5]
+    rx_part = _where_not_positive(rx_ends, [constraint(end, fc_held, m, k, corrected) for end in rx_ends])
+    fc_part = _where_not_positive(fc_ends, [constraint(rx_held, end, m, k, corrected) for end in fc_ends])
+    return [rx_part, fc_part] if rx_part and fc_part else None
