@@ -1,5 +1,6 @@
 """Plots that several notebooks and explorers share."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,28 +9,37 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from mcfusion.arrays import Array
-from mcfusion.channel.hop import mean_counts
+from mcfusion.channel.hop import first_hop, mean_counts
 from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL
 from mcfusion.scenario import Scenario
+
+_RECEIVER_COLOURS = [SIGNAL, "#44AA99", "#882255", "#999933", INK]
 
 
 def draw_response(ax: Axes, s: Scenario) -> None:
     """The mean count that one release leaves at each unlike receiver, with dots at the sample times."""
-    shown = s.replace(sequence_length=3, reporting="perfect", rx_weights=None)
-    dense = shown.replace(rx_samples=200, rx_sample_step=s.symbol_interval / 200)
-    smooth, sampled = (mean_counts(each).reshape(s.receivers, -1) for each in (dense, shown))
-    unit, scale = ("ms", 1e3) if s.symbol_interval < 0.1 else ("s", 1.0)
-    interval, step = s.symbol_interval * scale, s.rx_sample_step * scale
-    times = (np.arange(3)[:, None] * interval + step * np.arange(1, s.rx_samples + 1)).ravel()
-    unlike = sorted(np.unique((smooth / (smooth.max() or 1)).round(3), axis=0, return_index=True)[1])
-    for k, colour in zip(unlike, [SIGNAL, "#44AA99", "#882255", "#999933", INK] + [GREY] * 20):
+    hop = first_hop(s.replace(sequence_length=3))
+    sampled = hop.molecules * hop.chances().reshape(s.receivers, -1)
+    # Only a passive sphere holds a count between its samples. Otherwise the line just joins the dots.
+    passive = hop.model.has_geometry and not hop.model.absorbs
+    line = replace(hop, times=np.linspace(0, 3 * s.symbol_interval, 601)[None, 1:]) if passive else hop
+    smooth = hop.molecules * line.chances().reshape(s.receivers, -1)
+    if not hop.model.has_geometry:
+        unit, scale, interval = "samples", 1.0, hop.times.shape[1] + 0.5
+        line = hop = replace(hop, times=np.arange(1, hop.times.size + 1))
+    else:
+        unit, scale = ("ms", 1e3) if s.symbol_interval < 0.1 else ("s", 1.0)
+        interval = s.symbol_interval * scale
+    _, unlike = np.unique((smooth / (smooth.max() or 1)).round(3), axis=0, return_index=True)
+    for k, colour in zip(sorted(unlike), _RECEIVER_COLOURS + [GREY] * 20):
         name = s.rx_names[k] if s.rx_names else f"RX{k + 1}"
         label = name.replace("$", r"\$") if colour != GREY else None
-        ax.plot(np.arange(1, 601) * interval / 200, smooth[k], color=colour, linewidth=1.4, label=label)
-        ax.plot(times, sampled[k], "o", color=colour, markersize=4)
+        ax.plot(line.times.ravel() * scale, smooth[k], "-" if passive else ":", color=colour, label=label)
+        ax.plot(hop.times.ravel() * scale, sampled[k], "o", color=colour, markersize=4)
     ax.axvspan(interval, 3 * interval, color=INTERFERENCE, alpha=0.12, linewidth=0)
     ax.text(2 / 3, 0.97, "Later symbols", transform=ax.transAxes, ha="center", va="top")
     ax.set(xlabel=f"Time since the release ({unit})", ylabel="Mean count in one sample")
@@ -44,7 +54,8 @@ def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> 
     edges = np.append(counts, len(counts)) - 0.5
     sides = ((0, mean_zero, INTERFERENCE, "False alarm"), (1, mean_one, SIGNAL, "Miss"))
     for bit, mean, colour, error in sides:
-        law, wrong = stats.poisson.pmf(counts, mean), (counts >= threshold) != bit
+        law = stats.poisson.pmf(counts, mean)
+        wrong = (counts >= threshold) != bit
         ax.stairs(law, edges, color=colour, linewidth=1.6, label=f'"{bit}" sent, mean {mean:.1f}')
         ax.stairs(law * wrong, edges, color=colour, fill=True, alpha=0.55, label=error)
     ax.axvline(threshold - 0.5, color=INK, linestyle="--", linewidth=1, label=f"Threshold {threshold}")
@@ -55,9 +66,8 @@ def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> 
 
 def draw_surface(ax: Axes, xi_rx: Array, xi_fc: Array, errors: Array, **colours: Any) -> QuadMesh:
     """Errors [xi_rx, xi_fc] as coloured cells. `colours` may set `vmin` and `vmax`."""
-    mesh = ax.pcolormesh(
-        np.ravel(xi_rx), xi_fc, errors.T, norm=LogNorm(**colours), cmap="YlGnBu", edgecolors="face"
-    )
+    norm = LogNorm(**colours)
+    mesh = ax.pcolormesh(np.ravel(xi_rx), xi_fc, errors.T, norm=norm, cmap="YlGnBu", edgecolors="face")
     ax.set(xlabel="Receiver threshold", ylabel="Fusion-centre threshold")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -65,8 +75,9 @@ def draw_surface(ax: Axes, xi_rx: Array, xi_fc: Array, errors: Array, **colours:
     return mesh
 
 
-def draw_box(ax: Axes, box: Any, colour: str = "#D81B60", label: str | None = None) -> None:
+def draw_box(ax: Axes, box: ArrayLike, colour: str = "#D81B60", label: str | None = None) -> None:
     """Outline a region of thresholds, given as `convex_region` returns it."""
-    (left, right), (bottom, top) = box
-    look: dict[str, Any] = {"fill": False, "edgecolor": colour, "linewidth": 1.8, "zorder": 3}
-    ax.add_patch(Rectangle((left, bottom), right - left, top - bottom, label=label, **look))
+    (left, right), (bottom, top) = np.asarray(box)
+    outline = Rectangle((left, bottom), right - left, top - bottom, fill=False, label=label)
+    outline.set(edgecolor=colour, linewidth=1.8, zorder=3)
+    ax.add_patch(outline)
