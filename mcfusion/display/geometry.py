@@ -1,6 +1,7 @@
 """A scenario drawn to scale (Fig. 1)."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
@@ -70,3 +71,13 @@ def draw_geometry(s: Scenario) -> Figure:
     _view(side, s, _widest_plane(np.vstack([centres, s.tx_position])), with_transmitter=True)
     side.set_title("First hop: from the transmitter")
     return figure
+
+
+def device_table(s: Scenario) -> pd.DataFrame:
+    """The numbers behind `draw_geometry`, as in Table II."""
+    names = s.rx_names or [f"RX{k + 1}" for k in range(s.receivers)]
+    rows = [("TX", *s.tx_position, 0)]
+    rows += [(name, *centre, r) for name, centre, r in zip(names, s.rx_positions, first_hop(s).radii)]
+    rows += [("FC", *s.fc_position, s.fc_radius)] if s.noisy else []
+    table = pd.DataFrame(rows, columns=["device", "x_um", "y_um", "z_um", "radius_um"])
+    return (table.set_index("device") * 1e6).reset_index()
