@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from mcfusion.arrays import Array
-from mcfusion.channel.hop import first_hop, mean_counts
+from mcfusion.channel.hop import first_hop
 from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL
 from mcfusion.scenario import Scenario
 

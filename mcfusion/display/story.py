@@ -123,7 +123,7 @@ def skip_if_refused() -> Iterator[None]:
 
 
 def means_after_two_ones(s: Scenario, at: str = "rx", share: float = 1) -> tuple[float, float]:
-    """The first link's mean counts for a "0" and a "1", after two puffs that each come with chance `share`."""
+    """The first link's mean counts for a "0" and a "1", after two puffs that each had the chance `share`."""
     response = mean_counts(s.replace(sequence_length=3), at)[0]
     noise = (s.rx_noise if at == "rx" else s.fc_noise) * response.shape[1]
     interference = max(share * response[1:].sum() + noise, 1e-9)  # a Gaussian needs some spread

@@ -6,6 +6,7 @@ stand for 1 +- Lambda on the two hops. The arithmetic is mpmath's, since Psi han
 
 import itertools
 from functools import lru_cache
+from math import sqrt
 from typing import NamedTuple
 
 import mpmath
@@ -62,7 +63,7 @@ def eq65(xi_rx: float, xi_fc: float, u1: float, v1: float, k: int, corrected: bo
     """The mixed second derivative of the kth power of (48)."""
     a, theta_rx = _terms(xi_rx, u1, plus=not corrected)
     b, theta_fc = _terms(xi_fc, v1, plus=not corrected)
-    scale = 2.0 ** (1 - 2 * k) * k * theta_rx * theta_fc / (mp.pi * mp.sqrt(u1 * v1))
+    scale = 2.0 ** (1 - 2 * k) * k * theta_rx * theta_fc / (mp.pi * sqrt(u1 * v1))
     return float(scale * (4 - a * b) ** (k - 2) * (k * a * b - 4))
 
 
@@ -78,9 +79,9 @@ def eq67(xi_rx: float, xi_fc: float, u1: float, v1: float, k: int, corrected: bo
     """Omega, the factor that gives that determinant its sign."""
     a, theta_rx = _terms(xi_rx, u1, plus=not corrected)
     b, theta_fc = _terms(xi_fc, v1, plus=not corrected)
-    along_fc = 2 * (k - 1) * mp.sqrt(v1) * a + _ROOT_2PI * (0.5 + v1 - xi_fc) * (4 - a * b) / theta_fc
-    along_rx = 2 * (k - 1) * mp.sqrt(u1) * b * theta_rx + _ROOT_2PI * (0.5 + u1 - xi_rx) * (4 - a * b)
-    return float(a * b * along_fc * along_rx / mp.sqrt(u1 * v1) - 4 * theta_rx * (k * a * b - 4) ** 2)
+    along_fc = 2 * (k - 1) * sqrt(v1) * a + _ROOT_2PI * (0.5 + v1 - xi_fc) * (4 - a * b) / theta_fc
+    along_rx = 2 * (k - 1) * sqrt(u1) * b * theta_rx + _ROOT_2PI * (0.5 + u1 - xi_rx) * (4 - a * b)
+    return float(a * b * along_fc * along_rx / sqrt(u1 * v1) - 4 * theta_rx * (k * a * b - 4) ** 2)
 
 
 def eq52(mu: float, nu: float, m: LinkMeans, k: int, corrected: bool = False) -> Real:
@@ -90,10 +91,10 @@ def eq52(mu: float, nu: float, m: LinkMeans, k: int, corrected: bool = False) ->
     a_high, theta_rx = _terms(m.u1, m.u1, plus=not corrected)
     b_high, theta_fc = _terms(m.v1, m.v1, plus=not corrected)
     factor = _ROOT_2PI * (4 - a_high * b_high)
-    along_fc = 2 * (k - 1) * mp.sqrt(m.v1) * a_high + (0.5 + m.v1 - nu) * factor / theta_fc
-    along_rx = 2 * (k - 1) * mp.sqrt(m.u1) * b_low * theta_rx + (0.5 + m.u1 - mu) * factor
+    along_fc = 2 * (k - 1) * sqrt(m.v1) * a_high + (0.5 + m.v1 - nu) * factor / theta_fc
+    along_rx = 2 * (k - 1) * sqrt(m.u1) * b_low * theta_rx + (0.5 + m.u1 - mu) * factor
     mixed = 4 * theta_rx * (k * a_low * b_low - 4) ** 2
-    return mixed - a_low * b_low * along_fc * along_rx / mp.sqrt(m.u1 * m.v1)
+    return mixed - a_low * b_low * along_fc * along_rx / sqrt(m.u1 * m.v1)
 
 
 def eq55(mu: float, nu: float, m: LinkMeans, k: int, corrected: bool = False) -> Real:
@@ -104,10 +105,10 @@ def eq55(mu: float, nu: float, m: LinkMeans, k: int, corrected: bool = False) ->
     b_high, _ = _terms(m.v1, m.v0, plus=corrected)
     fc_factor = _ROOT_2PI * (4 - a_low * b_low + b_low - b_high)
     rx_factor = _ROOT_2PI * (4 - a_low * b_high - b_low + b_high)
-    along_fc = 2 * (k - 1) * mp.sqrt(m.v0) * a_low - (0.5 + m.v0 - nu) * fc_factor / theta_fc
-    along_rx = 2 * (k - 1) * mp.sqrt(m.u0) * b_low * theta_rx - (0.5 + m.u0 - mu) * rx_factor
+    along_fc = 2 * (k - 1) * sqrt(m.v0) * a_low - (0.5 + m.v0 - nu) * fc_factor / theta_fc
+    along_rx = 2 * (k - 1) * sqrt(m.u0) * b_low * theta_rx - (0.5 + m.u0 - mu) * rx_factor
     mixed = 4 * theta_rx * (k * a_high * b_high - 4) ** 2
-    return mixed - a_high * b_low * along_fc * along_rx / mp.sqrt(m.u0 * m.v0)
+    return mixed - a_high * b_low * along_fc * along_rx / sqrt(m.u0 * m.v0)
 
 
 def _where_not_positive(ends: list[float], values: list[Real]) -> list[float] | None:
