@@ -75,13 +75,26 @@ def moments(s, at, k, bits):
     return (samples * weights).sum(axis=-1), (samples * weights**2).sum(axis=-1)
 
 
+def weighted_tails(means, weights, xi):
+    """P(sum < xi) and P(sum >= xi) for Poisson samples `means` [..., sample], by listing every way to stay under."""
+    sums, chances, reached = np.zeros(1), np.ones((1, *means.shape[:-1])), 0
+    for weight, mean in zip(weights, np.moveaxis(means, -1, 0)):
+        if weight > 0:
+            room = np.ceil((xi * (1 - 1e-12) - sums) / weight).astype(int).clip(0)
+            counts = np.arange(room.max(initial=0) + 1).reshape(-1, *[1] * mean.ndim)
+            reached = reached + (chances * stats.poisson.sf(counts - 1, mean)[room]).sum(axis=0)
+            way, count = np.nonzero(counts.ravel() < room[:, None])
+            sums, chances = sums[way] + weight * count, chances[way] * stats.poisson.pmf(counts, mean)[count]
+    return chances.sum(axis=0), reached
+
+
 def decides(s, at, k, bits, xi):
-    """The chances of a "0" and of a "1": eq. (7), or the Gaussian law if the weights are fractions."""
-    mean, variance = moments(s, at, k, bits)
-    if getattr(s, f"{at}_weights") is None:
-        return stats.poisson.cdf(np.ceil(xi) - 1, mean), stats.poisson.sf(np.ceil(xi) - 1, mean)
-    z = (xi - mean) / np.sqrt(variance + 1e-200)
-    return stats.norm.cdf(z), stats.norm.sf(z)
+    """The chances of a "0" and of a "1": eq. (7), or a sum over all counts if the samples have weights."""
+    bits = np.asarray(bits)
+    means = bits @ sample_means(s, at, k)[: bits.shape[-1]][::-1] + getattr(s, f"{at}_noise")
+    if weights := getattr(s, f"{at}_weights"):
+        return weighted_tails(means, weights, xi)
+    return stats.poisson.cdf(np.ceil(xi) - 1, means.sum(-1)), stats.poisson.sf(np.ceil(xi) - 1, means.sum(-1))
 
 
 def patterns(length):

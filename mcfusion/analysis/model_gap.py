@@ -22,12 +22,16 @@ TOLERATED_UNCERTAINTY = 0.05
 
 
 def left_out(network: Network, average: Average, thresholds: Thresholds, errors: Errors) -> Array:
-    """A limit on what the model "molecules" leaves out of each total. Other models claim none."""
+    """A limit on what the model "molecules" leaves out of each total. docs/analysis.md gives the evidence."""
     if not isinstance(network, MoleculeNetwork):
         return np.zeros(thresholds.points)
+    laws = [law for link in network.links for law in link.laws if isinstance(law, MoleculeLaw)]
     independent = average.of(Network(network.s, network.rule, network.links).errors_after, thresholds)
-    sharing = np.log(np.maximum(errors, 1e-300) / np.maximum(independent, 1e-300))
-    return Errors(*(sharing**2 * errors)).total(network.s.p_one)
+    log_errors = np.log(np.maximum(errors, 1e-300))
+    sharing = log_errors - np.log(np.maximum(independent, 1e-300))  # it is right to first order
+    forgetting = 1e-3 * max(law.repeats for law in laws) * -log_errors
+    rounding = 0.01 * any(law.step == 0 for law in laws)
+    return Errors(*((sharing**2 + forgetting + rounding) * errors)).total(network.s.p_one)
 
 
 def _in_quarters(weights: tuple[float, ...] | None) -> Array | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcfusion import limits
 from mcfusion.analysis.fusion import n_out_of_k
+from mcfusion.analysis.histories import EITHER, patterns
 from mcfusion.analysis.outcome import EqualLinks, Errors
 from mcfusion.arrays import Array, blocks
 from mcfusion.detection.thresholds import VoteWeights
@@ -18,65 +19,59 @@ def one_by_one(links: Sequence[EqualLinks]) -> list[Errors]:
     return [by_receiver[receiver] for receiver in sorted(by_receiver)]
 
 
-def outcomes(chances: Sequence[Array], histories: int) -> Array:
-    """The chance of each outcome of independent events, as [outcome, history]. Event i is bit i."""
-    law = np.ones((1, histories))
+def outcomes(chances: Array) -> Array:
+    """From the chances of independent events [event, ...] to that of each outcome. Event i is its bit i.
+
+    >>> outcomes(np.array([0.5, 0.1]))
+    array([0.45, 0.45, 0.05, 0.05])
+    """
+    law = np.ones((1, *chances.shape[1:]))
     for p in chances:
         law = np.concatenate([law * (1 - p), law * p])
     return law
 
 
-def _outcome_sums(weights: Array) -> Array:
-    sums = np.zeros(1)
-    for weight in weights:
-        sums = np.concatenate([sums, sums + weight])
-    return sums
+def _sum_exceeds(limit: Array, weights: Array, chances: Array) -> Array:
+    """The chance that the weights [vote, point] of the wrong votes pass `limit` [point].
 
-
-def _sum_exceeds(limit: float, weights: Array, chances: Array) -> Array:
-    """The chance that the weights of the wrong votes pass `limit`. `chances` is [vote, history].
-
-    Listing 2^K outcomes would be slow, so each half of the votes lists its own, and the halves meet.
+    `chances` is [vote, point, history]. Listing 2^K outcomes would be slow, so each half of the votes lists
+    its own. An outcome on the left then needs one of the `enough` heaviest outcomes on the right.
     """
     half = len(weights) // 2
-    left_sums = _outcome_sums(weights[:half])
-    right_sums = _outcome_sums(weights[half:])
-    largest_first = np.argsort(-right_sums)
-    enough = np.searchsorted(-right_sums[largest_first], left_sums - limit)  # for each outcome on the left
-    result = np.empty(chances.shape[1])
-    for block in blocks(len(result), 2**20 // len(right_sums)):
-        size = len(result[block])
-        left = outcomes(list(chances[:half, block]), size)
-        right = outcomes(list(chances[half:, block]), size)
-        right_tails = np.cumsum(np.vstack([np.zeros(size), right[largest_first]]), axis=0)
-        result[block] = (left * right_tails[enough]).sum(axis=0)
-    return result
+    left_sums, right_sums = (patterns((EITHER,) * len(part)) @ part for part in np.split(weights, [half]))
+    enough = (left_sums[:, None] + right_sums > limit).sum(axis=1)  # [left outcome, point]
+    heaviest_first = np.argsort(-right_sums, axis=0)
+    points = np.arange(len(limit))
+    right_tails = np.cumsum(outcomes(chances[half:])[heaviest_first, points], axis=0)
+    return np.einsum(
+        "oph,oph,op->ph", outcomes(chances[:half]), right_tails[enough - 1, points], 1.0 * (enough > 0)
+    )
 
 
 def weighted_vote(votes: VoteWeights, links: Sequence[EqualLinks]) -> Errors:
     """The errors of the global decision, as [point, history]."""
-    k = len(votes.weights)
-    errors = Errors(*np.empty((2, *links[0].errors.miss.shape)))
+    k, points = votes.weights.shape
+    histories = links[0].errors.miss.shape[1]
+    errors = Errors(*np.empty((2, points, histories)))
     if np.all(votes.weights == votes.weights[0]):
         votes_needed = (np.arange(k + 1)[:, None] * votes.weights[0] < votes.needed).sum(axis=0)
         for n in np.unique(votes_needed):
-            every_point = np.flatnonzero(votes_needed == n)
-            for block in blocks(
-                len(every_point), 2**15 // errors.miss.shape[1]
-            ):  # small enough for the cache
-                points = every_point[block]
-                there = [EqualLinks(group.receivers, group.errors.take(points)) for group in links]
-                errors.miss[points], errors.false_alarm[points] = n_out_of_k(n, there)
+            with_n = np.flatnonzero(votes_needed == n)
+            for block in blocks(len(with_n), 2**15 // histories):  # small enough for the cache
+                some = with_n[block]
+                there = [EqualLinks(group.receivers, group.errors.take(some)) for group in links]
+                errors.miss[some], errors.false_alarm[some] = n_out_of_k(n, there)
         return errors
     if k > limits.WEIGHTED_VOTE_RECEIVERS:
-        most = limits.WEIGHTED_VOTE_RECEIVERS
-        raise ScenarioError(
-            f"a weighted vote is exact for up to {most} unequal votes. Use mc.simulate for more."
-        )
+        mend = f"is exact for up to {limits.WEIGHTED_VOTE_RECEIVERS} unequal votes. Use mc.simulate for more."
+        raise ScenarioError(f"a weighted vote {mend}")
     each = one_by_one(links)
-    for point, (weights, needed) in enumerate(zip(votes.weights.T, votes.needed)):
-        misses = np.array([link.miss[point] for link in each])
-        false_alarms = np.array([link.false_alarm[point] for link in each])
-        errors.miss[point] = _sum_exceeds(weights.sum() - needed, weights, misses)
-        errors.false_alarm[point] = _sum_exceeds(needed, weights, false_alarms)
+    slack = votes.weights.sum(axis=0) - votes.needed
+    columns = 2**21 >> (k + 1) // 2
+    for some in blocks(points, min(columns // histories, 2**24 >> k)):
+        for among in blocks(histories, columns):
+            weights = votes.weights[:, some]
+            misses, false_alarms = np.stack([[side[some, among] for side in link] for link in each], axis=1)
+            errors.miss[some, among] = _sum_exceeds(slack[some], weights, misses)
+            errors.false_alarm[some, among] = _sum_exceeds(votes.needed[some], weights, false_alarms)
     return errors

@@ -1,6 +1,5 @@
 """One molecule, followed through the samples of a symbol: how often is it seen, and by whom?"""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -11,15 +10,13 @@ from mcfusion.channel.model import Hop
 from mcfusion.channel.passive import sphere_probability
 from mcfusion.exceptions import ScenarioError
 
-_MOST_RADII = 600
 _MOST_SIGHTINGS = 2000  # receivers x samples
-_legendre = cache(special.roots_sh_legendre)  # Gauss's nodes and weights on (0, 1)
 
 
 @cache
 def _ball_rule(order: int) -> tuple[Array, Array]:
     """Quadrature nodes [node, 3] and weights in the unit ball."""
-    nodes, weights = _legendre(order)
+    nodes, weights = special.roots_sh_legendre(order)
     r, z, angle = np.meshgrid(nodes, 2 * nodes - 1, np.arange(order) * 2 * np.pi / order, indexing="ij")
     ring = np.sqrt(1 - z**2)
     directions = np.stack([ring * np.cos(angle), ring * np.sin(angle), z], axis=-1)
@@ -82,78 +79,29 @@ def _seen_once_more(future: Array, place: float) -> Array:
     return (1 - part) * np.roll(law, whole, axis=-1) + part * np.roll(law, whole + 1, axis=-1)
 
 
-def _radial_density(start: Array, end: Array, variance: Array) -> Array:
-    """The density of a molecule's distance from a centre, one Gaussian step after it was at `start`."""
-    gaussian = np.exp(-((end - start) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
-    return gaussian * 2 * end**2 / variance * special.exprel(-2 * start * end / variance)
+def one_molecule(hop: Hop, spheres: list[int], lags: list[int], places: Array) -> Array:
+    """The law of what one molecule adds to the count of `spheres`, as [lag, sum], leaving the sum 0 aside.
 
+    A sighting in sample m is worth `places[m]`. Each sighting is a first one, or the next after another:
 
-def _by_distance(hop: Hop, sphere: int, lags: list[int], places: Array, size: int) -> Array | None:
-    """In still fluid only the distance from the centre matters. So work back from the last sample,
-    keeping the law of the sightings still to come at each distance. None if that takes too many distances.
-    """
-    counted = np.flatnonzero(places)
-    times, radius = hop.times[0, counted], hop.radii[sphere]
-    gaps = np.diff(times, prepend=0)
-    finest, widest = np.sqrt(2 * hop.diffusion * np.array([gaps.min(), times[-1] - times[0] + gaps.min()]))
-    distance = np.linalg.norm(hop.centres[sphere])
-    reach = np.clip(distance + 2 * widest, 5 * widest, 35 * widest)
-    inner, outer = (math.ceil(1.6 * length / finest) + 6 for length in (radius, reach))
-    if inner + outer > _MOST_RADII:
-        return None
-    radii = np.append(radius * _legendre(inner)[0], radius + reach * _legendre(outer)[0])
-    widths = np.append(radius * _legendre(inner)[1], reach * _legendre(outer)[1])
+        seen = first + first x again        again = next + next x again
 
-    def moves(start: Array, time: Array) -> Array:
-        return (
-            _radial_density(start, radii, 2 * hop.diffusion * time)
-            * widths
-            * np.exp(-hop.degradation_rate * time)
-        )
-
-    step_over = cache(lambda gap: moves(radii[:, None], gap))
-    future = np.zeros((len(radii), size))
-    for index in reversed(range(len(counted))):
-        future[:inner] = _seen_once_more(future[:inner], places[counted[index]])
-        if index > 0:
-            future = step_over(float(np.float32(gaps[index]))) @ future
-    return moves(distance, hop.times[lags, counted[0], None]) @ future
-
-
-def _by_renewal(hop: Hop, spheres: list[int], lags: list[int], places: Array, size: int) -> Array:
-    """Take each sighting as a fresh start, forgetting where in its sphere the molecule was.
-
-    Every sighting is a first one or follows a previous one, and solving that gives the chances of the
-    *first* and of the *next* sighting. All means and covariances stay exact.
+    Solving for `first` and `next` lets us work back from the last sample. That forgets where in its sphere the
+    molecule was, which leaves every mean and covariance exact, and is all but exact for the rest.
     """
     samples, k = len(places), len(spheres)
+    size = int(np.ceil(places).max() if hop.model.absorbs else np.ceil(places).sum()) + 1
+    seen = hop.chances()[spheres][:, lags].transpose(1, 2, 0)  # [lag, sample, sphere]
+    if hop.model.absorbs:
+        return seen.sum(axis=2) @ [_seen_once_more(np.zeros(size), place) for place in places]
     laws = []
-    for lag, again in zip(lags, seen_again(hop, spheres, lags)):
-        again = again.reshape(samples * k, samples * k)
-        anywhere = np.vstack([hop.chances()[spheres, lag].T.ravel(), again])
-        solved = linalg.solve_triangular(again, anywhere.T, trans="T", unit_diagonal=True).T
-        first, following = np.maximum(solved[0], 0), np.maximum(solved[1:], 0)
-        future = np.zeros((samples * k, size))
+    for chances, again in zip(seen, seen_again(hop, spheres, lags).reshape(len(lags), samples * k, -1)):
+        known = np.vstack([chances.ravel(), again])
+        solved = np.maximum(linalg.solve_triangular(again, known.T, trans="T", unit_diagonal=True).T, 0)
+        first, following = solved[0], solved[1:]
+        future = np.zeros((samples * k, size))  # the law of the sum from each sighting on
         for sample in reversed(range(samples)):
             now = slice(sample * k, (sample + 1) * k)
             future[now] = _seen_once_more(following[now] @ future, places[sample])
         laws.append(first @ future)
     return np.array(laws)
-
-
-def one_molecule(hop: Hop, spheres: list[int], lags: list[int], places: Array) -> tuple[Array, bool]:
-    """The law of what one molecule adds to the count of `spheres`, as [lag, sum], leaving the sum 0 aside.
-
-    A sighting in sample m is worth `places[m]`. Also say whether the law forgets where the molecule was.
-    """
-    worth = np.ceil(places)
-    size = int(worth.max() if hop.model.absorbs else worth.sum()) + 1
-    if hop.model.absorbs:
-        return hop.chances()[spheres][:, lags].sum(axis=0) @ [
-            _seen_once_more(np.zeros(size), p) for p in places
-        ], False
-    if len(spheres) == 1 and not hop.flow.any():
-        laws = _by_distance(hop, spheres[0], lags, places, size)
-        if laws is not None:
-            return laws, False
-    return _by_renewal(hop, spheres, lags, places, size), True

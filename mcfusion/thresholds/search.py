@@ -12,7 +12,7 @@ from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.link import Link, NoisyLink
 from mcfusion.analysis.network import Network
 from mcfusion.analysis.outcome import EqualLinks, Errors
-from mcfusion.analysis.weighted import one_by_one
+from mcfusion.analysis.weighted import one_by_one, outcomes
 from mcfusion.arrays import Array
 from mcfusion.detection.thresholds import Thresholds
 from mcfusion.thresholds.grid import Grid
@@ -41,12 +41,8 @@ class _RememberingLink(Link):
 
 def _vote_patterns(links: Sequence[EqualLinks]) -> Errors:
     """What each pattern of votes would add to each error if it were decided wrongly: [point, pattern, history]."""
-    after_one = after_zero = np.ones_like(links[0].errors.miss[:, None])
-    for link in one_by_one(links):
-        miss, false_alarm = link.miss[:, None], link.false_alarm[:, None]
-        after_one = np.concatenate([after_one * miss, after_one * (1 - miss)], axis=1)
-        after_zero = np.concatenate([after_zero * (1 - false_alarm), after_zero * false_alarm], axis=1)
-    return Errors(after_one, after_zero)
+    misses, false_alarms = np.stack(one_by_one(links), axis=1)
+    return Errors(outcomes(misses)[::-1].swapaxes(0, 1), outcomes(false_alarms).swapaxes(0, 1))
 
 
 class Search:

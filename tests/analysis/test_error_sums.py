@@ -5,6 +5,7 @@ import math
 
 import literal
 import numpy as np
+import pint
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -27,7 +28,7 @@ CHANNELS = {
     "lingering reports": {"report_diffusion": 1e-9, "report_molecules": [4000, 9000, 6500], "fc_samples": 2},
     "weights": {
         "rx_weights": [1.1, 0.9, 0.7, 0, 0.3],
-        "fc_weights": [1.2, 0.5, 0.3, 0.2, 0.1],
+        "fc_weights": [1.2, 0.5, 0.3, 0, 0.7],
         "rx_noise": 0.1,
     },
 }
@@ -49,7 +50,7 @@ def test_unequal_links(keys, average, reporting):
         found = mc.error_probability(s, rule, own(xi_rx), own(xi_fc), average)
         assert_allclose(three(found), literal.error(s, rule, xi_rx, xi_fc, average), rtol=1e-9)
         assert found.uncertainty == 0
-        assert found.model == ("gaussian" if s.rx_weights else "poisson")
+        assert found.model == "poisson"
 
 
 @pytest.mark.parametrize("rule", [1, 2, 3, 4, 5, "chair-varshney"])
@@ -93,10 +94,10 @@ def test_equal_weights_stay_poisson():
     assert_allclose(three(found), literal.error(plain, 2, 3, 3), rtol=1e-9)
 
 
-def test_whole_weights_get_a_continuity_correction():
+def test_the_gaussian_form_of_whole_weights_has_a_continuity_correction():
     s = unequal(1, reporting="perfect", rx_weights=[6, 4, 4, 2, 2])
     (zero, zero_variance), (one, one_variance) = (literal.moments(s, "rx", 0, (1, bit)) for bit in (0, 1))
-    found = mc.error_probability(s, 1, 19, history=[1])  # the sum is even: 18 is a "0" and 20 a "1"
+    found = mc.gaussian_error(s, 1, 19, history=[1])  # the sum is even: 18 is a "0" and 20 a "1"
     assert found.miss == pytest.approx(stats.norm.cdf(19, one, one_variance**0.5), rel=1e-9)
     assert found.false_alarm == pytest.approx(stats.norm.sf(19, zero, zero_variance**0.5), rel=1e-9)
 
@@ -170,7 +171,9 @@ def test_the_order_of_the_receivers_does_not_matter(order, rule):
         ((2, 6), {}, "xi_fc = None: noisy reporting needs"),
         ((2, -1, 3), {}, "xi_rx = -1: a threshold is"),
         ((2, 6, math.nan), {}, "xi_fc = nan"),
-        ((2, math.inf, 3), {}, "xi_rx = inf"),
+        ((2, [6, 7] * pint.Unit("um"), 3), {}, "a plain count"),
+        ((2, 6, 3), {"model": "molecule"}, "Did you mean 'molecules'"),
+        (("sum", 6, mc.per_receiver(2, 3, 4)), {}, "one threshold"),
         ((2, "six", 3), {}, "xi_rx = 'six'"),
         ((2, [], 3), {}, r"xi_rx = \[\]"),
         ((2, [[1, 2], [3]], 3), {}, "a threshold is"),
@@ -194,6 +197,7 @@ def test_bad_arguments_are_refused(arguments, keys, message):
     [
         ({}, (2, 6, 3), "no effect with perfect reporting"),
         ({}, ("soft", mc.per_receiver(6, 6, 6)), "one threshold"),
+        ({}, ("sum", 6), "needs noisy reporting"),
         ({"p_one": 0}, (2, 6, None, "paper"), "Use average='all'"),
         ({"sequence_length": 1}, (2, 6, None, "paper"), "Use average='all'"),
     ],
@@ -207,3 +211,31 @@ def test_too_many_unequal_votes_are_refused():
     s = literal.ring(25, rx_radius=np.linspace(0.02e-6, 0.025e-6, 25), sequence_length=2)
     with pytest.raises(mc.ScenarioError, match="up to 24 unequal votes"):
         mc.error_probability(s, "chair-varshney", 6)
+
+
+@pytest.mark.slow
+def test_any_number_of_equal_votes_is_weighed_in_a_long_sequence():
+    fusion_centre = {
+        "reporting": "noisy",
+        "fc_position": (0, 0, 0),
+        "report_molecules": 8000,
+        "fc_samples": 2,
+    }
+    s = literal.ring(25, sequence_length=17, tx_molecules=2e6, fc_sample_step=1e-4, **fusion_centre)
+    found = mc.error_probability(s, "chair-varshney", 2, 2)
+    run = mc.simulate(s, "chair-varshney", 2, 2, 3000, engine="poisson")
+    assert abs(found.total - run.total) < run.high - run.low
+
+
+@pytest.mark.parametrize("model", ["poisson", "molecules"])
+def test_a_receiver_is_silenced_by_an_endless_threshold_or_by_no_molecules(model):
+    two = mc.error_probability(unequal(2), "or", 7, 3, model=model)
+    for s, xi_rx, xi_fc in [
+        (unequal(), mc.per_receiver(7, 7, math.inf), 3),
+        (unequal(), 7, mc.per_receiver(3, 3, math.inf)),
+        (unequal(report_molecules=[400, 900, 0]), 7, 3),
+    ]:
+        assert_allclose(
+            three(mc.error_probability(s, "or", xi_rx, xi_fc, model=model)), three(two), rtol=1e-9
+        )
+        assert mc.error_probability(s, "and", xi_rx, xi_fc, model=model).false_alarm == 0

@@ -1,20 +1,18 @@
-"""ModelWarning: silent on the paper's systems, and true to size elsewhere."""
+"""ModelWarning: it speaks when real molecules are over 20% from the paper's model, and not within 8%."""
 
 import re
+import warnings
 
-import literal
 import numpy as np
 import pytest
 
 import mcfusion as mc
-from mcfusion.channel.hop import first_hop, report_hops
-from mcfusion.channel.validity import model_problems, variance_ratio
 from mcfusion.paper import baseline_scenario
 
-DENSE = mc.Scenario(
+LINK = mc.Scenario(
     diffusion=5e-9,
     symbol_interval=1.3e-3,
-    sequence_length=2,
+    sequence_length=4,
     tx_molecules=200,
     rx_positions=[(1.5e-6, 0, 0)],
     rx_radius=0.8e-6,
@@ -23,102 +21,82 @@ DENSE = mc.Scenario(
 )
 
 
-def ratio(hop, spheres=(0,)):
-    return variance_ratio(hop, np.array(spheres), hop.exact().chances()[list(spheres)])
+def stated_factor(call):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = call()
+    for warning in caught:
+        if found := re.search(r'about (\S+) times.*model="molecules"', str(warning.message)):
+            assert warning.category is mc.ModelWarning and warning.filename == __file__
+            return result, float(found[1])
+    return result, None
 
 
-def stepped_ratio(s, molecules=150_000):
-    """The same ratio, pooled over the receivers, from Brownian paths. Also its standard error."""
-    rng, step = np.random.default_rng(0), s.rx_sample_step
-    where, alive = np.zeros((molecules, 3)), np.ones(molecules, dtype=bool)
-    total, squares = np.zeros(molecules), np.zeros(molecules)
-    for weight in s.rx_weights or [1] * s.rx_samples:
-        where += rng.normal(np.multiply(s.flow, step), (2 * s.diffusion * step) ** 0.5, where.shape)
-        alive &= rng.random(molecules) < np.exp(-s.degradation_rate * step)
-        seen = alive * sum(
-            np.square(where - centre).sum(axis=1) < s.rx_radius**2 for centre in s.rx_positions
-        )
-        total, squares = total + weight * seen, squares + weight**2 * seen
-    batches = total.reshape(30, -1).var(axis=1, ddof=1) / squares.reshape(30, -1).mean(axis=1)
-    return batches.mean(), batches.std(ddof=1) / 30**0.5
+def test_the_papers_main_systems_raise_none():
+    for s in mc.paper_scenario(), mc.paper_scenario(reporting="perfect"), baseline_scenario():
+        for rule in ("or", "and", "majority"):
+            assert (
+                stated_factor(lambda s=s, rule=rule: mc.optimal_thresholds(s, rule, average="paper"))[1]
+                is None
+            )
 
 
-def test_the_papers_systems_raise_none():
-    systems = [baseline_scenario(), mc.paper_scenario(reporting="perfect")]
-    systems += [mc.paper_scenario(fc_radius=radius) for radius in np.linspace(0.1e-6, 0.25e-6, 7)]
-    for k in range(1, 7):
-        systems.append(mc.paper_scenario(k))
-        for radius in (0.2e-6, 0.2e-6 * (6 / k) ** (1 / 3)):  # Figs. 3 and 7
-            systems.append(mc.paper_scenario(k, reporting="perfect", rx_radius=radius))
-    assert [problem for s in systems for problem in model_problems(s)] == []
-    assert model_problems(mc.paper_scenario(reporting="perfect"), pooled=True) == ()
+FAMILIES = {
+    "denser samples": lambda x: mc.paper_scenario(
+        reporting="perfect", rx_sample_step=100e-6 / x, rx_samples=8
+    ),
+    "rarer errors": lambda x: mc.paper_scenario(reporting="perfect", tx_molecules=8000 * x**2),
+    "the fusion centre": lambda x: mc.paper_scenario(
+        tx_molecules=3e4, report_molecules=500, fc_sample_step=30e-6 / x**2
+    ),
+    "weights": lambda x: mc.paper_scenario(
+        2, reporting="perfect", rx_weights=[3, 2, 1, 1, 1], rx_sample_step=1e-4 / x
+    ),
+    "absorbing": lambda x: mc.paper_scenario(
+        2, reporting="perfect", rx_model="absorbing", tx_molecules=150 * x
+    ),
+}
 
 
-def test_the_true_variances_of_the_papers_counts():
-    s = mc.paper_scenario(rx_model="sphere", report_molecules=667)
-    assert f"{ratio(first_hop(s)) * literal.sample_means(s, 'rx', 0)[0].sum():.2f}" == "11.10"
-    assert f"{ratio(report_hops(s)[0]) * literal.sample_means(s, 'fc', 0)[0].sum():.3f}" == "9.995"
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mcfusion.AccuracyWarning")
+@pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)
+def test_it_follows_the_gap_in_the_error_and_states_it(family):
+    warned = set()
+    for x in np.geomspace(0.8, 8, 7):
+        s = family(x).replace(sequence_length=5)
+        best, stated = stated_factor(lambda s=s: mc.optimal_thresholds(s, "or"))
+        factor = mc.error_probability(s, "or", best.xi_rx, best.xi_fc, model="molecules").total / best.error
+        if stated is None:
+            assert 1 / 1.2 < factor < 1.2
+        else:
+            assert not 1 / 1.08 < factor < 1.08
+            assert stated == pytest.approx(factor, rel=0.05)
+        warned.add(stated is not None)
+    assert warned == {False, True}
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {},
-        {"flow": (8e-3, 2e-3, 0), "degradation_rate": 4000, "rx_samples": 8},
-        {"rx_weights": [3, 1, 0, 2, 1], "rx_samples": 5},
-        {"rx_positions": [(0, 0, 0)], "rx_samples": 1},
-        {"rx_positions": [(0.9e-6, 0, 0), (-0.75e-6, 0, 0)], "rx_samples": 5},
-    ],
-    ids=["dense", "flow and degradation", "weights", "transmitter inside", "pooled"],
-)
-def test_the_warning_states_the_variance_of_brownian_paths(keys):
-    s = DENSE.replace(**keys)
-    expected, standard_error = stepped_ratio(s)
-    with pytest.warns(mc.ModelWarning, match="times the Poisson variance.*mc.simulate") as caught:
-        mc.error_probability(s, "soft", 5)
-    stated = float(re.search(r"has ([\d.]+) times", str(caught[0].message))[1])
-    assert abs(stated - expected) < 4 * standard_error + 0.005
-    assert caught[0].filename == __file__
+def test_it_judges_the_best_of_the_thresholds_asked_for():
+    s = mc.paper_scenario(1, reporting="perfect", tx_molecules=8e4, rx_sample_step=30e-6)
+    assert stated_factor(lambda: mc.error_probability(s, 1, [200, 300]))[1] is None  # both miss nearly always
+    assert stated_factor(lambda: mc.error_probability(s, 1, [200, 55, 300]))[1] > 1.2
 
 
-def test_dense_sampling_of_a_large_near_receiver_is_about_three_times_poisson():
-    assert round(ratio(first_hop(DENSE))) == 3
-
-
-def test_the_variance_warning_starts_at_ten_percent():
-    systems = [DENSE.replace(rx_radius=radius) for radius in np.linspace(0.1e-6, 0.3e-6, 11)]
-    poor = [ratio(first_hop(s)) > 1.1 for s in systems]
-    assert [bool(model_problems(s)) for s in systems] == poor
-    assert set(poor) == {False, True}
-
-
-def test_the_fusion_centre_is_checked_too():
-    with pytest.warns(mc.ModelWarning, match="count at the fusion centre"):
-        mc.error_probability(mc.paper_scenario(fc_radius=0.35e-6, fc_sample_step=10e-6), 2, 7, 3)
-
-
-def test_the_uniform_warning_starts_at_five_percent_and_states_the_size():
-    outcomes = set()
-    for radius in np.linspace(0.2e-6, 0.7e-6, 11):
-        s = DENSE.replace(rx_model="uniform", rx_radius=radius, rx_samples=1, rx_sample_step=40e-6)
-        s = s.replace(symbol_interval=0.01)
-        excess = (
-            literal.uniform(40e-6, 1.5e-6, radius, 5e-9) / literal.sphere(40e-6, 1.5e-6, radius, 5e-9) - 1
-        )
-        outcomes.add(poor := bool(abs(excess) > 0.05))
-        assert [f"off by {excess:+.0%}" in problem for problem in model_problems(s)] == [True] * poor
-    assert outcomes == {False, True}
+def test_it_names_the_uniform_formula_where_that_is_the_cause():
+    s = LINK.replace(rx_model="uniform", rx_samples=1, rx_sample_step=40e-6, tx_molecules=1000)
+    with pytest.warns(mc.ModelWarning, match=r"formula \(2\) is off by"):
+        mc.optimal_thresholds(s)
 
 
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: mc.gaussian_error(DENSE, 1, 30),
-        lambda: mc.error_bound(DENSE, 1, 30),
-        lambda: mc.optimal_thresholds(DENSE),
-        lambda: mc.roc_curve(DENSE),
+        lambda: mc.gaussian_error(LINK, 1, 30),
+        lambda: mc.error_bound(LINK, 1, 30),
+        lambda: mc.optimal_thresholds(LINK),
+        lambda: mc.roc_curve(LINK),
+        lambda: mc.error_probability(LINK.replace(sequence_length=30), "chair-varshney", 30),
     ],
 )
 def test_every_analysis_warns(call):
-    with pytest.warns(mc.ModelWarning):
-        call()
+    assert stated_factor(call)[1] > 1.2

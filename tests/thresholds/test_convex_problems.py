@@ -211,3 +211,22 @@ def test_the_convex_method_refuses_what_the_paper_does_not_cover(s, rule, keys, 
 def test_one_relaxed_threshold_shows_as_a_tuple():
     found = mc.optimal_thresholds(mc.paper_scenario(reporting="perfect"), "or", "convex", "paper")
     assert "relaxed=(8.615,)" in repr(found)
+
+
+@pytest.mark.filterwarnings("ignore::mcfusion.AccuracyWarning")
+def test_a_bound_too_steep_for_the_solver_still_gives_thresholds_in_the_region():
+    s = mc.paper_scenario(
+        1, reporting="perfect", tx_molecules=615339175, sequence_length=5, symbol_interval=0.0304
+    )
+    found = mc.optimal_thresholds(s, "and", "convex", "paper")
+    [(low, high)] = mc.convex_region(s, "and", "paper")
+    assert low < found.xi_rx < high
+    assert found.error == 0
+
+
+@pytest.mark.parametrize("joint", ["no", "", 2, [True]])
+def test_joint_must_be_true_or_false(joint):
+    with pytest.raises(mc.ScenarioError, match="True or False"):
+        mc.error_bound(mc.paper_scenario(), 1, 7, 3, joint=joint)
+    with pytest.raises(mc.ScenarioError, match="True or False"):
+        mc.convex_region(mc.paper_scenario(), 1, joint=joint)

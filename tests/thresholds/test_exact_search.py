@@ -72,10 +72,8 @@ def test_soft_fusion_and_chair_varshney_with_many_votes():
 
 
 def test_weighted_samples_are_searched_in_small_steps():
-    s = unequal(reporting="perfect", rx_weights=[1.1, 0.9, 0.7, 0.5, 0.3])
-    best, fine = mc.optimal_thresholds(s), mc.error_probability(s, 2, np.linspace(0.001, 12, 12_000)).total
-    assert best.model == "gaussian" and "Gaussian approximation" in best.note
-    assert mc.optimal_thresholds(s.replace(rx_weights=[2] * 5)).note == ""
+    s = unequal(reporting="perfect", rx_weights=[1.13, 0.91, 0.74, 0.52, 0.37])
+    best, fine = mc.optimal_thresholds(s), mc.error_probability(s, 2, np.linspace(0.005, 8, 1600)).total
     assert_allclose(best.error, fine.min(), rtol=0.01)
     assert_allclose(at(s, best).total, best.error)
 

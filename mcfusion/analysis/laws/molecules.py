@@ -14,7 +14,7 @@ from mcfusion.analysis.laws.lattice import (
     places_on,
 )
 from mcfusion.analysis.laws.saddlepoint import Sources
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, onto_grid
 from mcfusion.channel.model import Hop
 from mcfusion.channel.sightings import one_molecule
 
@@ -57,12 +57,12 @@ class MoleculeLaw(LatticeLaw):
             step = decimal_step(greatest_sum / _MOST_VALUES)
         places = places_on(step, hop.weights)
         lags = typical_lags(self.release.mean)
-        laws, self.forgetful = one_molecule(hop, spheres, lags, places)  # [lag, value in steps]
+        laws = one_molecule(hop, spheres, lags, places)  # [lag, value in steps]
+        sightings = hop.chances()[spheres][:, lags][..., places > 0].sum()
+        self.repeats = max(sightings / (laws[:, 1:].sum() + 1e-300) - 1, 0)  # for each molecule that is seen
 
-        background = np.zeros(laws.shape[1] + 1)
-        np.add.at(background, places.astype(int), noise * (1 - places % 1))
-        np.add.at(background, places.astype(int) + 1, noise * (places % 1))
-        possible = np.flatnonzero(laws[:, 1:].any(axis=0) | (background[1:-1] > 0)) + 1
+        background = onto_grid(np.full(len(places), noise), places, laws.shape[1] - 1)
+        possible = np.flatnonzero(laws[:, 1:].any(axis=0) | (background[1:] > 0)) + 1
         possible = possible if len(possible) else np.ones(1, dtype=int)
         laws = laws[:, possible]
         old_stream = laws[-1:] * hop.molecules / (self.release.mean[lags[-1]] + 1e-300)

@@ -1,0 +1,87 @@
+"""One molecule's sightings, against two methods that share no code with the package."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mcfusion as mc
+from mcfusion.channel.hop import first_hop
+from mcfusion.channel.sightings import covariances, one_molecule
+
+NEAR = mc.Scenario(
+    diffusion=5e-9,
+    symbol_interval=4e-4,
+    sequence_length=2,
+    tx_molecules=1,
+    rx_positions=[(0.8e-6, 0, 0), (0, 0.8e-6, 0)],
+    rx_radius=[0.5e-6, 0.4e-6],
+    rx_samples=6,
+    rx_sample_step=20e-6,
+)
+CASES = {
+    "still": {},
+    "flow and degradation": {"flow": (8e-3, 2e-3, 0), "degradation_rate": 4000},
+    "weights and uneven times": {"rx_sample_times": [2e-5, 3e-5, 7e-5, 1.5e-4], "rx_weights": [3, 0, 1, 2]},
+    "source inside": {"tx_position": (0.6e-6, 0, 0)},
+}
+
+
+def walked_sums(s, molecules=400_000):
+    """Each Brownian path's weighted sightings in the first symbol, as [molecule, receiver]."""
+    rng = np.random.default_rng(0)
+    times = s.rx_sample_times or s.rx_sample_step * np.arange(1, s.rx_samples + 1)
+    where, alive = np.tile(s.tx_position, (molecules, 1)), np.ones((molecules, 1), dtype=bool)
+    sums = np.zeros((molecules, s.receivers), dtype=int)
+    for step, weight in zip(np.diff(times, prepend=0), s.rx_weights or [1] * len(times)):
+        where += rng.normal(np.multiply(s.flow, step), (2 * s.diffusion * step) ** 0.5, where.shape)
+        alive &= rng.random((molecules, 1)) < np.exp(-s.degradation_rate * step)
+        sums += int(weight) * (
+            alive & (np.linalg.norm(where[:, None] - s.rx_positions, axis=2) < s.rx_radius)
+        )
+    return sums
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", CASES.values(), ids=CASES)
+def test_the_law_and_the_covariance_match_brownian_paths(keys):
+    s = NEAR.replace(**keys)
+    hop, sums = first_hop(s), walked_sums(s)
+    for spheres in [0], [0, 1]:
+        law = one_molecule(hop, spheres, [0], hop.weights)[0]
+        counted = np.bincount(sums[:, spheres].sum(axis=1), minlength=len(law)) / len(sums)
+        # Forgetting where the molecule was moves single terms by a few percent, in so dense a system.
+        assert np.all(abs(law - counted)[1:] < 4 * np.sqrt(law / len(sums))[1:] + 0.04 * law[1:])
+    product = (sums - sums.mean(axis=0)).prod(axis=1)
+    assert abs(covariances(hop, [0])[0, 0, 1] - product.mean()) < 4 * product.std() / len(sums) ** 0.5
+
+
+def by_distance(s):
+    """In still fluid the distance from the centre is a Markov chain. Follow it on a fine grid."""
+    sigma = (2 * s.diffusion * s.rx_sample_step) ** 0.5
+    width = s.rx_radius / 150
+    r = np.arange(width / 2, 12 * sigma * 1.2, width)
+
+    def moves(start):
+        gaussians = np.exp(-((r - start) ** 2) / (2 * sigma**2)) - np.exp(
+            -((r + start) ** 2) / (2 * sigma**2)
+        )
+        return r / start * gaussians * width / (sigma * (2 * np.pi) ** 0.5)
+
+    step, law = moves(r[:, None]), np.zeros((s.rx_samples + 1, len(r)))
+    law[0] = moves(np.linalg.norm(s.rx_positions))
+    for _ in range(s.rx_samples):
+        law = np.where(r < s.rx_radius, np.roll(law, 1, axis=0), law)
+        total = law.sum(axis=1)
+        law = law @ step
+    return total
+
+
+def test_the_law_matches_the_chain_of_distances_down_to_its_rarest_term():
+    s = mc.paper_scenario(
+        1, rx_model="sphere", rx_radius=0.4e-6, rx_sample_step=40e-6, rx_positions=[1e-6, 0, 0]
+    )
+    hop = first_hop(s)
+    law, exact = one_molecule(hop, [0], [0], hop.weights)[0], by_distance(s)
+    assert exact[5] < 1e-4 * exact[1]
+    assert_allclose(law[1:3], exact[1:3], rtol=2e-3)
+    assert_allclose(law[3:], exact[3:], rtol=0.03)
