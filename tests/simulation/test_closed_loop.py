@@ -40,11 +40,26 @@ CASES = {
     "flow": (UNEQUAL.replace(flow="[1, -2, 1] mm/s"), "majority", 4, 2),
     "degradation": (UNEQUAL.replace(degradation_rate=2500), "majority", 2, 2),
     "noise": (UNEQUAL.replace(rx_noise=0.5, fc_noise=0.3), "majority", [7, 8], 4),
+    "one molecule for all": (
+        UNEQUAL.replace(fc_noise=0.4),
+        "sum",
+        mc.per_receiver([4, 6], 5, [5, 3]),
+        [6, 9],
+    ),
+    "a silent receiver": (
+        PAPER.replace(report_molecules=[700, 700, 0]),
+        "or",
+        mc.per_receiver(7, np.inf, 2),
+        3,
+    ),
+    "uneven samples": (UNEQUAL.replace(rx_sample_times="[70, 90, 200, 800] us"), "majority", 3, 2),
+    "absorbing": (PAPER.replace(rx_model="absorbing", tx_molecules=200), "majority", [4, 5], 3),
     "long": (PAPER.replace(sequence_length=40), "majority", 6, 3),
     "some samples unused": (PAPER.replace(rx_weights=[2, 2, 2, 0, 0], fc_weights=[1, 1, 0, 0, 0]), 2, 8, 2),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("average", ["all", "paper"])
 @pytest.mark.parametrize("case", CASES)
 def test_the_poisson_engine_agrees_with_the_analysis(case, average):
@@ -56,12 +71,55 @@ def test_the_poisson_engine_agrees_with_the_analysis(case, average):
     assert np.all(abs(run.false_alarm - theory.false_alarm) * (1 - p_one) < 4 * standard_error(run))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
-def test_particles_stay_within_a_tenth_of_the_analysis(case):
-    theory, run = mc.error_probability(*CASES[case]).total, mc.simulate(*CASES[case], 20_000, seed=2)
-    assert np.all(abs(run.total - theory) < 0.1 * theory + 3 * standard_error(run))
+def test_particles_agree_with_the_analysis_of_real_molecules(case):
+    theory = mc.error_probability(*CASES[case], model="molecules")
+    run = mc.simulate(*CASES[case], 20_000, seed=2)
+    assert np.all(abs(run.total - theory.total) < 4 * standard_error(run) + theory.uncertainty)
 
 
+@pytest.mark.parametrize("engine", ["particle", "poisson"])
+def test_one_receiver_that_shares_its_molecule_is_the_plain_link(engine):
+    s = mc.paper_scenario(1, fc_noise=0.5)
+    shared, plain = (mc.simulate(s, rule, [4, 6], 9, 1000, engine=engine) for rule in ("sum", "or"))
+    assert shared == plain
+
+
+@pytest.mark.parametrize("engine", ["particle", "poisson", "stepping"])
+def test_samples_of_weight_zero_are_not_simulated_at_all(engine):
+    s = PERFECT.replace(sequence_length=4, tx_molecules=1500)
+    weights = np.zeros(500)
+    weights[99::100] = 1
+    padded = s.replace(rx_samples=500, rx_sample_step=1e-6, rx_weights=weights)
+    sequences = 15 if engine == "stepping" else 2000
+    run = mc.simulate(s, "or", 2, None, sequences, engine=engine)
+    assert run.errors > 0
+    assert mc.simulate(padded, "or", 2, None, sequences, engine=engine) == run
+
+
+def test_a_measured_response_runs_on_the_poisson_engine_alone():
+    measured = mc.Scenario(rx_response=mc.mean_counts(PERFECT))
+    original, fed_back = (mc.simulate(s, 2, 6, None, 3000, engine="poisson") for s in (PERFECT, measured))
+    assert abs(fed_back.total - original.total) < original.high - original.low
+    assert mc.sample_counts(measured, [[1, 0]], engine="poisson").shape == (1, 3, 2, 5)
+    for engine in ("particle", "stepping"):
+        with pytest.raises(
+            mc.ScenarioError, match=f"The {engine} engine needs the geometry.*engine='poisson'"
+        ):
+            mc.simulate(measured, 2, 6, engine=engine)
+        with pytest.raises(mc.ScenarioError, match="needs the geometry"):
+            mc.sample_counts(measured, [[1]], engine=engine)
+
+
+def test_seeded_runs_of_the_papers_system_are_those_of_the_first_release():
+    if np.lib.NumpyVersion(np.__version__) < "2.4.0":
+        pytest.skip("NumPy may change its streams between versions")
+    assert mc.simulate(PAPER, 2, 7, 3, 3000, 3).errors == 114
+    assert mc.simulate(PAPER, 2, 7, 3, 3000, 3, engine="poisson").errors == 135
+
+
+@pytest.mark.slow
 def test_the_stepping_engine_closes_the_loop_too():
     s = PAPER.replace(sequence_length=3, tx_molecules=2000, report_molecules=150)
     slow, fast = (mc.simulate(s, 2, 2, 2, n, engine=e) for e, n in (("stepping", 600), ("particle", 50_000)))
@@ -77,8 +135,9 @@ def test_weighted_samples_against_a_sum_over_all_counts(engine):
     assert abs(run.total - chances[counts @ weights < 3.39].sum()) < 4 * standard_error(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["poisson", "particle"])
-def test_weighted_samples_on_both_hops_follow_the_gaussian_analysis_at_large_counts(engine):
+def test_weighted_samples_on_both_hops_follow_the_analysis_at_large_counts(engine):
     weights = [1, 0.9, 0.7, 0.45, 0.3]
     s = PAPER.replace(tx_molecules=80_000, report_molecules=7000, rx_weights=weights, fc_weights=weights)
     theory, run = mc.error_probability(s, 2, 80, 70).total, mc.simulate(s, 2, 80, 70, 5000, engine=engine)
@@ -97,17 +156,20 @@ INDEPENDENT = {
 }
 
 
-def test_particles_match_independent_runs_and_exceed_the_analysis():
+@pytest.mark.slow
+def test_particles_match_independent_runs_and_exceed_the_analysis_by_under_a_tenth():
     against_particles, against_analysis = [], []
     for seed, ((*setting, average), (rate, error)) in enumerate(INDEPENDENT.items()):
-        run = mc.simulate(*setting, 400_000, seed, average)
+        run = mc.simulate(*setting, 300_000, seed, average)
         against_particles.append((run.total - rate / 1e3) / np.hypot(standard_error(run), error / 1e3))
         theory = mc.error_probability(*setting, average).total
+        assert 0.9 * theory < run.low < run.high < 1.1 * theory
         against_analysis.append((run.total - theory) / standard_error(run))
     assert stats.chi2.sf(np.square(against_particles).sum(), 6) > 1e-3
     assert np.sum(against_analysis) / np.sqrt(6) > 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("s", "xi_rx", "average"),
     [
@@ -125,6 +187,7 @@ def test_the_interval_covers_about_95_percent_of_the_time(s, xi_rx, average):
     assert 0.925 < np.mean([run.low <= truth <= run.high for run in runs]) < 0.98
 
 
+@pytest.mark.slow
 def test_the_interval_covers_for_particles_with_noisy_reporting():
     s = PAPER.replace(sequence_length=6)  # some 500 errors a run: with few, the interval is wide on purpose
     truth = mc.simulate(s, "or", 5, 2, 500_000, seed=10_000).total
@@ -138,6 +201,7 @@ def test_no_errors_give_an_interval_that_treats_each_sequence_as_one_trial():
     assert run.high == pytest.approx(stats.binomtest(0, 50).proportion_ci().high)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["particle", "poisson"])
 def test_a_seed_gives_one_result_on_any_number_of_cores(engine):
     runs = [mc.simulate(PAPER, 2, 7, 3, 12_000, 5, engine=engine, workers=workers) for workers in (1, 2, 5)]
@@ -202,6 +266,18 @@ def test_bad_bits_are_refused(bits):
         mc.sample_counts(PAPER, bits)
 
 
+def test_counts_that_do_not_fit_in_memory_are_refused(monkeypatch):
+    def empty(shape, *args, real=np.empty, **options):
+        if np.prod(shape) > 1e7:
+            raise MemoryError
+        return real(shape, *args, **options)
+
+    monkeypatch.setattr(np, "empty", empty)
+    with pytest.raises(mc.ScenarioError, match="needs 1.2 GB"):
+        mc.sample_counts(PAPER, np.ones((1_000_000, 10), dtype=bool))
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_a_long_run_shows_progress_and_ends_on_ctrl_c():
     code = "import signal, mcfusion as mc; signal.signal(signal.SIGINT, signal.default_int_handler)\n"

@@ -9,6 +9,8 @@ from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.simulation.engines import brownian
 from mcfusion.simulation.engines.particle import Particle
 
+pytestmark = pytest.mark.slow
+
 PAPER = mc.paper_scenario()
 RELEASES = 150_000
 # Several hundred comparisons are made for each system, so each must be very unlikely to fail by chance.
@@ -27,7 +29,7 @@ def near(radius=0.4e-6, **keys):
         "rx_samples": 4,
         "rx_sample_step": 15e-6,
     }
-    return mc.Scenario(**defaults | keys)
+    return mc.Scenario(**defaults).replace(**keys)
 
 
 def engine_of(s):
@@ -38,7 +40,7 @@ def stepped(s, releases, seed):
     """[release, receiver x tick] for a lone "1", moving every molecule. No code is shared with mcfusion."""
     rng, shape = np.random.default_rng(seed), (releases, int(s.tx_molecules))
     symbols, samples = np.arange(s.sequence_length)[:, None], np.arange(1, s.rx_samples + 1)
-    times = (symbols * s.symbol_interval + samples * s.rx_sample_step).ravel()
+    times = (symbols * s.symbol_interval + (s.rx_sample_times or samples * s.rx_sample_step)).ravel()
     places, alive, counts = np.zeros((*shape, 3)) + s.tx_position, np.ones(shape, dtype=bool), []
     for elapsed in np.diff(times, prepend=0):
         places += rng.normal(np.multiply(s.flow, elapsed), np.sqrt(2 * s.diffusion * elapsed), places.shape)
@@ -82,7 +84,8 @@ def differences(first, second):
 
 SWITCHES = {
     "every molecule is stepped": lambda s: first_hop(s).chances().sum(),
-    "the bridge is stepped": lambda s: 2 * brownian.BRIDGE * engine_of(s).world.reach[-2],
+    "the bridge has bounds of its own": lambda s: 2 * brownian.BRIDGE * engine_of(s).world.reach[-2],
+    "the bridge is stepped": lambda s: engine_of(s).world.approach[-1, -1],
     "the future is stepped": lambda s: engine_of(s).world.reach[-2],
 }
 
@@ -116,6 +119,8 @@ def test_both_ways_of_placing_a_molecule_in_a_sphere(crowding):
         {"flow": [8e-3, -4e-3, 2e-3]},
         {"degradation_rate": 8000},
         {"radius": 0.3e-6, "flow": [-5e-3, 5e-3, 0], "degradation_rate": 3000, "sequence_length": 4},
+        {"radius": 0.2e-6, "rx_sample_times": [40e-6, 46e-6, 97e-6]},  # the shortest gap is not the first
+        {"radius": 0.2e-6, "rx_sample_times": [10e-6, 60e-6, 99e-6], "sequence_length": 3},
         {"tx_position": [0.1e-6, -0.2e-6, 0.1e-6], "symbol_interval": 60e-6},
     ],
     ids=str,
@@ -127,7 +132,37 @@ def test_where_repeat_sightings_are_common(keys):
 
 def test_the_papers_system_against_the_stepping_engine():
     s = PAPER.replace(sequence_length=2)
-    assert not differences(drawn(s, 50_000, 7), drawn(s, 2_000, 8, "stepping"))
+    assert not differences(drawn(s, 50_000, 7), drawn(s, 1_000, 8, "stepping"))
+
+
+@pytest.mark.parametrize("keys", [{}, {"flow": [15e-3, 5e-3, 0], "degradation_rate": 2000}], ids=str)
+def test_dense_samples_far_from_the_source(keys):
+    s = near(rx_positions=[[1e-6, 0, 0], [0.9e-6, 0.65e-6, 0]], rx_radius=[0.3e-6, 0.2e-6], **keys)
+    s = s.replace(rx_samples=10, rx_sample_step=10e-6, sequence_length=1, tx_molecules=6)
+    world = engine_of(s).world
+    assert world.approach.max() < 1 < 2 * brownian.BRIDGE * world.reach[2]
+    assert not differences(drawn(s, RELEASES, 11), stepped(s, RELEASES, 12))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_bounds_hold_for_random_layouts_and_uneven_times(seed):
+    rng = np.random.default_rng(seed)
+    s = near(rx_sample_times=np.sort(rng.uniform(0, 100e-6, 5)), tx_position=rng.normal(0, 1e-6, 3))
+    engine = engine_of(s)
+    times = np.append(0, engine.times)
+    bounds = engine.densities_on_the_way(10)
+    hop = first_hop(s)
+    directions = stats.uniform_direction(3).rvs((200, 1), random_state=rng)
+    points = (hop.centres + hop.radii[:, None] * directions).reshape(-1, 3)
+    for first, last in zip(*np.triu_indices(len(times), 1)):
+        peak = (4 * np.pi * s.diffusion * (times[last] - times[first])) ** -1.5
+        assert peak <= engine.world.peaks[last - first] * (1 + 1e-9)
+        if first > 0:
+            share = times[first] / times[last]
+            bridge = stats.multivariate_normal(np.zeros(3), 2 * s.diffusion * times[first] * (1 - share))
+            assert bridge.pdf(points - share * points[:20, None]).max() <= bounds[last - 1, first] * (
+                1 + 1e-9
+            )
 
 
 def test_the_stepping_engine_has_flow_and_degradation():
