@@ -31,16 +31,14 @@ def decision_feedback(s: Scenario) -> Callable[[Array], Bits]:
 
     def detector(counts: Array) -> Bits:
         counts = np.asarray(counts)
-        if counts.ndim != 4 or counts.shape[1::2] != (s.receivers, len(weights)):
-            raise refuse(
-                "counts.shape", counts.shape, f"give [sequence, {s.receivers}, symbol, {len(weights)}]."
-            )
+        if counts.ndim != 4 or counts.shape[1::2] != (s.receivers, s.rx_samples):
+            raise refuse("shape", counts.shape, f"give [sequence, {s.receivers}, symbol, {s.rx_samples}].")
         symbols = counts.shape[2]
         means = mean_counts(s if symbols <= s.sequence_length else s.replace(sequence_length=symbols))
         response = means @ weights  # [receiver, lag]
         signal = response[:, 0]
-        one_count = (means[:, 0] + 1e-200) @ weights**2 / ((means[:, 0] + 1e-200) @ weights)
-        needed = signal - one_count * special.logit(s.p_one)
+        multiple = means[:, 0] @ weights**2 / np.maximum(signal, 1e-300)  # variance over mean
+        needed = signal - np.where(signal > 0, multiple, 1) * special.logit(s.p_one)
         sums = np.einsum("skjm,m->skj", counts, weights)
         votes = np.zeros(sums.shape)
         for now in range(symbols):

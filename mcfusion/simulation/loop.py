@@ -1,6 +1,8 @@
 """The closed loop of Section II: random bits, receivers that decide and report, and a fusion centre."""
 
+from collections.abc import Callable
 from contextlib import closing
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -12,39 +14,33 @@ from mcfusion.scenario import Scenario
 from mcfusion.simulation.chunks import Run
 from mcfusion.simulation.decide import FixedThresholds, UserDetector
 from mcfusion.simulation.engines import make_engine
-from mcfusion.simulation.fuse import UserRule, WeightedVote
 from mcfusion.simulation.reporting import NoisyReporting, PerfectReporting, SharedMolecule
 from mcfusion.simulation.tally import Tally, count_errors
 
 BLOCK = 1 << 19  # counts that the fusion centre holds at a time
 
 
+@dataclass
 class Loop:
     """One system with its ways to decide and to fuse, ready to send sequences."""
 
-    def __init__(
-        self,
-        s: Scenario,
-        decide: FixedThresholds | UserDetector,
-        fuse: WeightedVote | UserRule,
-        shares_molecule: bool,
-        average: str,
-        run: Run,
-    ) -> None:
-        self.s = s
-        self.decide = decide
-        self.fuse = fuse
-        self.average = average
-        self.run = run
-        self.first_hop = make_engine(run.engine, first_hop(s), decide.summed, run.stop)
-        engines = [make_engine(run.engine, hop, True, run.stop) for hop in report_hops(s)]
-        reporting = SharedMolecule if shares_molecule else NoisyReporting if s.noisy else PerfectReporting
-        self.report = reporting(engines, decide.rungs)
+    s: Scenario
+    decide: FixedThresholds | UserDetector
+    fuse: Callable[[Array, Array], Bits]
+    shares_molecule: bool
+    average: str
+    run: Run
+
+    def __post_init__(self) -> None:
+        self.first_hop = make_engine(self.run, first_hop(self.s), self.decide.summed)
+        engines = [make_engine(self.run, hop, summed=True) for hop in report_hops(self.s)]
+        noisy = SharedMolecule if self.shares_molecule else NoisyReporting
+        self.report = (noisy if self.s.noisy else PerfectReporting)(engines, self.decide.rungs)
 
     def send(self, chunk: slice) -> Tally:
         """Send one chunk of random sequences from end to end."""
         rng = self.run.stream(chunk.start)
-        report_streams = [self.run.stream(chunk.start, receiver) for receiver in range(self.s.receivers)]
+        report_streams = [self.run.stream(chunk.start, k) for k in range(len(self.report.engines))]
         bits = rng.random((chunk.stop - chunk.start, self.s.sequence_length)) < self.s.p_one
         counts = self.first_hop.receive(rng, bits)
 

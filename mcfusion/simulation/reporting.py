@@ -1,5 +1,7 @@
 """How votes reach the fusion centre. Votes and what is seen of them are [link, rung, sequence, symbol]."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.random import Generator
 
@@ -7,29 +9,30 @@ from mcfusion.arrays import Array
 from mcfusion.simulation.engines.base import Engine, Releases
 
 
+@dataclass
 class PerfectReporting:
-    """The fusion centre sees the votes themselves. Each point finds its own by `rungs` [link, point]."""
+    """The fusion centre sees the votes themselves."""
 
-    def __init__(self, engines: list[Engine], rungs: Array) -> None:
-        self.engines = engines
-        self.rungs = rungs
+    engines: list[Engine]  # of each receiver's hop to the fusion centre
+    rungs: Array  # [link, point]: where each point finds its own in what is seen
 
     def __call__(self, votes: Array, streams: list[Generator], noise: Generator) -> Array:
-        return votes
+        return np.ascontiguousarray(votes, dtype=float)
 
 
 class NoisyReporting(PerfectReporting):
     """Each receiver reports with molecules of its own kind, and the fusion centre counts each kind."""
 
     def __call__(self, votes: Array, streams: list[Generator], noise: Generator) -> Array:
-        return self.add_background(noise, np.array(list(map(report, self.engines, streams, votes))))
-
-    def add_background(self, rng: Generator, seen: Array) -> Array:
+        seen = self.gather(list(map(report, self.engines, streams, votes)))
         links, _, sequences, symbols = seen.shape
         if self.engines[0].hop.noise:
-            background = self.engines[0].background(rng, sequences * links)
+            background = self.engines[0].background(noise, sequences * links)
             seen += background.reshape(sequences, links, symbols).swapaxes(0, 1)[:, None]
         return seen
+
+    def gather(self, reports: list[Array]) -> Array:
+        return np.array(reports)
 
 
 class SharedMolecule(NoisyReporting):
@@ -39,10 +42,8 @@ class SharedMolecule(NoisyReporting):
         self.combinations, combination_of_point = np.unique(rungs, axis=1, return_inverse=True)
         super().__init__(engines, combination_of_point.reshape(1, -1))
 
-    def __call__(self, votes: Array, streams: list[Generator], noise: Generator) -> Array:
-        reports = map(report, self.engines, streams, votes)
-        total = sum(counts[rungs] for counts, rungs in zip(reports, self.combinations))
-        return self.add_background(noise, np.array([total]))
+    def gather(self, reports: list[Array]) -> Array:
+        return np.array([sum(counts[rungs] for counts, rungs in zip(reports, self.combinations))])
 
 
 def report(engine: Engine, rng: Generator, votes: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from mcfusion import limits
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
 from mcfusion.channel.validity import warn_if_model_is_poor
-from mcfusion.detection.average import interval_weights, read_bits
+from mcfusion.detection.average import read_bits
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Threshold, read_thresholds
 from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
@@ -29,10 +30,6 @@ def usable_cores() -> int:
 
 def read_seed(seed: object) -> int:
     return to_whole("seed", seed, 0, 2**128)
-
-
-def read_sequences(sequences: object) -> int:
-    return to_whole("sequences", sequences, 1, 1e15)
 
 
 def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress: bool | None) -> Run:
@@ -81,15 +78,13 @@ def simulate(
         raise refuse("rule", rule, "needs thresholds as xi_rx. With a detector, give N or a function.")
     if callable(rule) and xi_fc is not None:
         raise refuse("xi_fc", xi_fc, "has no effect when the rule is a function. Leave it out.")
-    thresholds = read_thresholds(
-        s, fusion, 0 if callable(xi_rx) else xi_rx, 0 if callable(rule) and s.noisy else xi_fc
-    )
+    xi_fc = 0 if callable(rule) and s.noisy else xi_fc
+    thresholds = read_thresholds(s, fusion, 0 if callable(xi_rx) else xi_rx, xi_fc)
     average = choose("average", average, ("all", "paper"))
-    interval_weights(s, average)
-    sequences = read_sequences(sequences)
+    sequences = to_whole("sequences", sequences, 1, 1e15)
     wanted = math.inf if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
     run = _read_run(s, engine, seed, workers, progress)
-    from mcfusion.simulation.fuse import UserRule, WeightedVote
+    from mcfusion.simulation.fuse import user_rule, weighted_vote
     from mcfusion.simulation.loop import Loop
 
     decide: FixedThresholds | UserDetector
@@ -97,8 +92,9 @@ def simulate(
         decide = UserDetector(s, xi_rx, thresholds.points, amounts=s.noisy or callable(rule))
     else:
         decide = FixedThresholds(s, thresholds.xi_rx, fusion.pools_counts)
+    heard_at = np.ones((1, thresholds.points)) if thresholds.xi_fc is None else thresholds.xi_fc
     votes = fusion.vote_weights(s, thresholds, average)
-    fuse = UserRule(rule) if callable(rule) else WeightedVote(thresholds.xi_fc, votes)
+    fuse = partial(user_rule, rule) if callable(rule) else partial(weighted_vote, heard_at, votes)
     tally = Loop(s, decide, fuse, fusion.shares_molecule, average, run).repeat(sequences, wanted)
 
     if until_errors is not None and tally.errors.min() < wanted:
@@ -136,23 +132,21 @@ def sample_counts(
     require_scenario(s)
     sent = read_bits("bits", bits, dimensions=2)
     size = sent.size * s.receivers * s.rx_samples
-    mend = "Call again with another seed for more."
+    mend = "Split the bits over several calls, each with its own seed."
     if not 0 < size <= limits.RETURNED_COUNTS:
         raise refuse("bits.shape", sent.shape, f"ask for 1 to {limits.RETURNED_COUNTS:,} counts. {mend}")
     s = s.replace(sequence_length=sent.shape[1])
     run = _read_run(s, engine, seed, workers, progress)
     from mcfusion.simulation.engines import make_engine
 
-    hop = make_engine(run.engine, first_hop(s), False, run.stop)
+    drawing = make_engine(run, first_hop(s), summed=False)
     try:
-        counts = np.empty((len(sent), *hop.shape), dtype=np.int64)
+        counts = np.empty((len(sent), *drawing.shape), dtype=np.int64)
     except MemoryError:
-        raise refuse(
-            "bits.shape", sent.shape, f"needs {8e-9 * size:.1f} GB, so ask for fewer. {mend}"
-        ) from None
+        raise refuse("bits.shape", sent.shape, f"needs {8e-9 * size:.1f} GB of memory. {mend}") from None
 
     def fill(chunk: slice) -> None:
-        counts[chunk] = hop.receive(run.stream(chunk.start), sent[chunk])
+        counts[chunk] = drawing.receive(run.stream(chunk.start), sent[chunk])
 
-    list(run.chunks(fill, len(sent), hop.work * s.sequence_length + math.prod(hop.shape)))
+    list(run.chunks(fill, len(sent), drawing.work * s.sequence_length + math.prod(drawing.shape)))
     return counts

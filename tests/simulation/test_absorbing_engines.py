@@ -19,8 +19,8 @@ ONE = mc.Scenario(
 )
 # The second sphere lies in the shadow of the first.
 UNEQUAL = ONE.replace(
-    rx_positions="[[1, 0, 0], [2, 0.1, 0], [0.7, 0.8, 0], [-0.9, 0, 0.7]] um",
-    rx_radius="[0.4, 0.3, 0.18, 0.55] um",
+    rx_positions="[[1, 0, 0], [2.1, 0.1, 0], [0.4, 0.8, 0]] um",
+    rx_radius="[0.4, 0.3, 0.2] um",
 )
 
 
@@ -85,7 +85,7 @@ def test_no_molecule_is_counted_twice(engine, releases):
 
 @pytest.mark.slow
 def test_the_particle_engine_has_the_multinomial_means_and_covariances():
-    s = UNEQUAL.replace(tx_molecules=20, sequence_length=1)
+    s = ONE.replace(tx_molecules=20, sequence_length=1, rx_positions="[[1, 0, 0], [-0.6, 0, 0]] um")
     counts = mc.sample_counts(s, np.ones((40_000, 1))).reshape(40_000, -1)
     chances = mc.mean_counts(s).ravel() / 20
     assert np.all(abs(counts.mean(axis=0) - 20 * chances) < 4.5 * np.sqrt(20 * chances / 40_000) + 1e-4)

@@ -9,7 +9,7 @@ import pytest
 
 import mcfusion as mc
 from mcfusion.channel.hop import first_hop
-from mcfusion.simulation.engines import make_engine
+from mcfusion.simulation.engines.particle import Particle
 
 SOURCE = """
 from mcfusion.simulation.compiler import compiled
@@ -46,7 +46,7 @@ def test_a_cache_file_that_was_cut_short_is_written_again(tmp_path, monkeypatch,
 
 
 def test_a_generator_is_not_leaked():
-    engine = make_engine("particle", first_hop(mc.paper_scenario()), True, np.zeros(1, dtype=bool))
+    engine = Particle(first_hop(mc.paper_scenario()), True, np.zeros(1, dtype=bool))
     rng = np.random.default_rng(0)
     engine.receive(rng, np.ones((1, 10)))  # compiling may hold on to its arguments for a while
     before = sys.getrefcount(rng), sys.getrefcount(rng.bit_generator)

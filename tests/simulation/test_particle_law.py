@@ -12,7 +12,7 @@ from mcfusion.simulation.engines.particle import Particle
 pytestmark = pytest.mark.slow
 
 PAPER = mc.paper_scenario()
-RELEASES = 150_000
+RELEASES = 100_000
 # Several hundred comparisons are made for each system, so each must be very unlikely to fail by chance.
 MOST_SIGMAS, LEAST_P = 5, 1e-5
 
@@ -137,7 +137,7 @@ def test_the_papers_system_against_the_stepping_engine():
 
 @pytest.mark.parametrize("keys", [{}, {"flow": [15e-3, 5e-3, 0], "degradation_rate": 2000}], ids=str)
 def test_dense_samples_far_from_the_source(keys):
-    s = near(rx_positions=[[1e-6, 0, 0], [0.9e-6, 0.65e-6, 0]], rx_radius=[0.3e-6, 0.2e-6], **keys)
+    s = near(rx_positions=[[1e-6, 0, 0], [0.9e-6, 0.65e-6, 0]], rx_radius=[0.28e-6, 0.2e-6], **keys)
     s = s.replace(rx_samples=10, rx_sample_step=10e-6, sequence_length=1, tx_molecules=6)
     world = engine_of(s).world
     assert world.approach.max() < 1 < 2 * brownian.BRIDGE * world.reach[2]

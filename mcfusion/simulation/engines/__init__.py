@@ -1,7 +1,7 @@
 """Engines turn releases into counts on one hop. Molecules of a new kind need one line in `ENGINES`."""
 
-from mcfusion.arrays import Array
 from mcfusion.channel.model import Hop
+from mcfusion.simulation.chunks import Run
 from mcfusion.simulation.engines.absorbing import Multinomial, WalkOnSpheres
 from mcfusion.simulation.engines.base import Engine
 from mcfusion.simulation.engines.particle import Particle
@@ -14,7 +14,6 @@ ENGINES: dict[str, dict[str, type[Engine]]] = {
 }
 
 
-def make_engine(name: str, hop: Hop, summed: bool, stop: Array) -> Engine:
-    """The engine that `name` means for this hop's receivers."""
-    kind = "absorbing" if hop.model.absorbs else "passive"
-    return ENGINES[kind][name](hop, summed, stop)
+def make_engine(run: Run, hop: Hop, summed: bool) -> Engine:
+    """The engine that the run's choice means for this hop's receivers."""
+    return ENGINES["absorbing" if hop.model.absorbs else "passive"][run.engine](hop, summed, run.stop)

@@ -30,7 +30,9 @@ class Particle(Engine):
         self.share = min(chances.sum(), 1.0) if chances.sum() > 1e-200 else 0.0  # of the molecules, proposed
         self.steps_every_molecule = chances.sum() > 1 and not hop.model.absorbs
         dense = self.steps_every_molecule or another[-1] == 1
-        self.work = hop.molecules * self.share * (self.times.size if dense else 1)
+        approach = volumes[-1] * self.densities_on_the_way(1000 if dense else 1).cumsum(axis=1)
+        steps = self.times.size if self.steps_every_molecule or approach.max() > 1 else 10 if dense else 1
+        self.work = hop.molecules * self.share * steps
 
         lag, sample, sphere = np.indices((self.symbols, self.samples, self.spheres)).reshape(3, -1)
         cells = np.ravel_multi_index((sphere, lag, sample * (not self.summed)), self.shape)
@@ -43,7 +45,7 @@ class Particle(Engine):
             times=np.append(self.times, 0),
             peaks=peaks,
             reach=reach,
-            approach=volumes[-1] * self.densities_on_the_way(1000 if dense else 1).cumsum(axis=1),
+            approach=approach,
             proposals=make_law(masses[:0] if self.steps_every_molecule else masses),
             usual=self.binomial_law(),
             cells=cells.astype(np.uint32),
@@ -72,11 +74,9 @@ class Particle(Engine):
         share = times[tick] / times[last]
         variance = 2 * self.hop.diffusion * share * (times[last] - times[tick])
         distances = np.linalg.norm(self.hop.centres, axis=1)
-        short_by = (distances - self.hop.radii).min() - share * (distances + self.hop.radii).max()
+        short_by = np.maximum(min(distances - self.hop.radii) - share * max(distances + self.hop.radii), 0)
         bounds = np.zeros((len(times), len(times)))
-        bounds[last, tick + 1] = (
-            np.exp(-(short_by.clip(0) ** 2) / (2 * variance)) / (2 * np.pi * variance) ** 1.5
-        )
+        bounds[last, tick + 1] = np.exp(-(short_by**2) / (2 * variance)) / (2 * np.pi * variance) ** 1.5
         return bounds
 
     def binomial_law(self) -> brownian.Law:
