@@ -66,4 +66,4 @@ def read_returned(what: str, result: ArrayLike, shape: tuple[int, ...], largest:
     if not legal.all():
         wanted = "0 or 1" if largest is None else f"a vote or an amount from 0 to {largest:.3g}"
         raise ScenarioError(f"{what}, each {wanted}. It returned {array[~legal][0]:g}.")
-    return array
+    return array.astype(bool if largest is None else float)

@@ -21,7 +21,7 @@ def weighted_vote(xi_fc: Array, votes: VoteWeights, seen: Array, rungs: Array) -
             weight = votes.weights[link, point]
             for symbol in range(len(score)):
                 score[symbol] += weight if counts[symbol] >= threshold else 0.0
-        decided[point] = score >= votes.needed[point]
+        np.greater_equal(score, votes.needed[point], decided[point])
     return decided.reshape(points, *seen.shape[2:])
 
 
@@ -29,6 +29,6 @@ def user_rule(function: Function, seen: Array, rungs: Array) -> Bits:
     """A user's function of seen [sequence, receiver, symbol]. It is called once for each point."""
     decided = []
     for rung_of_link in rungs.T:
-        bits = function(seen[np.arange(len(seen)), rung_of_link].swapaxes(0, 1))
+        bits = function(seen[np.arange(len(seen)), rung_of_link].swapaxes(0, 1).astype(float))
         decided.append(read_returned("The rule must return [sequence, symbol]", bits, seen.shape[2:], None))
-    return np.array(decided, dtype=bool)
+    return np.array(decided)

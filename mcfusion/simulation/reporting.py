@@ -17,22 +17,25 @@ class PerfectReporting:
     rungs: Array  # [link, point]: where each point finds its own in what is seen
 
     def __call__(self, votes: Array, streams: list[Generator], noise: Generator) -> Array:
-        return np.ascontiguousarray(votes, dtype=float)
+        return np.ascontiguousarray(votes)
 
 
 class NoisyReporting(PerfectReporting):
     """Each receiver reports with molecules of its own kind, and the fusion centre counts each kind."""
 
     def __call__(self, votes: Array, streams: list[Generator], noise: Generator) -> Array:
-        seen = self.gather(list(map(report, self.engines, streams, votes)))
+        seen = self.gather(votes, streams)
         links, _, sequences, symbols = seen.shape
         if self.engines[0].hop.noise:
             background = self.engines[0].background(noise, sequences * links)
             seen += background.reshape(sequences, links, symbols).swapaxes(0, 1)[:, None]
         return seen
 
-    def gather(self, reports: list[Array]) -> Array:
-        return np.array(reports)
+    def gather(self, votes: Array, streams: list[Generator]) -> Array:
+        seen = np.empty(votes.shape)
+        for link, engine in enumerate(self.engines):
+            seen[link] = report(engine, streams[link], votes[link])
+        return seen
 
 
 class SharedMolecule(NoisyReporting):
@@ -42,8 +45,9 @@ class SharedMolecule(NoisyReporting):
         self.combinations, combination_of_point = np.unique(rungs, axis=1, return_inverse=True)
         super().__init__(engines, combination_of_point.reshape(1, -1))
 
-    def gather(self, reports: list[Array]) -> Array:
-        return np.array([sum(counts[rungs] for counts, rungs in zip(reports, self.combinations))])
+    def gather(self, votes: Array, streams: list[Generator]) -> Array:
+        each = super().gather(votes, streams)
+        return np.array([sum(counts[rungs] for counts, rungs in zip(each, self.combinations))])
 
 
 def report(engine: Engine, rng: Generator, votes: Array) -> Array:

@@ -20,7 +20,6 @@ from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import to_whole
 from mcfusion.simulation.chunks import Run
 from mcfusion.simulation.decide import FixedThresholds, Function, UserDetector
-from mcfusion.simulation.tally import rate
 
 
 def usable_cores() -> int:
@@ -86,6 +85,7 @@ def simulate(
     run = _read_run(s, engine, seed, workers, progress)
     from mcfusion.simulation.fuse import user_rule, weighted_vote
     from mcfusion.simulation.loop import Loop
+    from mcfusion.simulation.tally import rate
 
     decide: FixedThresholds | UserDetector
     if callable(xi_rx):
@@ -98,7 +98,7 @@ def simulate(
     tally = Loop(s, decide, fuse, fusion.shares_molecule, average, run).repeat(sequences, wanted)
 
     if until_errors is not None and tally.errors.min() < wanted:
-        found = f"Only {tally.errors.min()} of {wanted} errors came in {sequences:,} sequences."
+        found = f"Only {tally.errors.min():.0f} of {wanted} errors came in {sequences:,} sequences."
         warn(f"{found} Raise `sequences`.", AccuracyWarning)
     low, high = tally.interval()
     return SimulatedError(
@@ -107,8 +107,8 @@ def simulate(
         false_alarm=thresholds.shaped(rate(tally.x - tally.missed, tally.zeros)),
         low=thresholds.shaped(low),
         high=thresholds.shaped(high),
-        errors=thresholds.shaped(tally.errors),
-        sequences=int(tally.sequences),
+        errors=thresholds.shaped(tally.errors.astype(int)),
+        sequences=tally.sequences,
     )
 
 

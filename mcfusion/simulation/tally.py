@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcfusion.arrays import Array, Bits
+from mcfusion.simulation.compiler import compiled
 
 
 class Tally(NamedTuple):
@@ -56,20 +57,23 @@ def rate(wrong: Array, sent: float) -> Array:
     return np.clip(wrong / sent, 0, 1) if sent else np.full(len(wrong), np.nan)
 
 
+@compiled
 def count_errors(bits: Bits, decided: Bits, worth: Array) -> Tally:
     """Compare `decided` [point, sequence, symbol] with `bits`. Each symbol counts for its `worth`."""
-    wrong = (decided != bits) & (worth > 0)
-    w = np.einsum("sj->s", worth)
-    x = np.einsum("psj,sj->ps", wrong, worth)
-    return Tally(
-        sequences=len(bits),
-        w=w.sum(),
-        ww=np.square(w).sum(),
-        ones=(worth * bits).sum(),
-        zeros=(worth * ~bits).sum(),
-        x=x.sum(axis=1),
-        xx=np.square(x).sum(axis=1),
-        xw=(x * w).sum(axis=1),
-        missed=np.einsum("psj,sj->p", wrong, worth * bits),
-        errors=wrong.sum(axis=(1, 2)),
-    )
+    x, xx, xw, missed, errors = np.zeros((5, len(decided)))
+    w = worth.sum(axis=1)
+    for point, sequence in np.ndindex(decided.shape[:2]):
+        wrong = wrong_ones = number = 0.0
+        for symbol in range(bits.shape[1]):
+            cost = worth[sequence, symbol] * (decided[point, sequence, symbol] != bits[sequence, symbol])
+            wrong += cost
+            wrong_ones += cost * bits[sequence, symbol]
+            number += cost > 0
+        x[point] += wrong
+        xx[point] += wrong**2
+        xw[point] += wrong * w[sequence]
+        missed[point] += wrong_ones
+        errors[point] += number
+    ones = (worth * bits).sum()
+    zeros = (worth * ~bits).sum()
+    return Tally(len(bits), w.sum(), (w * w).sum(), ones, zeros, x, xx, xw, missed, errors)

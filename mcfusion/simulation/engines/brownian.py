@@ -64,7 +64,10 @@ def _draw(rng: Rng, law: Law) -> int:
 
 @inlined
 def _first_above(values: Array, level: float) -> int:
-    return min(np.searchsorted(values, level, side="right").item(), len(values) - 1)
+    for index in range(len(values)):  # the answer is mostly early, so bisection would be slower
+        if values[index] > level:
+            break
+    return index
 
 
 @inlined
@@ -250,11 +253,13 @@ def release(rng: Rng, world: World, proposed: Array, rows: Array, out: Array, st
     """Propose `proposed` [sequence, symbol] molecules, and count them into those `rows` of `out`."""
     symbols = rows.shape[1]
     sightings = len(world.cells)
+    ticks_per_symbol = len(world.times[:-1]) // symbols
+    cells_per_symbol = out.shape[1] // len(world.spheres) // symbols
     for sequence, symbol in np.ndindex(rows.shape):
         number = proposed[sequence, symbol].item()
-        counts = out[rows[sequence, symbol], symbol * (out.shape[1] // len(world.spheres) // symbols) :]
-        in_time = (symbols - symbol) * (sightings // symbols)  # later sightings fall after the sequence
-        horizon = in_time // len(world.spheres)
+        counts = out[rows[sequence, symbol], symbol * cells_per_symbol :]
+        horizon = (symbols - symbol) * ticks_per_symbol  # later ticks fall after the sequence
+        in_time = horizon * len(world.spheres)
         for _ in range(_draw(rng, world.usual) if number == USUAL else number):
             if stop[0]:
                 return
