@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion.analysis.average import Average
+from mcfusion.analysis.laws.molecules import MoleculeLaw
 from mcfusion.analysis.molecules import MoleculeNetwork, molecule_network
 from mcfusion.analysis.network import Network, network_of
 from mcfusion.analysis.outcome import Errors
