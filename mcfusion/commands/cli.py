@@ -75,7 +75,7 @@ def _run(argv: list[str]) -> bool:
         plan = make_plan(args.file, args.vary, args.notebook, options, args.timeout)
         return run_sweep(plan, args.out, args.workers, args.scheduler)
     if args.command == "html":
-        from mcfusion.commands.pages import export_pages
+        from mcfusion.commands.pages.book import export_pages
 
         export_pages(args.out)
     else:

@@ -1,6 +1,5 @@
 """`mcfusion figures`: run the notebooks that write the paper's figures and tables, for any system."""
 
-import re
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -8,14 +7,20 @@ from pathlib import Path
 from tqdm import tqdm
 
 from mcfusion.commands.execution.runner import Job, run_locally
-from mcfusion.commands.notebooks import notebook_folder, read_notebook
+from mcfusion.commands.notebooks import read_notebook
 from mcfusion.display.report import SYSTEM_NAMES, Study, read_system
 from mcfusion.exceptions import refuse, suggest
 from mcfusion.scenario.units import to_whole
 from mcfusion.storage import write_files
 
 _OPTIONS = ("sequences", "seed")
-_ITEM = r"(fig\d+|table\d+|scorecard)"  # how the name of a saved file starts
+# How the names of each notebook's files start. The slowest come first, so that no core is idle at the end.
+SAVED_BY = {
+    "08": {"fig4", "fig5", "fig6", "table3"},
+    "07": {"fig2", "fig3", "fig7"},
+    "10": {"scorecard"},
+    "01": {"fig1"},
+}
 
 
 def _read_settings(settings: list[str]) -> dict[str, str]:
@@ -31,48 +36,45 @@ def _read_settings(settings: list[str]) -> dict[str, str]:
     return values
 
 
+def _read_only(only: str | None, is_paper: bool) -> set[str]:
+    """The figures and tables to make. The scorecard is only for the paper's system."""
+    possible = set().union(*SAVED_BY.values())
+    if not is_paper:
+        possible.remove("scorecard")
+    items = possible if only is None else only.lower().replace(" ", "").split(",")
+    wanted = {f"fig{item}" if item.isdigit() else item for item in items}
+    if wanted - possible:
+        raise refuse("--only", only, f"for this system, choose among {', '.join(sorted(possible))}.")
+    return wanted
+
+
 def make_figures(out: Path | None, scenario: str, settings: list[str], only: str | None) -> bool:
-    """Run each numbered notebook that takes `out_dir`, and say whether all of them succeeded."""
+    """Run the notebooks that draw what is wanted, and say whether all of them succeeded."""
     values = _read_settings(settings)
     study = Study(read_system({"scenario": scenario, **values}))
     changes: dict[str, object] = {k: to_whole(k, values[k], 0, 1e15) for k in _OPTIONS if k in values}
     if not study.is_paper:
         changes |= {"scenario": study.system.to_dict(), "receivers": None}
     out = out or Path("my-figures" if changes else "figures")
-
-    saves = {}  # the figures and tables of each notebook, going by the file names in its code
-    jobs = {}
-    for notebook in map(read_notebook, sorted(notebook_folder().glob("[0-9]*.ipynb"))):
-        if "out_dir" in notebook.parameters and (study.is_paper or not notebook.paper_only):
-            saves[notebook.path.name] = set(re.findall(f'"{_ITEM}', "\n".join(notebook.code)))
-            # Each writes into its own working folder, so a failed one leaves the old figures as they are.
-            jobs[notebook.path.name] = Job(notebook.data, notebook.take({"out_dir": ".", **changes}))
-    wanted = set().union(*saves.values())
-    if only is not None:
-        asked = {
-            f"fig{item}" if item.isdigit() else item for item in only.lower().replace(" ", "").split(",")
-        }
-        if asked - wanted:
-            raise refuse("--only", only, f"for this system, choose among {', '.join(sorted(wanted))}.")
-        wanted = asked
-    # The more a notebook saves, the longer it takes. Starting with those leaves no core idle at the end.
-    order = sorted(jobs, key=lambda name: -len(saves[name]))
-    jobs = {name: jobs[name] for name in order if only is None or saves[name] & wanted}
+    wanted = _read_only(only, study.is_paper)
+    # Each writes into its own working folder, so a failed one leaves the old figures as they are.
+    notebooks = {number: read_notebook(number) for number in SAVED_BY if SAVED_BY[number] & wanted}
+    jobs = {number: Job(nb.data, nb.take({"out_dir": ".", **changes})) for number, nb in notebooks.items()}
 
     out.mkdir(parents=True, exist_ok=True)
     written: list[str] = []
-    failed = 0
+    failed = False
     with closing(run_locally(jobs)) as outcomes:
-        for name, outcome in tqdm(outcomes, total=len(jobs), unit="notebook"):
+        for number, outcome in tqdm(outcomes, total=len(jobs), unit="notebook"):
             if outcome.error:
-                tqdm.write(f"{name} failed: {outcome.error}", sys.stderr)
-                failed += 1
+                tqdm.write(f"{notebooks[number].path.name} failed: {outcome.error}", sys.stderr)
+                wanted -= SAVED_BY[number]
+                failed = True
                 continue
-            kept = [file for file in outcome.files if only is None or file.startswith(tuple(wanted))]
-            write_files(out, {file: outcome.files[file] for file in kept})
+            kept = {file: data for file, data in outcome.files.items() if file.startswith(tuple(wanted))}
+            write_files(out, kept)
             written += kept
     print(f"Wrote {len(written)} files to {out}.")
-    if missing := ", ".join(sorted(wanted - set(re.findall(_ITEM, " ".join(written))))):
-        reason = "A notebook failed." if failed else "They do not apply to this system."
-        print(f"Not made: {missing}. {reason} Older files of theirs are kept.", file=sys.stderr)
+    if missing := ", ".join(sorted(item for item in wanted if item not in " ".join(written))):
+        print(f"Not made: {missing}. They do not apply to this system. Older files stay.", file=sys.stderr)
     return not failed and bool(written)

@@ -40,7 +40,11 @@ def notebook_folder() -> Path:
     return package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
 
 
-def read_notebook(path: Path) -> Notebook:
+def read_notebook(which: str) -> Notebook:
+    """A shipped notebook by its number, or any other by its path."""
+    path = Path(which).expanduser()
+    if which.isdigit():
+        path = next(notebook_folder().glob(f"{which:0>2}_*.ipynb"), path)
     try:
         node = nbformat.reads(path.read_text(encoding="utf-8"), as_version=4)
         cells = [cell for cell in node.cells if cell.cell_type == "code"]

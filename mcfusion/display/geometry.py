@@ -76,7 +76,7 @@ def draw_geometry(s: Scenario) -> Figure:
 def device_table(s: Scenario) -> pd.DataFrame:
     """The numbers behind `draw_geometry`, as in Table II."""
     names = s.rx_names or [f"RX{k + 1}" for k in range(s.receivers)]
-    rows = [("TX", *s.tx_position, 0)]
+    rows = [("TX", *s.tx_position, 0.0)]
     rows += [(name, *centre, r) for name, centre, r in zip(names, s.rx_positions, first_hop(s).radii)]
     rows += [("FC", *s.fc_position, s.fc_radius)] if s.noisy else []
     table = pd.DataFrame(rows, columns=["device", "x_um", "y_um", "z_um", "radius_um"])

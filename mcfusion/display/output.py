@@ -19,12 +19,12 @@ Folder = str | os.PathLike[str] | None
 
 
 @contextmanager
-def unless_refused(part: str) -> Iterator[None]:
+def unless_refused(part: str = "This part") -> Iterator[None]:
     """Run a part of a notebook that does not apply to every system, or else say why it is left out."""
     try:
         yield
     except ScenarioError as refusal:
-        reason = str(refusal).split(": ", 1)[-1]
+        reason = str(refusal).removeprefix("method = 'convex': ")  # the reader chose no method
         print(f"{part} is left out: {reason}")
 
 

@@ -1,7 +1,6 @@
 """One short transmission from end to end (notebook 00), and two remarks that the early notebooks share."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +10,11 @@ from matplotlib.ticker import MaxNLocator
 
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, mean_counts, report_hops
+from mcfusion.display.output import unless_refused
 from mcfusion.display.style import INK, INTERFERENCE, SIGNAL, panels
-from mcfusion.exceptions import ScenarioError
 from mcfusion.scenario import Scenario
+
+skip_if_refused = unless_refused
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,15 +112,6 @@ def say_if_links_differ(s: Scenario) -> None:
     if s.rx_weights or s.fc_weights or not all(np.allclose(each, each[0], rtol=1e-3) for each in means):
         print("This system has unequal links or weighted samples. Work by hand takes K copies of the first")
         print("link, with no weights. mcfusion's numbers are for the system as it is, so they differ.")
-
-
-@contextmanager
-def skip_if_refused() -> Iterator[None]:
-    """Leave out a part that does not apply to a system, and say why."""
-    try:
-        yield
-    except ScenarioError as error:
-        print(f"Skipped for this system. {error}")
 
 
 def means_after_two_ones(s: Scenario, at: str = "rx", share: float = 1) -> tuple[float, float]:

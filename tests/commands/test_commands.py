@@ -7,37 +7,8 @@ import pytest
 from command_tools import ROOT, run, snapshot, write_notebook
 
 import mcfusion
-from mcfusion.commands import figures
+from mcfusion.commands import figures, notebooks
 from mcfusion.storage import write_files
-
-
-@pytest.mark.slow
-def test_figures_keeps_only_what_a_successful_notebook_wrote(tmp_path, monkeypatch, capsys):
-    source, out = tmp_path / "notebooks", tmp_path / "out {x}"
-    source.mkdir()
-    monkeypatch.setattr(figures, "notebook_folder", lambda: source)
-    write = "open(f'{out_dir}/%s', 'w').write('new')"
-    notebooks = {
-        "01_good": [write % "good.csv"],
-        "02_bad": [write % "bad.csv", "1 / 0"],
-        "04_quits": [write % "quits.csv", "raise SystemExit(0)", "pass"],
-        "unnumbered": [write % "unnumbered.csv"],
-    }
-    for name, cells in notebooks.items():
-        write_notebook(source / f"{name}.ipynb", *cells, parameters="out_dir = None  # a=b")
-    write_notebook(source / "05_no_figures.ipynb", "1 / 0")
-    write_files(out, {"good.csv": b"old", "bad.csv": b"old"})
-    assert run("figures", "--out", out) == 1
-    assert snapshot(out) == {out / "good.csv": b"new", out / "bad.csv": b"old"}
-    shown = capsys.readouterr()
-    assert "02_bad.ipynb failed: cell 3 (1 / 0): ZeroDivisionError: division by zero" in shown.err
-    assert "04_quits.ipynb failed: cell 3" in shown.err
-
-    for path in source.glob("0[234]*"):
-        path.unlink()
-    monkeypatch.chdir(tmp_path)
-    assert run("figures") == 0
-    assert (tmp_path / "figures/good.csv").read_text() == "new"
 
 
 def test_no_file_is_replaced_unless_all_can_be_written(tmp_path):
@@ -70,20 +41,40 @@ def tiny_figures(tmp_path, monkeypatch):
     """Stand-ins for the shipped notebooks, which write the size of their system to each file."""
     source = tmp_path / "notebooks"
     source.mkdir()
-    monkeypatch.setattr(figures, "notebook_folder", lambda: source)
+    monkeypatch.setattr(notebooks, "notebook_folder", lambda: source)
     monkeypatch.chdir(tmp_path)
     read = "import pathlib, mcfusion.display\ns = mcfusion.display.read_parameters(globals()%s).system"
     write = 'pathlib.Path(out_dir, "%s.csv").write_text(f"{s.receivers} {s.tx_molecules:g} {seed}")'
-    notebooks = {
-        "07_a": [read % "", write % "fig2_a", write % "fig3_b"],
-        "08_b": [read % "", write % "table3", "if s.noisy: " + write % "fig4_c"],
-        "10_c": [read % ", paper_only=True", write % "scorecard"],
+    stand_ins = {
+        "01_a": [read % ""],
+        "07_b": [read % "", write % "fig2_a", write % "fig3_b", "1 / (seed - 7)"],
+        "08_c": [read % "", write % "table3", "if s.noisy: " + write % "fig4_c"],
+        "10_d": [read % ", paper_only=True", write % "scorecard", "if seed: raise SystemExit(0)"],
+        "16_not_the_papers": [read % "", write % "fig3_absorbing"],
     }
-    for name, cells in notebooks.items():
-        write_notebook(
-            source / f"{name}.ipynb", *cells, parameters="out_dir = None\nscenario = None\nseed = 0"
-        )
+    parameters = "out_dir = None  # a=b\nscenario = None\nseed = 0"
+    for name, cells in stand_ins.items():
+        write_notebook(source / f"{name}.ipynb", *cells, parameters=parameters)
     return lambda folder: {path.stem: path.read_text() for path in (tmp_path / folder).iterdir()}
+
+
+def test_the_command_knows_each_of_the_committed_figures():
+    starts = {path.stem.partition("_")[0] for path in (ROOT / "figures").iterdir()}
+    assert starts == set().union(*figures.SAVED_BY.values())
+    for number, items in figures.SAVED_BY.items():
+        code = "\n".join(notebooks.read_notebook(number).code)
+        assert [item for item in items if f'out_dir, "{item}' not in code] == []
+
+
+@pytest.mark.slow
+def test_figures_keeps_only_what_a_successful_notebook_wrote(tiny_figures, tmp_path, capsys):
+    write_files(tmp_path / "out {x}", {"fig2_a.csv": b"old", "table3.csv": b"old"})
+    assert run("figures", "--set", "seed=7", "--only", "2,table3,scorecard", "--out", "out {x}") == 1
+    assert tiny_figures("out {x}") == {"fig2_a": "old", "table3": "3 8000 7"}
+    shown = capsys.readouterr().err
+    assert "07_b.ipynb failed: cell 5 (1 / (seed - 7)): ZeroDivisionError: division by zero" in shown
+    assert "10_d.ipynb failed: cell 4" in shown
+    assert "do not apply" not in shown
 
 
 @pytest.mark.slow
@@ -98,7 +89,7 @@ def test_another_systems_figures_leave_the_papers_alone(tiny_figures, capsys):
     link = ROOT / "examples/one_link.yaml"
     assert run("figures", "--scenario", link, "--set", "tx_molecules=1e4", "--out", "link") == 0
     assert tiny_figures("link") == dict.fromkeys(["fig2_a", "fig3_b", "table3"], "1 10000 0")
-    assert "Not made: fig4. They do not apply" in capsys.readouterr().err
+    assert "Not made: fig1, fig4, fig5, fig6, fig7. They do not apply" in capsys.readouterr().err
     assert run("figures", "--scenario", link, "--only", "4") == 1
 
 
@@ -111,8 +102,8 @@ def test_another_systems_figures_leave_the_papers_alone(tiny_figures, capsys):
         ("--set rx_radius=0.2ms", "dimension"),
         ("--set sequences=many", "sequences"),
         ("--scenario absent.yaml", "no such file"),
-        ("--only 9", "among fig2, fig3, fig4, scorecard, table3."),
-        ("--only scorecard --set receivers=2", "among fig2, fig3, fig4, table3."),
+        ("--only 9", "fig6, fig7, scorecard, table3."),
+        ("--only scorecard --set receivers=2", "fig6, fig7, table3."),
     ],
 )
 def test_figures_refuses_bad_input_before_it_runs(flags, message, tiny_figures, tmp_path, capsys):

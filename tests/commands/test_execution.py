@@ -2,6 +2,7 @@
 
 import json
 import os
+import subprocess
 import sys
 
 import nbformat
@@ -74,6 +75,26 @@ def test_outputs_are_those_of_a_real_kernel(job):
     assert recorded.cells[5].outputs[0].data["image/png"] == real.cells[5].outputs[0].data["image/png"]
     assert outputs(recorded)[6] == outputs(real)[6] == ["division by zero"]
     assert outcome.error == "cell 7 (1 / 0): ZeroDivisionError: division by zero"
+
+
+def test_a_file_left_open_is_written_and_a_thread_left_running_is_not_awaited(job):
+    cell = """import threading, time
+threading.Thread(target=time.sleep, args=[3600]).start()
+file = open("a", "w")
+file.write("kept")"""
+    outcome = run_notebook(job(cell))
+    assert (outcome.error, outcome.files) == ("", {"a": b"kept"})
+
+
+def test_a_worker_that_cannot_start_a_job_says_why(job):
+    unusable = job("pass")._replace(timeout="soon")
+    assert run_notebook(unusable).error.startswith("its worker failed: TypeError")
+
+
+def test_on_windows_a_worker_is_out_of_the_reach_of_ctrl_c(monkeypatch):
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **options: options)
+    assert runner._start_worker()["creationflags"] == 512
 
 
 def test_much_output_from_any_source_fails_nothing(job):

@@ -12,7 +12,7 @@ from mcfusion.commands.sweep.results import from_csv
 from mcfusion.scenario.keys import KEYS
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
-NOTEBOOK = read_notebook(ROOT / "notebooks/13_your_system.ipynb")
+NOTEBOOK = read_notebook("13")
 
 
 def report(**parameters):

@@ -105,7 +105,7 @@ REFUSED = {
     "paper --notebook 99": "a number like 08",
     "paper --notebook 1 --rules or": "does not take",
     "paper --workers 0": "--workers",
-    "paper --workers 2 --scheduler tcp://127.0.0.1:1": "no effect",
+    "paper --workers 2 --scheduler nowhere://": "no effect",
     "absent.yaml": "no such file",
     "EXAMPLES/one_link.yaml --vary receivers=1,2": "only the paper's system",
     "EXAMPLES/one_link.yaml --vary fc_noise=0,1": "no effect",
@@ -137,6 +137,6 @@ def test_bad_input_gets_one_message_and_writes_nothing(line, tmp_path, monkeypat
 
 def test_a_missing_dask_is_named(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert run("sweep", "paper", "--out", tmp_path / "out", "--scheduler", "tcp://127.0.0.1:1") == 2
+    assert run("sweep", "paper", "--out", tmp_path / "out", "--scheduler", "nowhere://") == 2
     assert "pip install distributed" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()

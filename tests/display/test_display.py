@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.patches import Circle
 
 import mcfusion as mc
 from mcfusion import display
@@ -22,6 +23,7 @@ def no_window():
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_a_failed_save_keeps_the_old_figure(tmp_path, monkeypatch):
     figure, ax = display.panels()
     display.save_figure(figure, pd.DataFrame({"x": [1 / 3]}), tmp_path, "f")
@@ -55,8 +57,33 @@ def test_a_system_that_never_errs_is_drawn_without_a_warning():
 
 def test_the_geometry_is_drawn_to_scale():
     front = display.draw_geometry(mc.paper_scenario(2, rx_radius="[0.1, 0.3] um")).axes[1]
-    circles = [(*patch.center, patch.radius) for patch in front.patches]
+    circles = [(*patch.center, patch.radius) for patch in front.findobj(Circle)]
     assert np.allclose(sorted(np.array(circles)[:, 1:].tolist()), [[-0.6, 0.3], [0, 0.2], [0.6, 0.1]])
+
+
+@pytest.mark.parametrize(
+    "attempt, cause",
+    [
+        (lambda s: s.replace(report_time="2 ms"), "report_time = 0.002: must be less than symbol_interval"),
+        (lambda s: mc.convex_region(s.replace(rx_noise=50), "or"), "the convex region is empty"),
+    ],
+)
+def test_a_part_that_is_left_out_keeps_its_cause(attempt, cause, capsys):
+    with display.unless_refused("Fig. 9"):
+        attempt(mc.paper_scenario())
+    assert capsys.readouterr().out.startswith(f"Fig. 9 is left out: {cause}")
+
+
+def test_a_latex_table_escapes_text_and_keeps_mathematics(tmp_path):
+    table = pd.DataFrame({"rule_name": ["5% & more"], r"$\xi$": [7], "error": [2.7814e-3]})
+    display.save_latex(table, tmp_path, "t")
+    assert (tmp_path / "t.tex").read_text().splitlines() == [
+        r"\begin{tabular}{lrr}",
+        r"rule\_name & $\xi$ & error \\",
+        r"\hline",
+        r"5\% \& more & 7 & $2.781 \times 10^{-3}$ \\",
+        r"\end{tabular}",
+    ]
 
 
 def test_the_committed_figures_are_complete():

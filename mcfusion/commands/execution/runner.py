@@ -68,7 +68,7 @@ def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outco
                 _idle_workers.append(worker)
                 return outcome
     _dismiss(worker)
-    return Outcome(b"", {}, "its worker process ended. Check the memory and the room for temporary files.")
+    return Outcome(b"", {}, "its worker process ended. It may have been killed for lack of memory.")
 
 
 def run_locally(jobs: dict[str, Job], workers: int | None = None) -> Generator[tuple[str, Outcome]]:

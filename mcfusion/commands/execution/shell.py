@@ -90,9 +90,12 @@ def execute(job: Job, work: Path, progress: Path) -> None:
         cell.outputs = list(_outputs)
         if not result.success:
             error = result.error_before_exec or result.error_in_exec
-            return save(place, f"{type(error).__name__}: {error}")
+            save(place, f"{type(error).__name__}: {error}")
+            os._exit(1)
     for name in job.varied:
         if repr(shell.user_ns.get(name)) != repr(job.parameters[name]):
             warning = f"SweepWarning: the notebook assigns {name} again, so it may not use the varied value."
             tagged.outputs.append({"output_type": "stream", "name": "stderr", "text": warning})
+    shell.reset()  # which closes, and so writes out, any file that the notebook left open
     save("", "")
+    os._exit(0)  # without waiting for threads that it left running

@@ -4,6 +4,7 @@ It replies None ten times a second until the outcome is ready. Once its parent h
 that reply fails, and it ends the child and whatever the child has started.
 """
 
+import functools
 import gc
 import multiprocessing
 import os
@@ -47,13 +48,16 @@ def supervise(job: Job, scratch: Path, replies: BinaryIO) -> Outcome:
     notebook, cell, error = b"", "at the start", None
     with suppress(FileNotFoundError):
         notebook, cell, error = pickle.loads((scratch / "progress").read_bytes())
-    if error is None:
-        error = f"it ran past --timeout, {job.timeout:g} s." if late else "its process died."
+    if error is None and late:
+        error = f"it ran past --timeout, {job.timeout:g} s."
+    elif error is None:
+        error = f"its process died, with exit status {child.exitcode}."
     paths = [path for path in sorted(work.rglob("*")) if path.is_file()]
     files = {path.relative_to(work).as_posix(): path.read_bytes() for path in paths}
     return Outcome(notebook, files, f"{cell}: {error}" if error else "")
 
 
+@functools.cache
 def _warm_up() -> None:
     """Load the libraries, units and fonts that most notebooks use, for every child to inherit."""
     recording_shell()
@@ -66,12 +70,16 @@ def _warm_up() -> None:
 def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing printed can pass for a reply
-    if FORKS:
-        _warm_up()
     while sys.stdin.buffer.peek():  # type: ignore[union-attr]
         job = pickle.load(sys.stdin.buffer)
-        with tempfile.TemporaryDirectory(prefix="mcfusion-", ignore_cleanup_errors=True) as scratch:
-            pickle.dump(supervise(job, Path(scratch), replies), replies)
+        try:
+            if FORKS:
+                _warm_up()
+            with tempfile.TemporaryDirectory(prefix="mcfusion-", ignore_cleanup_errors=True) as scratch:
+                outcome = supervise(job, Path(scratch), replies)
+        except Exception as error:  # such as no room for temporary files
+            outcome = Outcome(b"", {}, f"its worker failed: {type(error).__name__}: {error}")
+        pickle.dump(outcome, replies)
         replies.flush()
 
 

@@ -66,7 +66,7 @@ function fit() {
   }
   for (const box of document.querySelectorAll(".inline")) {
     box.classList.remove("long");
-    const room = box.closest("p, li, div").clientWidth;
+    const room = box.closest("p, li, div, main").clientWidth;
     box.classList.toggle("long", box.offsetWidth > room);
   }
   for (const box of document.querySelectorAll(".equation, .long, .table, .figure, pre")) {

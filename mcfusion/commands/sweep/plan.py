@@ -3,11 +3,10 @@
 import itertools
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import NamedTuple
 
 from mcfusion.commands.execution.runner import Job
-from mcfusion.commands.notebooks import Notebook, notebook_folder, read_notebook
+from mcfusion.commands.notebooks import Notebook, read_notebook
 from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, scenario_changes
 from mcfusion.detection.average import interval_weights
 from mcfusion.display.report import SYSTEM_NAMES, read_rules, read_sequences, read_system, refuse_unused
@@ -60,8 +59,8 @@ def make_plan(
 ) -> Plan:
     """Check a command line. `which` is --notebook, and `given` holds --rules and its like, or None."""
     base = read_system({"scenario": file})
-    shipped = next(notebook_folder().glob(f"{which:0>2}_*.ipynb"), None) if which.isdigit() else None
-    notebook = read_notebook(shipped or Path(which).expanduser())
+    notebook = read_notebook(which)
+    shipped = which.isdigit()
     seconds = None if timeout is None else to_si("--timeout", timeout, "s")
     if seconds is not None and seconds <= 0:
         raise refuse("--timeout", timeout, "give a time above zero.")
@@ -69,7 +68,7 @@ def make_plan(
     options = {name: text for name, text in given.items() if text is not None}
     from_file = [] if file == "paper" else ["scenario"]
     _require_parameters(notebook, ["result_file", *grid, *options, *from_file])
-    if shipped and which == "13":
+    if which == "13":
         options = _DEFAULTS_OF_13 | options
 
     home = None if shipped else str(notebook.path.resolve().parent)
@@ -96,7 +95,7 @@ def make_plan(
         "scenario": base.to_dict(),
         "paper": file == "paper",
         **{name: checked.get(name) for name in _OPTIONS},
-        "notebook": shipped.name[:2] if shipped else None,
+        "notebook": notebook.path.name[:2] if shipped else None,
         "own_notebook": None if shipped else notebook.digest,
     }
     return Plan(identity, json.loads(json.dumps(grid)), notebook, points)
