@@ -176,7 +176,7 @@ def _joint_view(ax: Axes, rule: str, fc_radius: float, molecules: int, interval:
     try:
         box = mc.convex_region(s, rule, average="paper")
     except mc.ScenarioError:
-        return f"{least} The convex region is empty."
+        return f"{least} The convex region is empty: interference comes too close to the signal."
     draw_box(ax, box)
     sides = " × ".join(f"[{low:.2f}, {high:.2f}]" for low, high in box)
     return f"{least} The bound is convex on {sides}, outlined."

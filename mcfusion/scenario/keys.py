@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.scenario.response import parse_response
-from mcfusion.scenario.text import parse_yaml, read_file
+from mcfusion.scenario.text import parse_yaml, read_table
 from mcfusion.scenario.units import refuse_unit_in_label, to_si, to_si_array, to_whole, written_unit
 
 Reader = Callable[[str, object, str], object]  # key, value, SI unit
@@ -136,10 +135,8 @@ def _times(key: str, value: object, unit: str) -> tuple[float, ...]:
 
 
 def _response(key: str, value: Any, unit: str) -> Response:
-    if hasattr(value, "to_csv"):  # a DataFrame
-        value = parse_response(value.to_csv())
-    elif names_a_file(value):
-        value = read_file(Path(value), parse_response, f"{key} = ")
+    if names_a_file(value) or hasattr(value, "to_csv"):
+        value = read_table(key, value, parse_response)
     if getattr(value, "size", 0) > limits.RESPONSE_COUNTS:
         raise refuse(key, value, f"holds over {limits.RESPONSE_COUNTS:,} counts. Leave out late lags.")
     counts = to_si_array(key, as_list(key, value, limits.RECEIVERS) or [])

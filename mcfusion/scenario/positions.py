@@ -1,12 +1,10 @@
 """Receiver positions from a spreadsheet's CSV file, or from a DataFrame."""
 
 import re
-from pathlib import Path
 
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.sheets import INDEX, NUMERIC, Row, Sheet, check_decimal_mark, find_sheet, readings
-from mcfusion.scenario.text import read_file
 from mcfusion.scenario.units import to_si, unit_factor, written_unit
 
 _LENGTH = re.compile(
@@ -100,8 +98,3 @@ def parse_positions(text: str) -> dict[str, object]:
     if names is not None:
         keys["rx_names"] = [row.cells[names] for row in rows]
     return keys
-
-
-def read_positions(path: Path) -> dict[str, object]:
-    """`parse_positions` of a file."""
-    return read_file(path, parse_positions, "rx_positions = ")

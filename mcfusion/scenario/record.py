@@ -3,13 +3,13 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, TypeVar
 
-from mcfusion.exceptions import ScenarioError, refuse, suggest
+from mcfusion.exceptions import refuse, suggest
 from mcfusion.scenario.checks import check_together
 from mcfusion.scenario.keys import KEYS, REPLACED_BY_RESPONSE, Keys, names_a_file, read_value
-from mcfusion.scenario.positions import parse_positions, read_positions
+from mcfusion.scenario.positions import parse_positions
+from mcfusion.scenario.text import read_table
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -27,16 +27,11 @@ def shows_keys(function: Function) -> Function:
 
 def _with_positions_read(keys: dict[str, Any]) -> dict[str, object]:
     """Open out a CSV file or a DataFrame of positions, which may also hold radii and names."""
-    table: Any = keys.get("rx_positions")
-    if names_a_file(table):
-        columns = read_positions(Path(table))
-    elif any(isinstance(label, str) for label in getattr(table, "columns", ())):
-        try:
-            columns = parse_positions(table.to_csv(index=False))
-        except ScenarioError as error:
-            raise ScenarioError(f"rx_positions = (a table): {error}") from None
-    else:
+    table = keys.get("rx_positions")
+    has_headings = any(isinstance(label, str) for label in getattr(table, "columns", ()))
+    if not (names_a_file(table) or has_headings):
         return keys
+    columns = read_table("rx_positions", table, parse_positions)
     for key in ("rx_radius", "rx_names"):
         if key in columns and keys.get(key) is not None:
             raise refuse(key, keys[key], "is also a column of the rx_positions file. Keep one of the two.")

@@ -29,8 +29,27 @@ def read_file(path: Path, parse: Callable[[str], Parsed], prefix: str = "") -> P
         raise ScenarioError(f"{prefix}{path}: {error}") from None
 
 
+def read_table(key: str, table: object, parse: Callable[[str], Parsed]) -> Parsed:
+    """Parse a CSV file, or a DataFrame as the same table in CSV."""
+    if not hasattr(table, "to_csv"):
+        return read_file(Path(str(table)), parse, f"{key} = ")
+    try:
+        return parse(table.to_csv())
+    except ScenarioError as error:
+        raise ScenarioError(f"{key} = (a table): {error}") from None
+
+
+def decode(data: bytes) -> str:
+    """Text in UTF-8, UTF-16 or a Western Windows encoding."""
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
 def _read_text(path: Path) -> str:
-    """Read a small file in UTF-8, UTF-16 or a Western Windows encoding."""
+    """Read a small text file, with any line endings."""
     try:
         if not path.is_file():
             raise ScenarioError("no such file. Check the name and the folder.")
@@ -40,11 +59,7 @@ def _read_text(path: Path) -> str:
         raise ScenarioError(f"cannot be read ({error.strerror}).") from None
     if len(data) > limits.FILE_BYTES:
         raise ScenarioError(f"larger than the limit of {limits.FILE_BYTES:,} bytes. Shorten it.")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = decode(data)
     if "\0" in text:
         raise ScenarioError("not a text file. Save it as UTF-8 text (from a spreadsheet, as CSV).")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")

@@ -1,4 +1,4 @@
-"""The commands of docs/sweeps.md, but for those of test_cluster.py and test_shipped_notebooks.py."""
+"""The commands of docs/sweeps.md, but for that of test_cluster.py."""
 
 import json
 import shlex

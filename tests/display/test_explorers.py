@@ -105,12 +105,12 @@ def test_more_votes_than_receivers_names_both_sliders():
 
 def test_a_model_warning_is_put_in_terms_of_the_sliders():
     def view(ax, radius, count):
-        mc.error_probability(PAPER.replace(rx_positions="[1, 0, 0] um", rx_radius=f"{radius} um"), "or", 7, 3)
+        mc.optimal_thresholds(mc.paper_scenario(1, reporting="perfect", rx_radius=f"{radius} um"))
         return "Drawn."
 
-    sliders = {"radius": explorers._slider("Radius (µm)", 0.1, 0.1, 0.7, 0.1)}
+    sliders = {"radius": explorers._slider("Radius (µm)", 0.1, 0.1, 1, 0.1)}
     explorer = explorers.Explorer(view, count=explorers._slider("Count (bits)", 1, 1, 2), **sliders)
-    assert move(explorer, radius=0.7).endswith("move “Radius (µm)” toward 0.1.")
+    assert move(explorer, radius=1).endswith("move “Radius (µm)” toward 0.1.")
 
 
 def test_the_threshold_explorer_reads_the_poisson_tails():

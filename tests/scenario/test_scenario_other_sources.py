@@ -44,6 +44,13 @@ def test_a_dataframe_is_read_as_its_csv_would_be(table):
 def test_a_dataframe_may_hold_radii_and_names():
     s = TANK.replace(rx_positions=TABLE.assign(radius_mm=[3, 4], name=["a", "b"]))
     assert (s.rx_radius, s.rx_names) == ((0.003, 0.004), ("a", "b"))
+    assert TANK.replace(rx_positions=TABLE.assign(name=["a", "b"]).set_index("name")).rx_names == ("a", "b")
+
+
+@pytest.mark.parametrize("key", ["rx_positions", "rx_response"])
+def test_a_dataframe_that_cannot_be_read_is_refused_by_its_key(key):
+    with pytest.raises(mc.ScenarioError, match=rf"^{key} = \(a table\): .*header"):
+        TANK.replace(**{key: pd.DataFrame({"a": [1]})})
 
 
 @pytest.mark.parametrize(

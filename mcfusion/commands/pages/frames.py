@@ -12,16 +12,13 @@ from mcfusion.display import explorers
 MOST_STOPS = 30  # a slider with more steps than this skips some
 
 
-def compact_picture(png: bytes) -> dict[str, str | int]:
+def compact_picture(png: bytes) -> str:
     """The picture as an address that holds it. With a palette, a plot takes a third of the room."""
     image = Image.open(io.BytesIO(png)).convert("RGBA")
     on_white = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
     smaller = io.BytesIO()
     on_white.quantize(256, Image.Quantize.MAXCOVERAGE).save(smaller, "png")
-    return {
-        "address": "data:image/png;base64," + base64.b64encode(smaller.getvalue()).decode(),
-        "width": image.width,
-    }
+    return "data:image/png;base64," + base64.b64encode(smaller.getvalue()).decode()
 
 
 def record_explorers(code: str) -> list[dict[str, object]]:
@@ -46,7 +43,7 @@ def _record(name: str) -> dict[str, object]:
         for stop in stops:
             control.value = stop
             is_drawn = explorer.picture.layout.visibility == "visible"
-            picture = compact_picture(explorer.picture.value)["address"] if is_drawn else None
+            picture = compact_picture(explorer.picture.value) if is_drawn else None
             frames.append({"value": stop, "reading": explorer.reading.value, "picture": picture})
         control.value = start
         controls.append({"label": control.description, "start": stops.index(start), "frames": frames})

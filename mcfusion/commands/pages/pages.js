@@ -1,6 +1,7 @@
 // The pages can be read without this script. It works the sliders, and fits wide things to a small screen.
 
 const NARROWEST_COLUMN = 125; // pixels, for a table that holds sentences
+const WIDEST_PANEL = 750; // pixels; a wider picture has several panels
 
 const overflows = (element) => element.scrollWidth > element.clientWidth + 1;
 
@@ -90,5 +91,10 @@ const narrow = matchMedia("(max-width: 900px)");
 const foldContents = () => (document.getElementById("contents").open = !narrow.matches);
 narrow.addEventListener("change", foldContents);
 foldContents();
-addEventListener("load", fit);
+addEventListener("load", () => {
+  for (const picture of document.querySelectorAll("main img:not(.explorer img)")) {
+    wrap(picture, "div", picture.naturalWidth > WIDEST_PANEL ? "figure wide" : "figure");
+  }
+  fit();
+});
 addEventListener("resize", fit);

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from mcfusion.commands.sweep.grid import label
 from mcfusion.commands.sweep.results import Rows
 from mcfusion.display import curve, legend, panels, rule_colour, rule_label, simulated
 from mcfusion.scenario.keys import KEYS
@@ -21,8 +20,16 @@ _SIMULATED = {"simulated": "total", "simulated_low": "low", "simulated_high": "h
 _KINDS = {"exact": "The paper's model", "other": "Real molecules", "simulation": "Simulation, 95% interval"}
 
 
-def _name(key: str) -> str:
-    return f"{key} ({KEYS[key].unit})" if key in KEYS and KEYS[key].unit else key
+def _in_words(key: str, value: object) -> str:
+    """A varied value as people say it.
+
+    >>> _in_words("rx_radius", 2e-7), _in_words("tx_molecules", 12000.0)
+    ('200 nm', '12000')
+    """
+    unit = KEYS[key].unit if key in KEYS else ""
+    if isinstance(value, float) and unit in ("m", "s"):
+        return EngFormatter(unit)(value)
+    return f"{value:.6g} {unit}".strip() if isinstance(value, float) else f"{str(value)[:30]} {unit}".strip()
 
 
 def _panels(table: pd.DataFrame, keys: list[str]) -> tuple[Figure, dict[Axes, pd.DataFrame]]:
@@ -35,7 +42,7 @@ def _panels(table: pd.DataFrame, keys: list[str]) -> tuple[Figure, dict[Axes, pd
     for ax in figure.axes[len(shown) :]:
         ax.remove()
     for ax, rows in zip(figure.axes, shown):
-        settings = [f"{_name(key)} = {label(rows[key].iloc[0])[:30]}" for key in keys]
+        settings = [f"{key} = {_in_words(key, rows[key].iloc[0])}" for key in keys]
         ax.set_title("\n".join(settings).removeprefix("case = "), fontsize=10)
     if len(shown) < len(groups):
         figure.suptitle(f"{len(shown)} of {len(groups)} settings; results.csv has them all")
@@ -70,7 +77,7 @@ def _draw_curves(table: pd.DataFrame, y: str, x: str, others: list[str]) -> Figu
                 run = rows[[x, *_SIMULATED]].rename(columns=_SIMULATED).query("low <= total <= high")
                 simulated(ax, run[x], run, rule)
                 drawn.add("simulation")
-        ax.set_xlabel(_name(x))
+        ax.set_xlabel(f"{x} ({KEYS[x].unit})" if x in KEYS and KEYS[x].unit else x)
         if numeric:
             _scale_x(ax, x, np.unique(table[x]))
     figure.supylabel(y, size=10)
@@ -82,17 +89,17 @@ def _draw_curves(table: pd.DataFrame, y: str, x: str, others: list[str]) -> Figu
 def _draw_heat_map(table: pd.DataFrame, y: str, across: str, up: str, others: list[str]) -> Figure:
     rules = ["rule"] if table["rule"].any() else []
     figure, shown = _panels(table.assign(rule=table["rule"].map(rule_label)), [*others, *rules])
-    norm = "log" if y == "error" and table[y].min() > 0 else "linear"
+    ends = table[y].min(), table[y].max()
+    norm = "log" if y == "error" and ends[0] > 0 else "linear"
     for ax, rows in shown.items():
         tiles = rows.pivot_table(y, up, across, "min").reindex(np.unique(table[up]))
-        image = ax.imshow(
-            tiles, norm=norm, clim=(table[y].min(), table[y].max()), origin="lower", aspect="auto"
-        )
-        for axis, steps in (ax.xaxis, tiles.columns), (ax.yaxis, tiles.index):
-            places = range(0, len(steps), math.ceil(len(steps) / 6))
-            axis.set_ticks(places, [f"{steps[place]:.4g}" for place in places], fontsize=8)
-        ax.set(xlabel=_name(across), ylabel=_name(up))
+        image = ax.imshow(tiles, cmap="YlGnBu", norm=norm, clim=ends, origin="lower", aspect="auto")
+        for axis, key, steps in (ax.xaxis, across, tiles.columns), (ax.yaxis, up, tiles.index):
+            places = range(0, len(steps), math.ceil(len(steps) / 5))
+            axis.set_ticks(places, [_in_words(key, steps[place]) for place in places], fontsize=8)
+        ax.set_xlabel(across)
         ax.grid(False)
+    figure.supylabel(up, size=10)
     figure.colorbar(image, ax=list(shown), label=y)
     return figure
 

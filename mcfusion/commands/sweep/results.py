@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mcfusion.commands.execution.runner import Outcome
 from mcfusion.commands.sweep.plan import RESULT_FILE
+from mcfusion.scenario.text import decode
 from mcfusion.storage import write_files
 
 Rows = list[dict[str, str]]
@@ -36,11 +37,7 @@ def to_csv(rows: Rows) -> bytes:
 def from_csv(data: bytes) -> Rows:
     """The rows under the header, or none if this is not such a table."""
     try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")  # what open() writes on Windows
-    try:
-        header, *lines = filter(None, csv.reader(io.StringIO(text, newline="")))
+        header, *lines = filter(None, csv.reader(io.StringIO(decode(data), newline="")))
         return [dict(zip(header, line, strict=True)) for line in lines if len(set(header)) == len(header)]
     except (ValueError, csv.Error):
         return []
