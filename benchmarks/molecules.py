@@ -59,14 +59,15 @@ def warning_cost():
 
 
 def random_study(systems=120):
-    """Each system at its best thresholds, against enough particles for 10,000 errors where that is affordable."""
-    found = [judge(*random_case(seed), errors=10_000) for seed in range(systems)]
+    """Each system at its best thresholds, against particles until 10,000 errors or a million sequences."""
+    every = [judge(*random_case(seed), errors=10_000) for seed in range(systems)]
+    found = [case for case in every if case["interval"] < 0.1]  # the others make too few errors to measure
     for name in ("poisson", "molecules"):
         gaps = 100 * np.array([abs(case[name]) for case in found])
-        report(f"{systems} random systems, {name}: median gap to particles, %", np.median(gaps), "")
-        report(f"{systems} random systems, {name}: worst gap to particles, %", gaps.max(), "")
+        report(f"{len(found)} random systems, {name}: median gap to particles, %", np.median(gaps), "")
+        report(f"{len(found)} random systems, {name}: worst gap to particles, %", gaps.max(), "")
     beyond = 100 * np.array([abs(case["molecules"]) - case["interval"] for case in found])
-    report("The same, beyond the particles' 95% interval, %", beyond.max(), f"seed {beyond.argmax()}", most=3)
+    report("The same, beyond the particles' 95% interval, %", beyond.max(), "", most=3)
     report("Median half-width of that interval, %", 100 * np.median([case["interval"] for case in found]), "")
     uncovered = sum(abs(case["molecules"]) > case["interval"] + case["uncertainty"] for case in found)
     report(
@@ -75,9 +76,9 @@ def random_study(systems=120):
         "chance alone gives one in twenty",
         most=systems // 10,
     )
-    warned = f"{sum(case['warned'] for case in found)} systems warn"
-    report("Missed warnings", sum(case["missed"] for case in found), warned, most=0)
-    report("Needless warnings", sum(case["needless"] for case in found), "", most=0)
+    warned = f"{sum(case['warned'] for case in every)} of {systems} systems warn"
+    report("Missed warnings", sum(case["missed"] for case in every), warned, most=0)
+    report("Needless warnings", sum(case["needless"] for case in every), "", most=0)
 
 
 PARTS = [molecule_speed, warning_cost, random_study]

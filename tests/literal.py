@@ -76,7 +76,7 @@ def moments(s, at, k, bits):
 
 
 def weighted_tails(means, weights, xi):
-    """P(sum < xi) and P(sum >= xi) for Poisson samples `means` [..., sample], by listing every way to stay under."""
+    """P(sum < xi) and P(sum >= xi) for Poisson `means` [..., sample], by listing every way to stay under."""
     sums, chances, reached = np.zeros(1), np.ones((1, *means.shape[:-1])), 0
     for weight, mean in zip(weights, np.moveaxis(means, -1, 0)):
         if weight > 0:

@@ -16,7 +16,7 @@ class ChairVarshney(FusionRule):
 
     sum over "1" votes of ln((1 - P_md) / P_fa) - sum over "0" votes of ln((1 - P_fa) / P_md) >= ln(P0 / P1)
 
-    P_md and P_fa are each link's average errors under the paper's model, whichever model then judges the rule.
+    P_md and P_fa are each link's average errors under the paper's model, whichever model judges the rule.
     """
 
     fixed_weights = False

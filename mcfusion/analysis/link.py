@@ -56,7 +56,7 @@ def sum_over_decisions(heard: Array, decides: list[Array]) -> Array:
 
 
 class NoisyLink(Link):
-    """Noisy reporting (Section III-B): each decision "1" releases molecules for the fusion centre to count."""
+    """Noisy reporting (Section III-B): each decision "1" sends molecules to the fusion centre."""
 
     def errors(self, histories: Histories, thresholds: Thresholds) -> Errors:
         """Eqs. (15)-(16), each as [point, history].

@@ -12,10 +12,11 @@ from mcfusion.analysis.network import Network, network_of
 from mcfusion.analysis.outcome import Errors
 from mcfusion.analysis.rough_gap import rough_gap
 from mcfusion.arrays import Array
-from mcfusion.channel.hop import first_hop
+from mcfusion.channel.hop import first_hop, warn_of_doubts
 from mcfusion.detection.rules import NOutOfK
 from mcfusion.detection.thresholds import Thresholds
 from mcfusion.exceptions import AccuracyWarning, ModelWarning, ScenarioError, warn
+from mcfusion.scenario import Scenario
 
 TOLERATED_FACTOR = 1.14  # halfway between a gap of 8%, which is harmless, and one of 20%, which is not
 ROUGHLY_HARMLESS = 0.09  # the rough gap would have to be less than half the true one to hide 20%
@@ -35,9 +36,15 @@ def left_out(network: Network, average: Average, thresholds: Thresholds, errors:
     return Errors(*((sharing**2 + forgetting + rounding) * errors)).total(network.s.p_one)
 
 
-def _in_quarters(weights: tuple[float, ...] | None) -> Array | None:
-    """Rounded weights, whose laws are quick to list. They serve as well for a ratio of two models."""
-    return None if weights is None else np.round(4 * np.array(weights) / max(weights)) * max(weights) / 4
+def _with_whole_weights(s: Scenario, point: Thresholds) -> tuple[Scenario, Thresholds]:
+    """Weights from 0 to 4 are quick to work with, and serve as well for a ratio of two models."""
+    for key, name in ("rx_weights", "xi_rx"), ("fc_weights", "xi_fc"):
+        weights = getattr(s, key)
+        if weights and getattr(point, name) is not None:
+            whole = np.round(4 * np.array(weights) / max(weights))
+            s = s.replace(**{key: whole})
+            point = replace(point, **{name: getattr(point, name) * whole.sum() / sum(weights)})
+    return s, point
 
 
 def _real_over_poisson(network: Network, average: Average, point: Thresholds) -> float:
@@ -49,8 +56,7 @@ def _real_over_poisson(network: Network, average: Average, point: Thresholds) ->
         longest = sample.fixed_sample()[-1][0]
         if rough_gap(network, rule.n, longest, point) < ROUGHLY_HARMLESS:
             return 1.0
-    if s.rx_weights or s.fc_weights:
-        s = s.replace(rx_weights=_in_quarters(s.rx_weights), fc_weights=_in_quarters(s.fc_weights))
+    s, point = _with_whole_weights(s, point)
     sample = replace(sample, s=s)
     point = sample.with_votes(rule, point)
     real = sample.of(replace(molecule_network(s, rule), most_pairs=3).errors_after, point)
@@ -63,17 +69,12 @@ def warn_if_model_is_poor(
 ) -> None:
     """Judge the model where it matters: at the best of the thresholds asked for."""
     hop = first_hop(network.s)
-    exact = hop.exact()
-    for problem in exact.model.problems(exact):
-        warn(problem, ModelWarning)
+    warn_of_doubts(hop.exact())
     best = np.argmin(total, keepdims=True).ravel()
     if isinstance(network, MoleculeNetwork):
         doubt = np.take(uncertainty, best[0]) / max(np.take(total, best[0]), 1e-300)
         if doubt > TOLERATED_UNCERTAINTY:
-            warn(
-                f'model="molecules" is uncertain by {doubt:.1%} here. Check it with mc.simulate.',
-                AccuracyWarning,
-            )
+            warn(f'model="molecules" is uncertain by {doubt:.1%} here. Use mc.simulate.', AccuracyWarning)
     elif hop.model.has_geometry:
         try:
             factor = _real_over_poisson(network_of(network.s, network.rule), average, thresholds.take(best))
@@ -81,5 +82,5 @@ def warn_if_model_is_poor(
             return warn(f"The Poisson model could not be checked: {too_large}", ModelWarning)
         if not 1 / TOLERATED_FACTOR <= factor <= TOLERATED_FACTOR:
             gap = f"Real molecules make about {factor:.3g} times the errors of the Poisson model."
-            causes = hop.model.problems(hop) if hop.model != exact.model else []
+            causes = hop.model.problems(hop) if hop.model != hop.model.exact() else []
             warn(" ".join([gap, 'Use model="molecules", or mc.simulate.', *causes]), ModelWarning)

@@ -9,8 +9,8 @@ import numpy as np
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.laws.lattice import NEAR
 from mcfusion.analysis.laws.molecules import MoleculeLaw, typical_lags
-from mcfusion.analysis.network import Fuse, Network, links_of
-from mcfusion.analysis.outcome import EqualLinks, Errors
+from mcfusion.analysis.network import Network, links_of
+from mcfusion.analysis.outcome import EqualLinks, Errors, Fuse
 from mcfusion.analysis.weighted import one_by_one
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
@@ -24,8 +24,8 @@ from mcfusion.scenario import Scenario
 class MoleculeNetwork(Network):
     """One molecule can visit two receivers, and one that is absorbed is lost to the others.
 
-    If b molecules on average are shared by receivers k and l, then to first order an error Q changes by
-    b (Q_kl - Q_k - Q_l + Q), where an index gives that receiver one more molecule.
+    If b molecules on average are shared by receivers k and m, then to first order an error Q changes by
+    b (Q_km - Q_k - Q_m + Q), where an index gives that receiver one more molecule.
     """
 
     most_pairs: int = 66  # beyond this, like pairs are taken together
@@ -92,22 +92,29 @@ class MoleculeNetwork(Network):
             return np.array([after_one, after_zero]).reshape(2, *[1] * (plain.ndim - 2), -1)
 
         change = np.zeros_like(plain)
-        for (k, l), shared in self._pairs(groups):
-            mixed = error_with_more_at(k, l) - error_with_more_at(k) - error_with_more_at(l) + plain
+        for (one, other), shared in self._pairs(groups):
+            both = error_with_more_at(one, other)
+            mixed = both - error_with_more_at(one) - error_with_more_at(other) + plain
             change += after_histories(shared) * mixed
 
-        # Shared molecules compound like interest, but an error involves only so many molecules in all.
         involved = np.zeros_like(plain)
         for group in groups:
             law = self.laws[group.receivers[0]]
             seen = after_histories(law.release.mean) + law.background.mean
             slope = np.abs(error_with_more_at(group.receivers[0]) - plain)
             involved += len(group.receivers) * seen / law.mean_when_seen * slope
-        safe = np.maximum(plain, 1e-300)
-        rounds = np.maximum(involved / safe / 2, 1)
-        with np.errstate(divide="ignore", over="ignore"):
-            growth = rounds * np.log1p(np.maximum(change / safe / rounds, -1))
-            return Errors(*np.exp(np.minimum(np.log(plain) + np.minimum(growth, 700), 0)))
+        return Errors(*_compounded(plain, change, involved))
+
+
+def _compounded(error: Array, change: Array, involved: Array) -> Array:
+    """Carry a first-order `change` further. Shared molecules compound like interest, in a round for each pair
+    of the molecules that an error involves. `involved` is that number of molecules, times the error.
+    """
+    safe = np.maximum(error, 1e-300)
+    rounds = np.maximum(involved / safe / 2, 1)
+    with np.errstate(divide="ignore", over="ignore"):
+        growth = rounds * np.log1p(np.maximum(change / safe / rounds, -1))
+        return np.exp(np.minimum(np.log(error) + np.minimum(growth, 700), 0))
 
 
 @lru_cache(maxsize=4)

@@ -1,5 +1,6 @@
 """The two ways to be wrong, and the error probability that they make together."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from mcfusion.arrays import Array
@@ -29,3 +30,6 @@ class EqualLinks(NamedTuple):
 
     receivers: tuple[int, ...]
     errors: Errors  # each [point, history]
+
+
+Fuse = Callable[[Sequence[EqualLinks]], Errors]  # from the links' errors to the global ones

@@ -1,4 +1,4 @@
-"""A quick, rough size of the gap between the paper's model and real molecules, to spare most calls the full one.
+"""A quick, rough gap between the paper's model and real molecules, which spares most calls the full one.
 
 To first order, b molecules that are each seen twice change a tail by b times its second difference.
 """
@@ -19,21 +19,30 @@ _HISTORIES = 32  # of about as many sizes of interference stand for all
 
 
 def _pairs_per_count(hop: Hop) -> Array:
-    """Half the covariance of two spheres' counts beyond Poisson's, over the first's mean: [sphere, sphere]."""
+    """Half the covariance of two spheres' counts beyond Poisson's, over the first's mean."""
     variances = hop.molecules * hop.exact().chances() @ hop.weights**2
     lag = int(variances.sum(axis=0).argmax())
     return covariances(hop, [lag], highest_order=2)[0] / 2 / (variances[:, [lag]] + 1e-300)
 
 
 def _differences(law: CountLaw, loads: Array, threshold: float) -> list[Array]:
-    """The error, and its first three differences as counts are added. Each is [bit, history], as `loads` is."""
+    """The error, and its first three differences as counts are added. All are [bit, history]."""
     tails = law.tails(loads.ravel(), np.maximum(threshold - law.step * np.arange(4), 0))
     errors = np.stack([tails.reached[:, : loads.shape[1]], tails.below[:, loads.shape[1] :]], axis=1)
     return [np.diff(errors, order, axis=0)[0] for order in range(4)]
 
 
+def _few_histories(histories: Histories, by_lag: Array) -> tuple[Array, Array]:
+    """Group the histories by interference. Give each group's weight, and its loads [load, bit, group]."""
+    loads = np.array(histories.loads(by_lag))
+    order = np.argsort(loads[0, :, 1])
+    starts = np.arange(0, len(order), max(1, len(order) // _HISTORIES))
+    middles = (starts + np.append(starts[1:], len(order))) // 2
+    return np.add.reduceat(histories.weights[order], starts), np.moveaxis(loads[:, order[middles]], 2, 0)
+
+
 def rough_gap(network: Network, n: int, histories: Histories, point: Thresholds) -> float:
-    """About the share by which real molecules change the error of "n out of K", if all links were the worst."""
+    """About the share by which real molecules move the error of "n out of K", were every link the worst."""
     s, hop, k = network.s, first_hop(network.s), len(network.links)
     pairs = _pairs_per_count(hop)
     mean_shift = hop.molecules * (hop.exact().chances() - hop.chances()) @ hop.weights
@@ -45,13 +54,8 @@ def rough_gap(network: Network, n: int, histories: Histories, point: Thresholds)
     for link, _ in network.equal_links(point):
         # Earlier reports are taken to follow the bits that were sent.
         by_lag = np.column_stack([mean_shift[link.receiver], *(law.per_release for law in link.laws)])
-        loads = np.array(histories.loads(by_lag))
-        order = np.argsort(loads[0, :, 1])
-        starts = np.arange(0, len(order), max(1, len(order) // _HISTORIES))
-        weights = np.add.reduceat(histories.weights[order], starts) * [[1 - s.p_one], [s.p_one]]
-        shift, *loads_by_hop = np.moveaxis(
-            loads[:, order[(starts + np.append(starts[1:], len(order))) // 2]], 2, 0
-        )
+        weights, (shift, *loads_by_hop) = _few_histories(histories, by_lag)
+        weights = weights * [[1 - s.p_one], [s.p_one]]
 
         repeats = pairs[link.receiver, link.receiver]
         shared = (pairs[link.receiver].sum() - repeats) / max(k - 1, 1)

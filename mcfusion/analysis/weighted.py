@@ -68,10 +68,10 @@ def weighted_vote(votes: VoteWeights, links: Sequence[EqualLinks]) -> Errors:
     each = one_by_one(links)
     slack = votes.weights.sum(axis=0) - votes.needed
     columns = 2**21 >> (k + 1) // 2
-    for some in blocks(points, min(columns // histories, 2**24 >> k)):
+    for rows in blocks(points, min(columns // histories, 2**24 >> k)):
         for among in blocks(histories, columns):
-            weights = votes.weights[:, some]
-            misses, false_alarms = np.stack([[side[some, among] for side in link] for link in each], axis=1)
-            errors.miss[some, among] = _sum_exceeds(slack[some], weights, misses)
-            errors.false_alarm[some, among] = _sum_exceeds(votes.needed[some], weights, false_alarms)
+            weights = votes.weights[:, rows]
+            misses, false_alarms = np.stack([[side[rows, among] for side in link] for link in each], axis=1)
+            errors.miss[rows, among] = _sum_exceeds(slack[rows], weights, misses)
+            errors.false_alarm[rows, among] = _sum_exceeds(votes.needed[rows], weights, false_alarms)
     return errors

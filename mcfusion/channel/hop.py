@@ -86,6 +86,12 @@ def report_hops(s: Scenario) -> tuple[Hop, ...]:
     )
 
 
+def warn_of_doubts(hop: Hop) -> None:
+    """Raise a ModelWarning for each reason to doubt the hop's mean counts."""
+    for problem in hop.model.problems(hop):
+        warn(problem, ModelWarning)
+
+
 def mean_counts(s: Scenario, at: str = "rx") -> Array:
     """Mean counts that one release leaves, as [receiver, lag, sample]: the terms of eq. (3).
 
@@ -100,6 +106,5 @@ def mean_counts(s: Scenario, at: str = "rx") -> Array:
     hops = report_hops(s) if choose("at", at, ("rx", "fc")) == "fc" else (first_hop(s),)
     if not hops:
         raise refuse("at", at, "with perfect reporting no molecules travel there. Use noisy reporting.")
-    for problem in hops[0].model.exact().problems(hops[0]):  # an approximation that was asked for is none
-        warn(problem, ModelWarning)
+    warn_of_doubts(hops[0].exact())  # an approximation that was asked for is no doubt
     return np.concatenate([hop.molecules * hop.chances() for hop in hops])

@@ -59,7 +59,8 @@ def seen_again(hop: Hop, spheres: list[int], lags: list[int], highest_order: int
 def covariances(hop: Hop, lags: list[int], highest_order: int = 14) -> Array:
     """The covariance of two spheres' weighted sums from one release, as [lag, sphere, sphere].
 
-    On the diagonal it is the variance beyond Poisson's. A molecule that is seen twice raises it. The fixed number of molecules lowers it.
+    On the diagonal it is the variance beyond Poisson's. A molecule that is seen twice raises it, and the
+    fixed number of molecules lowers it.
     """
     weighted = hop.exact().chances()[:, lags] * hop.weights
     means = weighted.sum(axis=-1).T
@@ -86,8 +87,8 @@ def one_molecule(hop: Hop, spheres: list[int], lags: list[int], places: Array) -
 
         seen = first + first x again        again = next + next x again
 
-    Solving for `first` and `next` lets us work back from the last sample. That forgets where in its sphere the
-    molecule was, which leaves every mean and covariance exact, and is all but exact for the rest.
+    Solving for `first` and `next` lets us work back from the last sample. That forgets where in its sphere
+    the molecule was, which leaves every mean and covariance exact, and is all but exact for the rest.
     """
     samples, k = len(places), len(spheres)
     size = int(np.ceil(places).max() if hop.model.absorbs else np.ceil(places).sum()) + 1

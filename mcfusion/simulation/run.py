@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcfusion import limits
 from mcfusion.arrays import Array
-from mcfusion.channel.hop import first_hop
-from mcfusion.channel.validity import warn_if_model_is_poor
+from mcfusion.channel.hop import first_hop, warn_of_doubts
 from mcfusion.detection.average import read_bits
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Threshold, read_thresholds
@@ -37,7 +36,7 @@ def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress
     if engine != "poisson":
         first_hop(s).require_geometry(f"The {engine} engine", "Use engine='poisson'.")
     if engine == "poisson" or (engine == "particle" and first_hop(s).model.absorbs):
-        warn_if_model_is_poor(s)  # these draw from the model's own chances
+        warn_of_doubts(first_hop(s))  # these draw from the model's own chances
     return Run(engine, read_seed(seed), workers, progress)
 
 

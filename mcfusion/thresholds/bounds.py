@@ -52,8 +52,8 @@ def symmetric_link(s: Scenario, rule: FusionRule, joint: bool = False) -> Gaussi
         spread = np.ptp(means, axis=0).sum() / max(means.sum(axis=1).max(), 1e-300)
         if spread > SYMMETRY_TOLERANCE:
             raise refuse(
-                "rx_positions",
-                s.rx_positions,
+                "receivers",
+                s.receivers,
                 f"the layout is not symmetric: mean counts at {place} differ by {spread:.1%} between links, "
                 "and the paper's bounds and convex problems assume identical links. Use method='exact'.",
             )

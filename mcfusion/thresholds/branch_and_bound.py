@@ -32,7 +32,7 @@ def _joined(*several: Boxes) -> Boxes:
 
 
 def _narrow(search: Search, boxes: Boxes) -> Boxes:
-    """Bound both halves of each box, along every axis. Drop the hopeless halves or, if there are none, split."""
+    """Bound both halves of each box, along every axis. Drop hopeless halves, or else split the box."""
     low, high = boxes.low, boxes.high
     # Halves meet at the geometric mean: errors change fast at low thresholds, and hardly at high ones.
     middle = low + ((high - low) / (1 + np.sqrt((high + 1) / (low + 1)))).astype(int)

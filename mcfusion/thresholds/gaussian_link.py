@@ -18,7 +18,7 @@ Counts = tuple[Moments, Moments]  # with a current "0" and with a current "1"; e
 
 
 class WrongVote(NamedTuple):
-    """A miss or a false alarm. These are logarithms, so that the solver can follow them far into the tails."""
+    """A miss or a false alarm. These are logarithms, which the solver can follow far into the tails."""
 
     chance: Array
     rx_slope: Array  # of the size of its derivative in xi_rx

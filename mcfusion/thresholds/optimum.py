@@ -129,7 +129,8 @@ def _exact(problem: Problem) -> Optimum:
 
 
 def _convex(problem: Problem) -> Optimum:
-    if not problem.shared or problem.cap is not None or np.size(problem.fixed_fc) > 1:
+    own_fc = problem.fixed_fc is not None and problem.fixed_fc.size > 1
+    if not problem.shared or problem.cap is not None or own_fc:
         raise refuse("method", "convex", "it has shared thresholds and no cap on false alarms. Use 'exact'.")
     xi_fc = None if problem.fixed_fc is None else problem.fixed_fc.item()
     solution, gap = relaxed_solution(problem.average, problem.network.rule, xi_fc)

@@ -40,7 +40,7 @@ class _RememberingLink(Link):
 
 
 def _vote_patterns(links: Sequence[EqualLinks]) -> Errors:
-    """What each pattern of votes would add to each error if it were decided wrongly: [point, pattern, history]."""
+    """What each pattern of votes adds to each error if decided wrongly: [point, pattern, history]."""
     misses, false_alarms = np.stack(one_by_one(links), axis=1)
     return Errors(outcomes(misses)[::-1].swapaxes(0, 1), outcomes(false_alarms).swapaxes(0, 1))
 

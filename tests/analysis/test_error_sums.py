@@ -55,6 +55,7 @@ def test_unequal_links(keys, average, reporting):
 
 @pytest.mark.parametrize("rule", [1, 2, 3, 4, 5, "chair-varshney"])
 @pytest.mark.parametrize("p_one", [0.5, 0.02])
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_equal_links(rule, p_one):
     s = mc.paper_scenario(5, sequence_length=5, p_one=p_one)
     for xi in (4, 2), (8, 3):
@@ -97,7 +98,7 @@ def test_equal_weights_stay_poisson():
 def test_the_gaussian_form_of_whole_weights_has_a_continuity_correction():
     s = unequal(1, reporting="perfect", rx_weights=[6, 4, 4, 2, 2])
     (zero, zero_variance), (one, one_variance) = (literal.moments(s, "rx", 0, (1, bit)) for bit in (0, 1))
-    found = mc.gaussian_error(s, 1, 19, history=[1])  # the sum is even: 18 is a "0" and 20 a "1"
+    found = mc.gaussian_error(s, 1, 20, history=[1])  # the sum is even, so the cut lies between 18 and 20
     assert found.miss == pytest.approx(stats.norm.cdf(19, one, one_variance**0.5), rel=1e-9)
     assert found.false_alarm == pytest.approx(stats.norm.sf(19, zero, zero_variance**0.5), rel=1e-9)
 

@@ -110,6 +110,7 @@ def test_the_convex_method_copes_when_no_ones_are_sent(reporting):
 
 
 @pytest.mark.parametrize("xi_rx, xi_fc", [(420, None), (676, None), (800, None), (600, 150), (600, 400)])
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_a_hundred_times_more_molecules(xi_rx, xi_fc):
     reporting = "noisy" if xi_fc else "perfect"
     s = mc.paper_scenario(tx_molecules=8e5, report_molecules=2e5 / 3, sequence_length=4, reporting=reporting)
@@ -117,6 +118,7 @@ def test_a_hundred_times_more_molecules(xi_rx, xi_fc):
     assert_allclose(three(mc.error_probability(s, 2, xi_rx, xi_fc)), expected, rtol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_the_best_threshold_for_a_hundred_times_more_molecules():
     s = mc.paper_scenario(tx_molecules=8e5, reporting="perfect")
     best = mc.optimal_thresholds(s, "majority")
@@ -128,6 +130,7 @@ def test_the_best_threshold_for_a_hundred_times_more_molecules():
 
 @pytest.mark.parametrize("mean", [5e3, 9e4, 2e6, 1e9])
 @pytest.mark.parametrize("deviations", [4.6, 10, 33])
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_large_means(mean, deviations):
     s = mc.paper_scenario(1, reporting="perfect", sequence_length=1, rx_noise=mean / 5)
     s = s.replace(tx_molecules=8000 / 11 * 2 * deviations * mean**0.5)

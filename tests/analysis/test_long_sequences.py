@@ -72,6 +72,7 @@ def test_ten_thousand_symbols():
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_errors_that_come_from_rare_histories(keys, xi, average):
     s = perfect(100, **keys)
     expected = literal.convolved_error(s, 2, xi, average, bins=200_000)
@@ -115,6 +116,7 @@ def test_draws_repeat_and_do_not_depend_on_the_other_points():
     assert mc.error_probability(s, 2, 7, 3).total == pytest.approx(curve.total[1], rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_too_few_draws_warn(monkeypatch):
     monkeypatch.setattr(averaging, "FIRST_REPLICATES", 2)
     monkeypatch.setattr(averaging, "MOST_REPLICATES", 2)

@@ -77,9 +77,9 @@ def test_it_follows_the_gap_in_the_error_and_states_it(family):
 
 
 def test_it_judges_the_best_of_the_thresholds_asked_for():
-    s = mc.paper_scenario(1, reporting="perfect", tx_molecules=8e4, rx_sample_step=30e-6)
-    assert stated_factor(lambda: mc.error_probability(s, 1, [200, 300]))[1] is None  # both miss nearly always
-    assert stated_factor(lambda: mc.error_probability(s, 1, [200, 55, 300]))[1] > 1.2
+    s = mc.paper_scenario(1, reporting="perfect", tx_molecules=2e5, rx_sample_step=30e-6)
+    assert stated_factor(lambda: mc.error_probability(s, 1, [500, 700]))[1] is None  # both miss nearly always
+    assert stated_factor(lambda: mc.error_probability(s, 1, [500, 150, 700]))[1] > 1.2
 
 
 def test_it_names_the_uniform_formula_where_that_is_the_cause():

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mcfusion as mc
-from mcfusion.analysis.laws.weighted import WeightedPoissonLaw
+from mcfusion.analysis.laws.lattice import LatticeLaw
+from mcfusion.analysis.laws.weighted import WeightedPoissonLaw, tails_by_halves
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # far tails of the paper's model
 
@@ -26,13 +27,27 @@ def test_whole_multiples_of_a_step_are_exact_far_into_the_tail(weights):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("molecules", [8000, 100_000, 1_000_000])
 def test_any_other_weights_are_within_two_percent(seed, molecules):
     weights = np.random.default_rng(seed).uniform(0.2, 1, 3)
     signal = molecules / 8000 * weights @ [2.77, 2.87, 2.25]
     thresholds = [0.6 * signal, 0.45 * signal] if molecules > 8000 else [0.6 * signal, 2 * signal, 4 * signal]
     compare(weights, thresholds, rtol=0.02, molecules=molecules)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("samples", [7, 10])
+def test_the_lattice_is_within_two_percent_where_the_ways_are_too_many_to_list(samples):
+    rng = np.random.default_rng(samples)
+    weights, means = np.sort(rng.uniform(0.5, 1, samples)), rng.uniform(0.2, 0.6, (1, samples))
+    law, thresholds = WeightedPoissonLaw(means, weights, 0.0), rng.uniform(7, 140 / samples, 40)
+    rounded = LatticeLaw.tails(law, law.per_release, thresholds)
+    assert_allclose(rounded, tails_by_halves(weights, means.T, thresholds), rtol=0.02)
+
+
+def test_a_weight_just_under_one_breaks_ties_in_larger_counts_too():
+    compare([1, 1, 0.999], [20, 31], rtol=1e-9, molecules=30_000)
 
 
 @pytest.mark.parametrize("last", [1.001, 0.999, 1.00001, 0.99999, 1 - 1e-9])

@@ -121,11 +121,13 @@ def test_fig_3_convex_is_optimal_but_for_and_with_five_or_six():
         0.25: [15, 4, 10],
     }.items(),
 )
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_fig_6_excess_error_of_the_convex_solution(radius, percent):
     optima = (both_optima(NOISY.replace(fc_radius=radius * 1e-6), rule) for rule in RULES)
     assert [round(100 * (convex.error / exact.error - 1)) for exact, convex in optima] == percent
 
 
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_single_optima():
     def best(s, rule):
         found = mc.optimal_thresholds(s, rule, average="paper")

@@ -27,7 +27,7 @@ def written(parameter):
 
 
 def breaks(released, function):
-    """How `function` would fail a caller of the `released` signature. Further optional parameters do no harm."""
+    """How `function` would fail a caller of the `released` signature. New optional parameters do no harm."""
     now = [written(parameter) for parameter in inspect.signature(function).parameters.values()]
     before = released.split()
     positional = [each for each in before if not each.startswith((":", "**"))]

@@ -89,9 +89,10 @@ def test_the_particle_engine_has_the_multinomial_means_and_covariances():
     counts = mc.sample_counts(s, np.ones((40_000, 1))).reshape(40_000, -1)
     chances = mc.mean_counts(s).ravel() / 20
     assert np.all(abs(counts.mean(axis=0) - 20 * chances) < 4.5 * np.sqrt(20 * chances / 40_000) + 1e-4)
-    assert np.allclose(
-        np.cov(counts.T), stats.multinomial.cov(20, [*chances, 1 - chances.sum()])[:-1, :-1], atol=0.04
-    )
+    expected = stats.multinomial.cov(20, [*chances, 1 - chances.sum()])[:-1, :-1]
+    centred = counts - counts.mean(axis=0)
+    products = centred[:, None] * centred[:, :, None]
+    assert np.all(abs(products.mean(axis=0) - expected) < 4.5 * stats.sem(products))
     assert counts.sum(axis=1).var() == pytest.approx(20 * chances.sum() * (1 - chances.sum()), rel=0.03)
 
 

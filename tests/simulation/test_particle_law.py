@@ -140,7 +140,7 @@ def test_dense_samples_far_from_the_source(keys):
     s = near(rx_positions=[[1e-6, 0, 0], [0.9e-6, 0.65e-6, 0]], rx_radius=[0.28e-6, 0.2e-6], **keys)
     s = s.replace(rx_samples=10, rx_sample_step=10e-6, sequence_length=1, tx_molecules=6)
     world = engine_of(s).world
-    assert world.approach.max() < 1 < 2 * brownian.BRIDGE * world.reach[2]
+    assert world.approach.max() < 1 < 2 * brownian.BRIDGE * world.reach[-2]
     assert not differences(drawn(s, RELEASES, 11), stepped(s, RELEASES, 12))
 
 

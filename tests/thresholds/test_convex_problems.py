@@ -96,6 +96,7 @@ def test_the_regions_are_the_tightest_limits_of_any_history(average, history):
 @pytest.mark.parametrize("average, history", OVER[:3])
 @pytest.mark.parametrize("n", [1, 2, 4])
 @pytest.mark.parametrize("problem", ["perfect", "fixed", "joint"])
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_cvxpy_agrees_with_scipy(problem, n, average, history):
     s, joint = PERFECT if problem == "perfect" else NOISY, problem == "joint"
     held = 3 if problem == "fixed" else None
@@ -119,6 +120,7 @@ def test_cvxpy_agrees_with_scipy(problem, n, average, history):
 
 
 @pytest.mark.parametrize("rule", ["or", "and", "majority"])
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_the_gap_holds_for_a_very_steep_objective(rule):
     s = mc.paper_scenario(tx_molecules=1e5, report_molecules=8000, sequence_length=4)
     found = mc.optimal_thresholds(s, rule, "convex")
@@ -139,6 +141,7 @@ def test_a_solver_that_stops_early_says_so_and_keeps_a_true_gap(monkeypatch):
 
 
 @pytest.mark.parametrize("rule", ["or", "and", "majority"])
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_each_history_optimised_alone_agrees_with_cvxpy(rule):
     s = mc.paper_scenario(reporting="perfect", sequence_length=4, p_one=0.4)
     expected = sum(

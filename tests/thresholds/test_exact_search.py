@@ -56,6 +56,7 @@ def test_the_optimum_of_any_small_system_is_the_least_of_the_grid(rule, p_one, m
     assert_allclose(best.error, min(shared_grid(s, rule, 45).total.min(), p_one), rtol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_the_range_grows_with_the_scenario():
     s = unequal(tx_molecules=1e5, report_molecules=[5000, 9000, 7000], sequence_length=3)
     best, grid = mc.optimal_thresholds(s), shared_grid(s, 2, 130).total
@@ -109,6 +110,7 @@ def test_own_thresholds_with_noisy_reporting_match_brute_force(receivers, rule):
     assert best.error <= mc.optimal_thresholds(s, rule).error
 
 
+@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_a_receiver_that_hears_only_noise_is_silenced():
     """Its false alarms must fall below an error that is far smaller than any chance of its detecting."""
     near = unequal(1, reporting="perfect", tx_molecules=3e5, rx_noise=2)

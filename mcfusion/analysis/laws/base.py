@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcfusion.arrays import Array
+from mcfusion.channel.model import Hop
 
 
 class Tails(NamedTuple):
@@ -19,6 +20,19 @@ class Tails(NamedTuple):
 class Moments(NamedTuple):
     mean: Array
     variance: Array
+
+
+class Counter(NamedTuple):
+    """What is counted: the molecules of one hop in some of its spheres, and a background in each sample."""
+
+    hop: Hop
+    spheres: list[int]
+    noise: float
+
+    @property
+    def sample_means(self) -> Array:
+        """What one release leaves, as [lag, sample]."""
+        return self.hop.molecules * self.hop.chances()[self.spheres].sum(axis=0)
 
 
 class CountLaw(ABC):

@@ -46,9 +46,7 @@ def decimal_step(least: float) -> float:
 def places_on(step: float, values: Array) -> Array:
     """`values` in steps. A hair under a round number stays under it: eight times 0.99999 is not 8."""
     places = (values / step).round(7)
-    nearest = places.round()
-    a_hair_under = (places < nearest) & (nearest % 100 == 0) & (nearest - places < 0.1)
-    return np.where(a_hair_under, nearest - 1, places)
+    return np.where(np.ceil(places) % 100 == 0, np.floor(places), places)
 
 
 def convolve(first: Array, second: Array) -> Array:
@@ -87,7 +85,7 @@ def compound_poisson(rates: Array) -> Array:
     return np.vstack([law[:size], np.where(beyond > 1e-4, beyond, law[size:].sum(axis=0))]).T
 
 
-def _tails_of(laws: Array) -> Tails:
+def tails_of(laws: Array) -> Tails:
     """From laws [case, value] to their tails [case, threshold]."""
     below = np.cumsum(np.pad(laws[:, :-1], ((0, 0), (1, 0))), axis=1)
     return Tails(below, np.cumsum(laws[:, ::-1], axis=1)[:, ::-1])
@@ -176,7 +174,7 @@ class LatticeLaw(CountLaw):
     def _combined(self, lattice: Lattice, far: Array, threshold: float) -> Tails:
         """The tails of near + far, as [far case, pattern]: if far brings i, near must bring the rest."""
         if lattice not in self._near_tails:
-            self._near_tails[lattice] = _tails_of(self.near_laws(lattice))
+            self._near_tails[lattice] = tails_of(self.near_laws(lattice))
         near = self._near_tails[lattice]
         n = math.ceil(threshold / lattice.step * (1 - TIE))
         far_short_by = np.ascontiguousarray(far[:, :n][:, ::-1])  # by 1, 2, ..., n

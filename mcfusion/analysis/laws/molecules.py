@@ -4,18 +4,11 @@ import copy
 
 import numpy as np
 
-from mcfusion.analysis.laws.lattice import (
-    NEAR,
-    Lattice,
-    LatticeLaw,
-    common_step,
-    convolve,
-    decimal_step,
-    places_on,
-)
+from mcfusion.analysis.laws import lattice as lattices
+from mcfusion.analysis.laws.base import Counter
+from mcfusion.analysis.laws.lattice import NEAR, Lattice, LatticeLaw, convolve
 from mcfusion.analysis.laws.saddlepoint import Sources
 from mcfusion.arrays import Array, onto_grid
-from mcfusion.channel.model import Hop
 from mcfusion.channel.sightings import one_molecule
 
 _MOST_VALUES = 1000  # that one molecule's weighted sum of sightings may take
@@ -44,18 +37,18 @@ def release_law(one: Array, molecules: float) -> Array:
 
 
 class MoleculeLaw(LatticeLaw):
-    """The weighted sum of all samples of `spheres`."""
+    """The weighted sum of all samples of the counter's spheres."""
 
     most_points = 2**12
 
-    def __init__(self, hop: Hop, spheres: list[int], noise: float) -> None:
-        hop = hop.exact()
-        super().__init__(hop.molecules * hop.chances()[spheres].sum(axis=0), hop.weights, noise)
+    def __init__(self, counter: Counter) -> None:
+        hop, spheres, noise = counter = counter._replace(hop=counter.hop.exact())
+        super().__init__(counter.sample_means, hop.weights, noise)
         greatest_sum = hop.weights.max() if hop.model.absorbs else hop.weights.sum()
-        step = common_step(self.sizes)
+        step = lattices.common_step(self.sizes)
         if greatest_sum > _MOST_VALUES * step:
-            step = decimal_step(greatest_sum / _MOST_VALUES)
-        places = places_on(step, hop.weights)
+            step = lattices.decimal_step(greatest_sum / _MOST_VALUES)
+        places = lattices.places_on(step, hop.weights)
         lags = typical_lags(self.release.mean)
         laws = one_molecule(hop, spheres, lags, places)  # [lag, value in steps]
         sightings = hop.chances()[spheres][:, lags][..., places > 0].sum()

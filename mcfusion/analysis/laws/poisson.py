@@ -27,12 +27,16 @@ def poisson_tails(mean: Array, threshold: Array) -> Tails:
     return Tails(np.where(high, 1 - smaller, smaller), np.where(high, smaller, 1 - smaller))
 
 
-def _neighbouring_tails(mean: Array, lowest: int, highest: int) -> Tails:
-    """The same at every threshold of a range, as [threshold, case]. Each is its neighbour plus one term."""
-    counts = np.arange(lowest, highest)[:, None]
+def poisson_chances(mean: Array, counts: Array) -> Array:
+    """The terms of that sum, exp(-mean) mean^n / n!, as [count, case]."""
     log_mean = np.log(np.maximum(mean, 1e-320))
-    terms = np.exp(counts * log_mean - mean - special.gammaln(counts + 1))
-    below = np.empty((len(counts) + 1, len(mean)))
+    return np.exp(counts[:, None] * log_mean - mean - special.gammaln(counts[:, None] + 1))
+
+
+def neighbouring_tails(mean: Array, lowest: int, highest: int) -> Tails:
+    """The tails at every threshold of a range, as [threshold, case]. Each is its neighbour plus one term."""
+    terms = poisson_chances(mean, np.arange(lowest, highest))
+    below = np.empty((len(terms) + 1, len(mean)))
     reached = np.empty_like(below)
     below[0] = poisson_tails(mean, np.array(lowest)).below
     reached[-1] = poisson_tails(mean, np.array(highest)).reached
@@ -65,6 +69,6 @@ class PoissonLaw(CountLaw):
         close_together = len(counts) > 2 and highest - lowest < 8 * len(counts) and highest < 10_000
         if not close_together or len(mean) < 100:
             return poisson_tails(mean, counts[:, None])
-        every = _neighbouring_tails(mean, lowest, highest)
+        every = neighbouring_tails(mean, lowest, highest)
         wanted = counts.astype(int) - lowest
         return Tails(every.below[wanted], every.reached[wanted])

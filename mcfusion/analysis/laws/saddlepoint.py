@@ -1,7 +1,7 @@
 """Tails of large counts, from the cumulant generating function K(t) = ln E[exp(t x count)].
 
 Tilt the law until its mean sits on the threshold, K'(t) = threshold. A Gaussian is then a fine fit there,
-however far out the threshold lay. The form used is Barndorff-Nielsen's r*, whose relative error falls as 1 / count.
+however far out the threshold lay. The form is Barndorff-Nielsen's r*, whose error falls as 1 / count.
 """
 
 from typing import NamedTuple

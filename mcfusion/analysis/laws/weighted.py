@@ -1,12 +1,54 @@
 """A sum of Poisson samples with unequal weights, which is no longer a Poisson count."""
 
 import numpy as np
+from scipy import special
 
-from mcfusion.analysis.laws.lattice import NEAR, Lattice, LatticeLaw, compound_poisson
+from mcfusion.analysis.laws.base import Tails
+from mcfusion.analysis.laws.lattice import NEAR, Lattice, LatticeLaw, compound_poisson, tails_of
+from mcfusion.analysis.laws.poisson import neighbouring_tails, poisson_chances
 from mcfusion.analysis.laws.saddlepoint import Sources
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, blocks
+from mcfusion.detection.thresholds import TIE
 
 _COUNTLESS = 1e100  # a binomial count of so many molecules is a Poisson count
+_MOST_WAYS = 20_000
+
+
+def every_sum(sizes: Array, rates: Array, top: float) -> tuple[Array, Array]:
+    """Every way to a sum under `top`, in rising order, and its chance [way, case]. `rates` is [size, case].
+
+    The last sum is infinite, and stands for all the rest.
+
+    >>> every_sum(np.array([1, 1.7]), np.ones((2, 1)), top=2.5)[0]
+    array([0. , 1. , 1.7, 2. , inf])
+    """
+    sums = np.zeros(1)
+    chances = np.ones((1, rates.shape[1]))
+    beyond = np.zeros(rates.shape[1])
+    for size, rate in zip(sizes, rates):
+        enough = np.ceil((top - sums) / size).astype(int)
+        beyond += (chances * neighbouring_tails(rate, 0, enough.max()).reached[enough]).sum(axis=0)
+        counts = np.arange(enough.max())
+        way, count = np.nonzero(counts < enough[:, None])
+        sums = sums[way] + size * count
+        chances = chances[way] * poisson_chances(rate, counts)[count]
+    order = np.argsort(sums)
+    return np.append(sums[order], np.inf), np.vstack([chances[order], beyond])
+
+
+def tails_by_halves(sizes: Array, rates: Array, thresholds: Array) -> Tails:
+    """Exact tails. Each half of the sizes lists its own sums. One half must bring what the other lacks."""
+    first_sums, first = every_sum(sizes[1::2], rates[1::2], thresholds.max())
+    second_sums, second = every_sum(sizes[::2], rates[::2], thresholds.max())
+    first_reached = tails_of(first.T).reached.T
+    second_below, second_reached = (tail.T for tail in tails_of(second.T))
+    below, reached = np.empty((2, len(thresholds), rates.shape[1]))
+    for row, threshold in enumerate(thresholds * (1 - TIE)):
+        short = np.searchsorted(first_sums, threshold)
+        enough = np.searchsorted(second_sums, threshold - first_sums[:short])
+        below[row] = np.einsum("wc,wc->c", first[:short], second_below[enough])
+        reached[row] = np.einsum("wc,wc->c", first[:short], second_reached[enough]) + first_reached[short]
+    return Tails(np.minimum(below, 1), np.minimum(reached, 1))
 
 
 class WeightedPoissonLaw(LatticeLaw):
@@ -19,11 +61,24 @@ class WeightedPoissonLaw(LatticeLaw):
         has_size = weights[:, None] == self.sizes
         rates = sample_means @ has_size  # [lag, size]
         near = rates[:NEAR] / _COUNTLESS
-        self.describe(
-            Sources(self.sizes, _COUNTLESS, near, np.eye(len(self.sizes)), noise * has_size.sum(0)), rates
-        )
+        background = noise * has_size.sum(axis=0)
+        self.describe(Sources(self.sizes, _COUNTLESS, near, np.eye(len(self.sizes)), background), rates)
+        released = np.arange(2 ** len(near))[:, None] >> np.arange(len(near)) & 1
+        self.near_rates = released @ rates[:NEAR]  # [pattern, size]
 
     def near_laws(self, lattice: Lattice) -> Array:
-        lags = len(self.sources.near)
-        released = np.arange(2**lags)[:, None] >> np.arange(lags) & 1
-        return compound_poisson(self.on(lattice, released @ self.sources.near * _COUNTLESS))
+        return compound_poisson(self.on(lattice, self.near_rates))
+
+    def tails(self, load: Array, thresholds: Array) -> Tails:
+        """A sum with few ways to come about is lumpy, and rounding could push a lump over the threshold."""
+        half = self.sizes[::2]
+        log_ways = np.log((thresholds[:, None] + half.sum() / 2) / half).sum(axis=1)
+        few_ways = log_ways - special.gammaln(len(half) + 1) < np.log(_MOST_WAYS)
+        lumpy = few_ways & (thresholds > self.most_points * self.exact_step)
+        below, reached = np.empty((2, len(thresholds), len(load)))
+        below[~lumpy], reached[~lumpy] = super().tails(load, thresholds[~lumpy])
+        rates = self.near_rates[load[:, 0].round().astype(int)] + load[:, 1:] + self.sources.background
+        for cases in blocks(len(load) * lumpy.any(), 256):
+            found = tails_by_halves(self.sizes, rates[cases].T, thresholds[lumpy])
+            below[lumpy, cases], reached[lumpy, cases] = found
+        return Tails(below, reached)
