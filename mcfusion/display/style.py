@@ -88,8 +88,8 @@ def simulated(ax: Axes, x: ArrayLike, run: SimulatedError | pd.DataFrame, rule: 
     colour = rule_colour(rule)
     seen = total > 0
     bars = [(total - low)[seen], (high - total)[seen]]
-    look = dict(_MARKS["simulation"], elinewidth=1, capsize=2, zorder=5)
-    ax.errorbar(x[seen], total[seen], bars, linestyle="none", color=colour, **look)
+    look = _MARKS["simulation"]
+    ax.errorbar(x[seen], total[seen], bars, ls="", color=colour, elinewidth=1, capsize=2, zorder=5, **look)
     if np.any(total == 0):
         ax.plot(x[~seen], high[~seen], linestyle="none", color=colour, gid="no error", **_MARKS["no error"])
 
@@ -112,8 +112,8 @@ def legend(
     handles: list[Patch | Line2D] = [Patch(color=rule_colour(rule), label=rule_label(rule)) for rule in rules]
     for kind, label in kinds.items():
         line, _, marker = kind.partition("+")
-        look = dict(_MARKS.get(marker or line, {}), linestyle=_LINES.get(line, "none"))
-        handles.append(Line2D([], [], color="#555555", label=label, **look))
+        look = _MARKS.get(marker or line, {})
+        handles.append(Line2D([], [], ls=_LINES.get(line, "none"), color="#555555", label=label, **look))
     room = 4 if any("+" in kind for kind in kinds) else 2  # for the line to show beside its marker
     figure.legend(
         handles=handles,

@@ -20,25 +20,33 @@ def _numbers(labels: Iterable[str]) -> dict[str, int]:
     return {label: int(number) for label, (_, number, _) in parts.items()} if alike else {}
 
 
+def _count_columns(sheet: Sheet) -> dict[str, str]:
+    """Each column of counts, with its number. Several must run along the one axis that has no column."""
+    header = [heading.lower() for heading in sheet.header]
+    columns = []
+    for index, name in enumerate(header):
+        cells = [row.cells[index] for row in sheet.rows]
+        is_words = any(cells) and not any(map(NUMERIC.match, cells))
+        if not (name in _AXES or INDEX.fullmatch(name) or is_words):
+            columns.append(name)
+    if all(header.count(name) <= 1 for name in (*_AXES, *columns)):
+        if len(columns) == 1:
+            return {columns[0]: "1"}
+        if len(set(_AXES) - set(header)) == 1 and (numbers := _numbers(columns)):
+            return {name: str(number) for name, number in numbers.items()}
+    raise refuse("header", sheet.header, f"does not show which counts are which. {_MEND}")
+
+
 def _counts(sheet: Sheet) -> dict[tuple[str, int, int], float]:
     """Each mean count, by its receiver, lag and sample."""
-    header = [heading.lower() for heading in sheet.header]
-    rows = {line: dict(zip(header, cells)) for line, cells in sheet.rows}
-    others = [name for name in header if name not in _AXES and not INDEX.fullmatch(name)]
-    words = [name for name in others if any(row[name] for row in rows.values())]
-    words = [name for name in words if not any(NUMERIC.match(row[name]) for row in rows.values())]
-    columns = [name for name in others if name not in words]
-    # Several columns of counts must be numbered, and run over the one axis that has no column.
-    spread = _numbers(columns) if len(columns) > 1 and len(set(_AXES) - set(header)) == 1 else {}
-    if not (len(columns) == 1 or spread) or any(header.count(name) > 1 for name in (*_AXES, *columns)):
-        raise refuse("header", sheet.header, f"does not show which counts are which. {_MEND}")
+    columns = _count_columns(sheet)
+    rows = {line: dict(zip(map(str.lower, sheet.header), cells)) for line, cells in sheet.rows}
     check_decimal_mark([row[name] for row in rows.values() for name in columns], sheet.delimiter)
     counts = {}
-    for (line, row), name in itertools.product(rows.items(), columns):
-        own = str(spread.get(name, 1))
+    for (line, row), (name, number) in itertools.product(rows.items(), columns.items()):
         lag = to_whole(f"line {line}, lag", row["lag"].replace(",", "."), 0, 1e6)
-        sample = to_whole(f"line {line}, sample", row.get("sample", own).replace(",", "."), 0, 1e6)
-        place = row.get("receiver", own), lag, sample
+        sample = to_whole(f"line {line}, sample", row.get("sample", number).replace(",", "."), 0, 1e6)
+        place = row.get("receiver", number), lag, sample
         if place in counts:
             raise ScenarioError(f"line {line} repeats a receiver, lag and sample. Give each one mean count.")
         counts[place] = to_si(f"line {line}, {name}", row[name].replace(",", "."), wanted="a mean count")

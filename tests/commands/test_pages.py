@@ -62,6 +62,19 @@ def test_a_bad_folder_is_reported_before_any_work(tmp_path, monkeypatch, capsys)
     assert "taken" in capsys.readouterr().err
 
 
+@slow
+def test_maths_in_a_heading_and_a_wide_animation_fit_a_phone(tmp_path, monkeypatch, phone):
+    shipped = {
+        "README.md": b"# The $K$ receivers\n![a](a.gif)",
+        "a.gif": (ROOT / "notebooks/transmission.gif").read_bytes(),
+    }
+    monkeypatch.setattr(book, "shipped_files", lambda: shipped)
+    book.export_pages(tmp_path)
+    phone.goto((tmp_path / "readme.html").as_uri())
+    assert phone.locator("img").bounding_box()["width"] > PHONE
+    assert phone.locator(".hint").count() == 1
+
+
 def test_an_equation_keeps_its_number_and_all_of_its_terms():
     equation = prose_html(r"$$a \tag{7} + b$$")
     assert "<span>(7)</span>" in equation

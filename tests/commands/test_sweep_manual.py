@@ -1,6 +1,7 @@
 """The commands of docs/sweeps.md, but for that of test_cluster.py."""
 
 import json
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -12,7 +13,7 @@ from papermill.cli import papermill
 import mcfusion as mc
 
 pytestmark = pytest.mark.slow
-PAPERMILL, _, SWEEP, _, OWN = manual("sh")
+PAPERMILL, FIGURES, SWEEP, _, OWN = manual("sh")
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +34,25 @@ def test_plain_papermill_reports_on_the_system_given():
     report = Path("report.ipynb").read_text(encoding="utf-8")
     assert "tx_molecules      10000" in report and "[near, middle, far]" in report
     assert report.count('"image/png"') == 3
+
+
+def test_the_figures_and_the_latex_are_those_of_the_system_given():
+    assert run(*shlex.split(FIGURES)[1:], "--set", "sequences=20", "--set", "sequence_length=3") == 0
+    named = re.findall(r"\{(mine/.*)\}", *manual("latex"))
+    assert len(named) == 2 and all(Path(name).is_file() for name in named)
+    assert len(list(Path("mine").iterdir())) == 5
+    s = mc.load_scenario("examples/unequal.yaml").replace(tx_molecules=12000, sequence_length=3)
+    best = [mc.optimal_thresholds(s, rule, average="paper").error for rule in ("or", "and", "majority")]
+    assert [float(row["error"]) for row in rows("mine/table3.csv")] == pytest.approx(best, rel=1e-5)
+
+
+def test_a_point_of_a_shipped_notebook_keeps_its_figures_and_its_key_numbers():
+    flags = ["--notebook", "7", "--vary", "sequence_length=3", "--sequences", 20, "--out", "out"]
+    assert run("sweep", "examples/one_link.yaml", *flags) == 0
+    assert Path("out/points/0000/fig2_perfect_reporting.pdf").is_file()
+    s = mc.load_scenario("examples/one_link.yaml").replace(sequence_length=3)
+    best = mc.optimal_thresholds(s, average="paper")
+    assert [float(row["error"]) for row in rows("out/results.csv")] == pytest.approx([best.error] * 3)
 
 
 def test_a_sweep_is_as_described_and_its_points_run_again_by_themselves():

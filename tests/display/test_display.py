@@ -86,6 +86,20 @@ def test_a_latex_table_escapes_text_and_keeps_mathematics(tmp_path):
     ]
 
 
+@pytest.mark.parametrize("optima", [[1], [4, 7, 9], [13, 2900], [0.37, 2.5]])
+def test_a_range_of_thresholds_holds_every_optimum_and_runs_past_them(optima):
+    thresholds = display.thresholds_around(optima)
+    assert set(optima) <= set(thresholds)
+    assert thresholds.max() > max(optima) and len(thresholds) <= 30 + len(optima)
+
+
+def test_the_error_axis_follows_the_errors_and_not_their_bars():
+    table = pd.DataFrame({"expected": [1e-2, 1e-4], "simulated": [1e-2, 0], "low": [1e-14, 0], "high": 0.03})
+    (ax,) = display.draw_errors({"or": table}).axes
+    bottom, top = ax.get_ylim()
+    assert 1e-5 < bottom < 1e-4 and 0.03 < top < 0.1
+
+
 def test_the_committed_figures_are_complete():
     stems = {path.stem for path in (ROOT / "figures").glob("fig*")}
     assert sorted(stem[:4] for stem in stems) == [f"fig{number}" for number in range(1, 8)]

@@ -133,7 +133,7 @@ def test_file_size_is_limited(load):
     [
         (lambda n: "[" * n + "]" * n, limits.NESTING),
         (lambda n: "[&a 1" + ", *a" * n + "]", limits.ALIASES),
-        (lambda n: "[" + "1," * (n - 1) + "]", limits.FILE_VALUES),
+        pytest.param(lambda n: "[" + "1," * (n - 1) + "]", limits.FILE_VALUES, marks=pytest.mark.slow),
     ],
 )
 def test_yaml_is_read_up_to_each_limit_and_no_further(make, limit):
