@@ -82,7 +82,7 @@ function fit() {
 
 document.querySelectorAll(".explorer").forEach(connectSliders);
 document.querySelectorAll("main table").forEach(prepareTable);
-for (const formula of document.querySelectorAll('math[display="inline"]')) wrap(formula, "span", "inline");
+for (const formula of document.querySelectorAll('main math[display="inline"]')) wrap(formula, "span", "inline");
 for (const bold of document.querySelectorAll("strong")) {
   if (/^[-\d.e%]+$/.test(bold.textContent)) bold.classList.add("number"); // no break inside 1e-3
 }
