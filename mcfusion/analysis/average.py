@@ -70,7 +70,8 @@ class Average:
 
     def with_votes(self, rule: FusionRule, thresholds: Thresholds) -> Thresholds:
         """Let `rule` set its vote weights, which may depend on the histories that count."""
-        return replace(thresholds, votes=rule.vote_weights(self.s, thresholds, self.name, self.history))
+        weights = rule.vote_weights(self.s, thresholds, self.name, self.history)
+        return replace(thresholds, vote_weights=weights)
 
     def _sums(self, errors_after: ErrorsAfter, parts: list[Histories], thresholds: Thresholds) -> Array:
         """The weighted sum over each part's histories, as [part, miss or false alarm, point, ...]."""

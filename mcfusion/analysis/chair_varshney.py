@@ -35,5 +35,4 @@ class ChairVarshney(FusionRule):
         for_zero = informative * (np.log1p(-false_alarm) - np.log(miss))
         with np.errstate(divide="ignore"):
             prior = np.log1p(-s.p_one) - np.log(s.p_one)
-        margin = 1e-9  # sends a tie to "1" whatever the order of summation
-        return VoteWeights(weights=for_one + for_zero, needed=prior + for_zero.sum(axis=0) - margin)
+        return VoteWeights(weights=for_one + for_zero, needed=prior + for_zero.sum(axis=0))

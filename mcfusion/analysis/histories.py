@@ -64,7 +64,7 @@ class Histories:
         return np.concatenate([(self.old_length + depth).repeat(w.shape[1]) for depth, w in by_depth])
 
     def grow(self, old: Bits, choices: Choices, per_release: Array) -> Array:
-        """Eq. (3): the load is the sum over lags of (1 if there was a release) x per_release[lag].
+        """Eq. (3): the load, in the paper the mean count, is the sum over lags of bit x per_release[lag].
 
         The releases are `old`, then `choices`, then a current "0" or "1". The result is [case, ...], with
         cases listed by root, then pattern, then the current bit.

@@ -1,4 +1,8 @@
-"""One link: the chance that the vote which the fusion centre receives is wrong."""
+"""One link: the chance that the vote which the fusion centre receives is wrong.
+
+"Root", "depth" and "old" belong to `Histories`. Up to 16 symbols there is one root and nothing old, and the
+depth is the number of earlier bits, j - 1 in the paper.
+"""
 
 from dataclasses import dataclass
 
@@ -21,12 +25,20 @@ class Link:
     kind: int  # links of one kind have the same laws
     laws: tuple[CountLaw, ...]  # of the count at the receiver, then of that at the fusion centre
 
+    @property
+    def rx_law(self) -> CountLaw:
+        return self.laws[0]
+
+    @property
+    def fc_law(self) -> CountLaw:
+        return self.laws[1]
+
     def errors(self, histories: Histories, thresholds: Thresholds) -> Errors:
         """Eqs. (5)-(6), each as [point, history].
 
         P_md = P(count < xi_rx | a "1" is sent)        P_fa = P(count >= xi_rx | a "0" is sent)
         """
-        rx = self.laws[0]
+        rx = self.rx_law
         xi_rx, which = np.unique(thresholds.xi_rx[0], return_inverse=True)
         after_zero, after_one = histories.loads(rx.per_release)
         errors = Errors(
@@ -86,7 +98,7 @@ class NoisyLink(Link):
 
     def decision_chances(self, histories: Histories, xi_rx: Array) -> list[Array]:
         """For each depth, the chance of the receiver's decision: [xi_rx, root, pattern, bit, decision]."""
-        rx = self.laws[0]
+        rx = self.rx_law
         depths = range(max(histories.weights_by_depth) + 1)
         loads = [histories.grow(histories.old, histories.choices[:depth], rx.per_release) for depth in depths]
         return [
@@ -96,7 +108,7 @@ class NoisyLink(Link):
 
     def _heard(self, histories: Histories, old_decisions: Bits, xi_fc: Array) -> list[Array]:
         """For each depth, the fusion centre's tails after every pattern of decisions: [xi_fc, case, tail]."""
-        fc = self.laws[1]
+        fc = self.fc_law
         depths = histories.weights_by_depth
         loads = [histories.grow(old_decisions, (EITHER,) * depth, fc.per_release) for depth in depths]
         return _tails_of_each(fc, loads, xi_fc)
@@ -107,7 +119,7 @@ class NoisyLink(Link):
         decided = np.zeros((len(xi_rx), *histories.old.shape), dtype=bool)
         if length == 0:
             return decided
-        rx = PoissonLaw.like(self.laws[0])
+        rx = PoissonLaw.like(self.rx_law)
         size = fft.next_fast_len(2 * length, real=True)
         spectrum = fft.rfft(histories.old, size) * fft.rfft(rx.per_release[:length], size)
         sent = np.arange(length, 0, -1) <= histories.old_length[:, None]
@@ -125,10 +137,11 @@ def _tails_of_each(law: CountLaw, loads: list[Array], thresholds: Array) -> list
 
 def _wrong_reports(histories: Histories, decisions: list[Array], heard: list[Array]) -> Errors:
     """(15)-(16) for one xi_rx, as [xi_fc, history]."""
+    # Keep only the values that each earlier bit may take: both, or the one of a given history.
     earlier = [chances[:, :, bits[0] : bits[-1] + 1] for chances, bits in zip(decisions, histories.choices)]
     by_depth = []
     for depth, tails in zip(histories.weights_by_depth, heard):
-        table = tails.swapaxes(0, 1).reshape(len(histories.old), -1, len(tails), 2)
+        table = tails.swapaxes(0, 1).reshape(len(histories.old), -1, len(tails), 2)  # decisions are axis 1
         summed = sum_over_decisions(table, [*earlier[:depth], decisions[depth]])
         by_depth.append(summed.reshape(-1, 2, len(tails), 2))  # [history, bit, xi_fc, below or reached]
     after_zero, after_one = np.concatenate(by_depth).swapaxes(0, 1)

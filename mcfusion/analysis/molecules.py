@@ -32,7 +32,7 @@ class MoleculeNetwork(Network):
 
     @cached_property
     def laws(self) -> list[MoleculeLaw]:
-        return [law for link in self.links if isinstance(law := link.laws[0], MoleculeLaw)]
+        return [law for link in self.links if isinstance(law := link.rx_law, MoleculeLaw)]
 
     @cached_property
     def with_one_more(self) -> Network:

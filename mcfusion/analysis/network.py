@@ -33,9 +33,10 @@ class Network:
     def errors_after(self, histories: Histories, thresholds: Thresholds) -> Errors:
         """Q_md and Q_fa of the fusion centre's decision, as [point, history]."""
         if self.rule.shares_molecule:
-            return errors_of_the_total(partial(self.fused, histories), self.links[0].laws[1], thresholds)
-        assert thresholds.votes is not None
-        return self.fused(histories, thresholds, partial(weighted_vote, thresholds.votes))
+            return errors_of_the_total(partial(self.fused, histories), self.links[0].fc_law, thresholds)
+        assert thresholds.vote_weights is not None
+        fuse = partial(weighted_vote, thresholds.vote_weights)  # equal weights give eqs. (8)-(9)
+        return self.fused(histories, thresholds, fuse)
 
     def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Errors:
         """Work out the errors of each kind of link once, and fuse them."""
@@ -59,7 +60,7 @@ class Network:
 
     def distinct_points(self, thresholds: Thresholds) -> tuple[Thresholds, Array]:
         """Receiver thresholds beyond any count all act alike. Keep one, and say where each point went."""
-        unreachable = max(link.laws[0].unreachable for link in self.links)
+        unreachable = max(link.rx_law.unreachable for link in self.links)
         if self.model not in ("poisson", "molecules") or thresholds.xi_rx.max() <= unreachable:
             return thresholds, np.arange(thresholds.points)
         capped = replace(thresholds, xi_rx=np.minimum(thresholds.xi_rx, unreachable))

@@ -59,14 +59,14 @@ def rough_gap(network: Network, n: int, histories: Histories, point: Thresholds)
 
         repeats = pairs[link.receiver, link.receiver]
         shared = (pairs[link.receiver].sum() - repeats) / max(k - 1, 1)
-        rx, xi = link.laws[0], point.of(link.receiver).rows[:, 0]
+        rx, xi = link.rx_law, point.of(link.receiver).rows[:, 0]
         error, slope, second, third = _differences(rx, loads_by_hop[0], xi[0])
         mean = loads_by_hop[0] / rx.step
         change = slope * shift / rx.step + mean * repeats * (second + repeats * third)
         if s.noisy:
             repeats = _pairs_per_count(report_hops(s)[link.receiver]).item()
-            fc_error, _, second, third = _differences(link.laws[1], loads_by_hop[1], xi[1])
-            change += loads_by_hop[1] / link.laws[1].step * repeats * (second + repeats * third)
+            fc_error, _, second, third = _differences(link.fc_law, loads_by_hop[1], xi[1])
+            change += loads_by_hop[1] / link.fc_law.step * repeats * (second + repeats * third)
             error = error + fc_error
 
         error = np.maximum(error, 1e-100)

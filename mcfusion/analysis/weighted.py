@@ -54,7 +54,7 @@ def weighted_vote(votes: VoteWeights, links: Sequence[EqualLinks]) -> Errors:
     histories = links[0].errors.miss.shape[1]
     errors = Errors(*np.empty((2, points, histories)))
     if np.all(votes.weights == votes.weights[0]):
-        votes_needed = (np.arange(k + 1)[:, None] * votes.weights[0] < votes.needed).sum(axis=0)
+        votes_needed = (np.arange(k + 1)[:, None] * votes.weights[0] < votes.cut).sum(axis=0)  # N
         for n in np.unique(votes_needed):
             with_n = np.flatnonzero(votes_needed == n)
             for block in blocks(len(with_n), 2**15 // histories):  # small enough for the cache
@@ -66,12 +66,12 @@ def weighted_vote(votes: VoteWeights, links: Sequence[EqualLinks]) -> Errors:
         mend = f"is exact for up to {limits.WEIGHTED_VOTE_RECEIVERS} unequal votes. Use mc.simulate for more."
         raise ScenarioError(f"a weighted vote {mend}")
     each = one_by_one(links)
-    slack = votes.weights.sum(axis=0) - votes.needed
+    slack = votes.weights.sum(axis=0) - votes.cut
     columns = 2**21 >> (k + 1) // 2
     for rows in blocks(points, min(columns // histories, 2**24 >> k)):
         for among in blocks(histories, columns):
             weights = votes.weights[:, rows]
             misses, false_alarms = np.stack([[side[rows, among] for side in link] for link in each], axis=1)
             errors.miss[rows, among] = _sum_exceeds(slack[rows], weights, misses)
-            errors.false_alarm[rows, among] = _sum_exceeds(votes.needed[rows], weights, false_alarms)
+            errors.false_alarm[rows, among] = _sum_exceeds(votes.cut[rows], weights, false_alarms)
     return errors

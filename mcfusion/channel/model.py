@@ -11,7 +11,10 @@ from mcfusion.exceptions import ScenarioError
 
 @dataclass(frozen=True)
 class ReceiverModel(ABC):
-    """How receivers count molecules. A new model is a subclass, and one line in `hop.MODELS`."""
+    """How receivers count molecules. A new model is a subclass, and one line in the source of `hop.MODELS`.
+
+    Particles and model="molecules" know two kinds of physics: absorbing spheres, and passive ones.
+    """
 
     has_geometry: ClassVar[bool] = True  # False if nothing is known of the hop but its mean counts
     absorbs: ClassVar[bool] = False  # True if a molecule is counted at most once, so a release is multinomial

@@ -44,7 +44,7 @@ class NOutOfK(FusionRule):
     def vote_weights(
         self, s: Scenario, thresholds: Thresholds, average: str, history: tuple[int, ...] | None = None
     ) -> VoteWeights:
-        return VoteWeights(np.ones((self.k, thresholds.points)), np.full(thresholds.points, self.n - 0.5))
+        return VoteWeights(np.ones((self.k, thresholds.points)), np.full(thresholds.points, self.n))
 
 
 class SummedCounts(NOutOfK):

@@ -49,6 +49,11 @@ class VoteWeights(NamedTuple):
     weights: Array  # [link, point]
     needed: Array  # [point]
 
+    @property
+    def cut(self) -> Array:
+        """A hair under `needed`, which sends a tie to "1" whatever the order of summation."""
+        return self.needed - 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Thresholds:
@@ -57,7 +62,7 @@ class Thresholds:
     xi_rx: Array  # [receiver, point], or one row if the receivers share it
     xi_fc: Array | None  # the same; None with perfect reporting
     shape: tuple[int, ...] = (-1,)  # of the points, as the user gave them
-    votes: VoteWeights | None = None  # once a rule has set them
+    vote_weights: VoteWeights | None = None  # once a rule has set them
 
     @property
     def points(self) -> int:
@@ -76,8 +81,9 @@ class Thresholds:
     def take(self, points: slice | Array) -> "Thresholds":
         """Some of the points."""
         xi_fc = None if self.xi_fc is None else self.xi_fc[:, points]
-        votes = self.votes and VoteWeights(self.votes.weights[:, points], self.votes.needed[points])
-        return Thresholds(self.xi_rx[:, points], xi_fc, votes=votes)
+        votes = self.vote_weights
+        votes = votes and VoteWeights(votes.weights[:, points], votes.needed[points])
+        return Thresholds(self.xi_rx[:, points], xi_fc, vote_weights=votes)
 
     def shaped(self, values: ArrayLike) -> Values:
         """One value for each point, in the shape that the user gave: a plain number for one point."""

@@ -40,7 +40,7 @@ class _TossedLink(NoisyLink):
         return Errors(*np.stack(by_point, axis=1))
 
     def _at(self, histories: Histories, xi_rx: float, xi_fc: float) -> Errors:
-        fc = self.laws[1]
+        fc = self.fc_law
         rng = np.random.default_rng(self.seed)
         decides = [each[0, 0] for each in self.decision_chances(histories, np.array([xi_rx]))]
         by_depth = []

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mcfusion.arrays import Array, Bits
-from mcfusion.detection.thresholds import TIE, VoteWeights
+from mcfusion.detection.thresholds import TIE
 from mcfusion.simulation.compiler import compiled
 from mcfusion.simulation.decide import Function, read_returned
 
 
 @compiled
-def weighted_vote(xi_fc: Array, votes: VoteWeights, seen: Array, rungs: Array) -> Bits:
+def weighted_vote(xi_fc: Array, weights: Array, cut: Array, seen: Array, rungs: Array) -> Bits:
     """Every built-in rule: a link is heard as "1" when it reaches xi_fc, and those votes are weighed."""
     links, points = rungs.shape
     decided = np.empty((points, seen[0, 0].size), dtype=np.bool_)
@@ -18,10 +18,10 @@ def weighted_vote(xi_fc: Array, votes: VoteWeights, seen: Array, rungs: Array) -
         for link in range(links):
             counts = seen[link, rungs[link, point]].ravel()
             threshold = xi_fc[link % len(xi_fc), point] * (1 - TIE)
-            weight = votes.weights[link, point]
+            weight = weights[link, point]
             for symbol in range(len(score)):
                 score[symbol] += weight if counts[symbol] >= threshold else 0.0
-        np.greater_equal(score, votes.needed[point], decided[point])
+        np.greater_equal(score, cut[point], decided[point])
     return decided.reshape(points, *seen.shape[2:])
 
 

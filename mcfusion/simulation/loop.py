@@ -14,7 +14,7 @@ from mcfusion.scenario import Scenario
 from mcfusion.simulation.chunks import Run
 from mcfusion.simulation.decide import FixedThresholds, UserDetector
 from mcfusion.simulation.engines import make_engine
-from mcfusion.simulation.reporting import NoisyReporting, PerfectReporting, SharedMolecule
+from mcfusion.simulation.reporting import NoisyReporting, PerfectReporting, SharedReporting
 from mcfusion.simulation.tally import Tally, count_errors
 
 BLOCK = 1 << 19  # counts that the fusion centre holds at a time
@@ -34,7 +34,7 @@ class Loop:
     def __post_init__(self) -> None:
         self.first_hop = make_engine(self.run, first_hop(self.s), self.decide.summed)
         engines = [make_engine(self.run, hop, summed=True) for hop in report_hops(self.s)]
-        noisy = SharedMolecule if self.shares_molecule else NoisyReporting
+        noisy = SharedReporting if self.shares_molecule else NoisyReporting
         self.report = (noisy if self.s.noisy else PerfectReporting)(engines, self.decide.rungs)
 
     def send(self, chunk: slice) -> Tally:

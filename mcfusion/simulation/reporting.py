@@ -38,7 +38,7 @@ class NoisyReporting(PerfectReporting):
         return seen
 
 
-class SharedMolecule(NoisyReporting):
+class SharedReporting(NoisyReporting):
     """All receivers report with one kind of molecule, so the fusion centre sees one total, as one link."""
 
     def __init__(self, engines: list[Engine], rungs: Array) -> None:

@@ -93,7 +93,9 @@ def simulate(
         decide = FixedThresholds(s, thresholds.xi_rx, fusion.pools_counts)
     heard_at = np.ones((1, thresholds.points)) if thresholds.xi_fc is None else thresholds.xi_fc
     votes = fusion.vote_weights(s, thresholds, average)
-    fuse = partial(user_rule, rule) if callable(rule) else partial(weighted_vote, heard_at, votes)
+    fuse = partial(weighted_vote, heard_at, votes.weights, votes.cut)
+    if callable(rule):
+        fuse = partial(user_rule, rule)
     tally = Loop(s, decide, fuse, fusion.shares_molecule, average, run).repeat(sequences, wanted)
 
     if until_errors is not None and tally.errors.min() < wanted:

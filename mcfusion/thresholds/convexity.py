@@ -52,7 +52,7 @@ def _extreme_histories(average: Average, link: Link) -> list[Histories]:
     s = average.s
     extremes = [Histories.only((1,) * (s.sequence_length - 1))] if s.p_one > 0 else []
     if average.name == "paper" and s.p_one < 1:
-        zeros_after_the_one = int(link.laws[0].release.mean[1:].argmin())
+        zeros_after_the_one = int(link.rx_law.release.mean[1:].argmin())
         extremes.append(Histories.only((1,) + (0,) * zeros_after_the_one))
     return extremes
 

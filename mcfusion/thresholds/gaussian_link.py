@@ -36,7 +36,7 @@ class GaussianLink(Link):
 
     def counts(self, histories: Histories) -> list[Counts]:
         """U_0 and U_1 at the receiver. With noisy reporting, then the constant V_0 and V_1 of eq. (36)."""
-        rx = self.laws[0]
+        rx = self.rx_law
         means = np.add(histories.loads(rx.release.mean), rx.background.mean)
         variances = np.add(histories.loads(rx.release.variance), rx.background.variance)
         counts = [(Moments(means[0], variances[0]), Moments(means[1], variances[1]))]
@@ -56,15 +56,15 @@ class GaussianLink(Link):
         P(wrong) = P(receiver errs) P(that is passed on) + P(receiver is right) P(the fusion centre errs)
         """
         sign = toward_error(bit)
-        z_rx = sign * score(counts[0][bit], xi[0], self.laws[0].step)
+        z_rx = sign * score(counts[0][bit], xi[0], self.rx_law.step)
         rx_errs = special.log_ndtr(z_rx)
         rx_slope = log_density(counts[0][bit], z_rx)
         if len(counts) == 1:
             return WrongVote(rx_errs, rx_slope, rx_slope - np.inf)
         rx_right = special.log_ndtr(-z_rx)
-        z_fc = sign * score(counts[1][bit], xi[1], self.laws[1].step)
+        z_fc = sign * score(counts[1][bit], xi[1], self.fc_law.step)
         fc_errs = special.log_ndtr(z_fc)
-        z_passed_on = sign * score(counts[1][1 - bit], xi[1], self.laws[1].step)
+        z_passed_on = sign * score(counts[1][1 - bit], xi[1], self.fc_law.step)
         passed_on = 0.0 if self.joint else special.log_ndtr(z_passed_on)  # (44)-(45) take it as certain
         with np.errstate(divide="ignore"):
             rx_slope = rx_slope + np.log(np.abs(np.exp(passed_on) - np.exp(fc_errs)))

@@ -166,10 +166,10 @@ def optimal_thresholds(
 ) -> Optimum:
     """The thresholds with the lowest error probability, under the paper's `model` or for real "molecules".
 
-    `method="exact"` searches every whole number that could matter. `"convex"` is the paper's way: minimise
-    `error_bound` on `convex_region`, then round. `rule="best"` also chooses N. `shared=False` gives each
-    link its own thresholds, and `xi_fc` holds the fusion centre's fixed. With `max_false_alarm`, the miss
-    probability is minimised under that cap instead (Neyman-Pearson).
+    `method="exact"` searches every threshold that could matter, or says in `.note` that they were too many.
+    `"convex"` is the paper's way: minimise `error_bound` on `convex_region`, then round. `rule="best"` also
+    chooses N. `shared=False` gives each link its own thresholds, and `xi_fc` holds the fusion centre's fixed.
+    With `max_false_alarm`, the miss probability is minimised under that cap instead (Neyman-Pearson).
 
     >>> from mcfusion import paper_scenario
     >>> best = optimal_thresholds(paper_scenario(), "or", average="paper")

@@ -35,7 +35,7 @@ def roc_curve(
     fusion_rule = read_rule(s, rule)
     read_fixed_fc(s, fusion_rule, xi_fc)
     network = read_model(s, fusion_rule, model)
-    laws = list({link.laws[0] for link in network.links})
+    laws = list({link.rx_law for link in network.links})
     unit = threshold_unit(laws)
     top = max(highest_threshold(law, unit, 1e-6 / s.receivers) for law in laws)
     steps = np.unique(np.linspace(0, top, min(top + 1, 2_000)).round().astype(int))

@@ -26,6 +26,22 @@ def test_a_new_rule_is_one_class_and_one_line(monkeypatch):
     assert abs(run.total - alone.error) < run.high - run.low
 
 
+class FirstCountsDouble(FusionRule):
+    def vote_weights(self, s, thresholds, average, history=None):
+        return VoteWeights(np.tile([[2.0], [1], [1]], thresholds.points), np.full(thresholds.points, 2))
+
+
+def test_votes_that_weigh_exactly_what_is_needed_make_a_one(monkeypatch):
+    monkeypatch.setitem(RULES, "double", lambda s: FirstCountsDouble("double"))
+    s = mc.paper_scenario(reporting="perfect")
+    link = mc.error_probability(mc.paper_scenario(1, reporting="perfect"), 1, 5, history="1")
+    found = mc.error_probability(s, "double", 5, history="1")
+    assert found.miss == pytest.approx(link.miss * (1 - (1 - link.miss) ** 2))
+    assert found.false_alarm == pytest.approx(1 - (1 - link.false_alarm) * (1 - link.false_alarm**2))
+    run = mc.simulate(s, "double", 5, sequences=5000, engine="poisson")
+    assert abs(run.total - mc.error_probability(s, "double", 5).total) < run.high - run.low
+
+
 def test_thresholds_come_back_from_json_as_they_were():
     s = unequal(reporting="perfect")
     best = mc.optimal_thresholds(s, shared=False)

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mcfusion.arrays import Array
 from mcfusion.channel.model import Hop
@@ -66,7 +67,9 @@ class CountLaw(ABC):
 
     @property
     def unreachable(self) -> float:
-        """A threshold so high that its chance underflows to 0, by Bernstein's inequality."""
-        greatest_mean = self.release.mean.sum() + self.background.mean
-        far = 750 * self.largest_jump / 3  # exp(-750) is 0 in floating point
-        return float(greatest_mean + far + math.sqrt(far**2 + 6 * far * greatest_mean))
+        """A threshold so high that its chance underflows to 0, by Chernoff's bound on a run of ones."""
+        mean = max(self.release.mean.sum() + self.background.mean, self.largest_jump)
+        exponent = 750 * self.largest_jump / mean  # exp(-750) is 0 in floating point
+        if exponent < 1e-6:  # Lambert's W has no digits to spare there, and the Gaussian form is as good
+            return float(mean * (1 + 2 * math.sqrt(exponent)))
+        return float(mean * np.exp(1 + special.lambertw((exponent - 1) / np.e).real))

@@ -30,7 +30,8 @@ def poisson_tails(mean: Array, threshold: Array) -> Tails:
 def poisson_chances(mean: Array, counts: Array) -> Array:
     """The terms of that sum, exp(-mean) mean^n / n!, as [count, case]."""
     log_mean = np.log(np.maximum(mean, 1e-320))
-    return np.exp(counts[:, None] * log_mean - mean - special.gammaln(counts[:, None] + 1))
+    logs = counts[:, None] * log_mean - mean - special.gammaln(counts[:, None] + 1)
+    return np.exp(logs, where=logs > -746, out=np.zeros_like(logs))  # exp is slow to underflow
 
 
 def neighbouring_tails(mean: Array, lowest: int, highest: int) -> Tails:

@@ -1,4 +1,4 @@
-"""Engines turn releases into counts on one hop. Molecules of a new kind need one line in `ENGINES`."""
+"""Engines turn releases into counts on one hop. Passive and absorbing spheres each have their three."""
 
 from mcfusion.channel.model import Hop
 from mcfusion.simulation.chunks import Run

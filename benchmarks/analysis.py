@@ -1,0 +1,106 @@
+"""The analysis: against the literal sums, as the system grows, and on long sequences."""
+
+import time
+import tracemalloc
+from functools import partial
+
+import numpy as np
+from baselines import literal_sums
+from timing import python, report, seconds, unseen
+
+import mcfusion as mc
+
+PAPER = mc.paper_scenario()
+PERFECT = PAPER.replace(reporting="perfect")
+
+
+def surface():
+    xi_rx, xi_fc = np.arange(1, 21)[:, None], np.arange(1, 11)
+    fast = mc.error_probability(PAPER, 2, xi_rx, xi_fc).total
+    assert np.isclose(fast[6, 2], literal_sums(PAPER, 2, 7, 3), rtol=1e-9)
+    point, whole, optimum = seconds(
+        lambda: literal_sums(PAPER, 2, 7, 3),
+        lambda: mc.error_probability(PAPER, 2, xi_rx, xi_fc),
+        lambda: mc.optimal_thresholds(PAPER, 2),
+        clock=time.perf_counter,  # BLAS threads spin on after the baseline, in the next job's CPU time
+        repeats=15,
+    )
+    detail = f"{whole * 1e3:.0f} ms, against {point * 1e3:.1f} ms a point"
+    report("Literal sums / 20 x 10 surface", 200 * point / whole, detail, least=67)
+    report("Exact optimum / that surface", optimum / whole, f"{optimum * 1e3:.0f} ms", most=10)
+
+
+def imports():
+    jobs = [partial(python, f"import {name}") for name in ("mcfusion", "scipy.stats")]
+    ours, theirs = seconds(*jobs, clock=time.perf_counter)
+    report("`import mcfusion` / `import scipy.stats`", ours / theirs, f"{ours:.2f} s", most=1.5)
+
+
+def _ring(receivers, radius=0.2e-6):
+    angles = np.arange(receivers) * 2 * np.pi / receivers
+    centres = 2.088e-6 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    return PERFECT.replace(rx_positions=centres, rx_radius=radius)
+
+
+def _peak_bytes(job):
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def growth():
+    """Ten times the job. 15 allows for noise round linear growth; docs/performance.md explains the 100."""
+    by_length = {length: PERFECT.replace(sequence_length=length) for length in (10, 100, 1000)}
+    louder = PAPER.replace(tx_molecules=80_000, report_molecules=20_000 / 3)
+    jobs = {
+        "error": lambda s, best: mc.error_probability(unseen(s), "majority", best.xi_rx, best.xi_fc),
+        "optimum": lambda s, _: mc.optimal_thresholds(unseen(s)),
+        "simulate": lambda s, best: mc.simulate(s, "majority", best.xi_rx, best.xi_fc, 10_000, workers=1),
+    }
+    pairs = {
+        "K from 3 to 30": ((_ring(3), _ring(30)), jobs),
+        "K from 3 to 30, in the same volume": ((_ring(3), _ring(30, 0.2e-6 / 10 ** (1 / 3))), ["simulate"]),
+        "Length from 10 to 100": ((by_length[10], by_length[100]), ["simulate"]),
+        "Length from 100 to 1,000": ((by_length[100], by_length[1000]), jobs),
+        "Ten times the molecules": ((PAPER, louder), jobs),
+    }
+    for name, (pair, works) in pairs.items():
+        for work in works:
+            small, large = (partial(jobs[work], s, mc.optimal_thresholds(s)) for s in pair)
+            before, after = seconds(small, large, repeats=2)
+            most = 100 if (name, work) == ("K from 3 to 30", "simulate") else 15
+            report(f"{name}: {work}, time", after / before, f"{after:.2g} s", most=most)
+            before, after = _peak_bytes(small), _peak_bytes(large)
+            report(f"{name}: {work}, memory", after / before, f"{after / 1e6:.1f} MB", most=15)
+
+
+def long_sequences():
+    noisy = PAPER.replace(sequence_length=100)
+    point, optimum = seconds(
+        lambda: mc.error_probability(unseen(noisy), "majority", 7, 3),
+        lambda: mc.optimal_thresholds(unseen(noisy), "majority"),
+        repeats=2,
+    )
+    report("100 symbols: noisy optimum / one point", optimum / point, f"{optimum:.1f} s", most=8)
+
+    link = mc.paper_scenario(1, reporting="perfect", sequence_length=100, tx_molecules=44_000)
+    narrow, wide = seconds(
+        lambda: mc.error_probability(unseen(link), 1, range(101)),
+        lambda: mc.error_probability(unseen(link), 1, range(5001)),
+        repeats=1,
+    )
+    report("100 symbols: thresholds 0 to 5,000 / 0 to 100", wide / narrow, f"{wide:.1f} s", most=10)
+
+    perfect, noisy = (s.replace(sequence_length=1000) for s in (PERFECT, PAPER))
+    curve, point = seconds(
+        lambda: mc.error_probability(unseen(perfect), "majority", range(1, 21)),
+        lambda: mc.error_probability(unseen(noisy), "majority", 8, 3),
+        repeats=2,
+    )
+    report("1,000 symbols: 20 thresholds, perfect, s", curve, "", most=1.5)
+    report("1,000 symbols: one noisy point, s", point, "", most=10)
+
+
+PARTS = [surface, imports, growth, long_sequences]
