@@ -49,7 +49,7 @@ def cores_and_curves():
 
 
 def samples():
-    for s, most in ((PAPER, 80), (PERFECT, 200)):
+    for s, most in ((PAPER, 60), (PERFECT, np.inf)):
         dense = s.replace(rx_samples=50, rx_sample_step=10e-6)
         five, fifty = seconds(majority(s, 50_000), majority(dense, 2000, 70), repeats=3) / [50_000, 2000]
         detail = f"{fifty * 1e6:.0f} us a sequence"

@@ -37,11 +37,13 @@ def left_out(network: Network, average: Average, thresholds: Thresholds, errors:
 
 
 def _with_whole_weights(s: Scenario, point: Thresholds) -> tuple[Scenario, Thresholds]:
-    """Weights from 0 to 4 are quick to work with, and serve as well for a ratio of two models."""
+    """Weights from 0 to 8 are quick to work with, and serve as well for a ratio of two models."""
     for key, name in ("rx_weights", "xi_rx"), ("fc_weights", "xi_fc"):
         weights = getattr(s, key)
         if weights and getattr(point, name) is not None:
-            whole = np.round(4 * np.array(weights) / max(weights))
+            shares = np.array(weights) / max(weights)
+            parts = min(range(1, 9), key=lambda n: np.abs(np.round(n * shares) / n - shares).max())
+            whole = np.round(parts * shares)
             s = s.replace(**{key: whole})
             point = replace(point, **{name: getattr(point, name) * whole.sum() / sum(weights)})
     return s, point

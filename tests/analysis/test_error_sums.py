@@ -38,6 +38,7 @@ def own(xi):
     return mc.per_receiver(*xi) if isinstance(xi, tuple) else xi
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", CHANNELS.values(), ids=CHANNELS)
 @pytest.mark.parametrize("average", ["all", "paper"])
 @pytest.mark.parametrize("reporting", ["perfect", "noisy"])
@@ -122,6 +123,7 @@ def test_a_threshold_of_zero_always_says_one():
     assert_allclose(three(found), [0.7, 0, 1])
 
 
+@pytest.mark.slow
 @quick
 @given(
     st.lists(st.tuples(st.integers(0, 14), st.integers(0, 7)), min_size=1, max_size=4),
@@ -137,6 +139,7 @@ def test_any_small_system_matches_brute_force(thresholds, p_one, length, noise, 
     assert_allclose(three(found), literal.error(s, n, xi_rx, xi_fc), rtol=1e-9)
 
 
+@pytest.mark.slow
 @quick
 @given(st.integers(1, 3), st.floats(500, 30_000), st.floats(0.01, 0.99))
 def test_raising_a_threshold_trades_false_alarms_for_misses(n, molecules, p_one):
@@ -148,6 +151,7 @@ def test_raising_a_threshold_trades_false_alarms_for_misses(n, molecules, p_one)
         assert np.diff(found.false_alarm, axis=axis).max() < 1e-14
 
 
+@pytest.mark.slow
 @quick
 @given(st.permutations(range(3)), st.sampled_from([1, 2, 3, "chair-varshney"]))
 def test_the_order_of_the_receivers_does_not_matter(order, rule):

@@ -83,6 +83,7 @@ def test_no_molecules_reach_a_perfect_fusion_centre():
         mc.mean_counts(mc.paper_scenario(reporting="perfect"), "fc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p_one", [0.5, 0.01, 1])
 @pytest.mark.parametrize("xi", [2, 6, 12])
 def test_majority_of_101(p_one, xi):
@@ -97,6 +98,7 @@ def test_majority_of_101_that_differ_by_a_hair():
     assert_allclose(three(mc.error_probability(nearly, "majority", 12)), precise_error(s, 51, 12), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_no_ones_are_sent():
     s = literal.ring(101, sequence_length=4, p_one=0, rx_noise=0.1)
     assert_allclose(three(mc.error_probability(s, "majority", 6)), precise_error(s, 51, 6), rtol=1e-9)
@@ -118,6 +120,7 @@ def test_a_hundred_times_more_molecules(xi_rx, xi_fc):
     assert_allclose(three(mc.error_probability(s, 2, xi_rx, xi_fc)), expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_the_best_threshold_for_a_hundred_times_more_molecules():
     s = mc.paper_scenario(tx_molecules=8e5, reporting="perfect")

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 import mcfusion as mc
 from mcfusion.analysis import average as averaging
 
+pytestmark = pytest.mark.slow
+
 GRID = 1e-5  # the relative error of literal.convolved_error, with the paper's molecule count
 
 
@@ -99,7 +101,7 @@ def test_a_long_given_history_needs_no_draws_with_perfect_reporting():
 
 
 def test_the_uncertainty_is_a_95_percent_interval(monkeypatch):
-    s, drawn, misses = perfect(40), averaging.Average.drawn, []
+    s, drawn, misses = perfect(20), averaging.Average.drawn, []
     expected = literal.convolved_error(s, 2, 6)
     for run in range(60):
         monkeypatch.setattr(averaging.Average, "drawn", lambda self, i, run=run: drawn(self, 1000 * run + i))

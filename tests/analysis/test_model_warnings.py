@@ -50,7 +50,7 @@ FAMILIES = {
         tx_molecules=3e4, report_molecules=500, fc_sample_step=30e-6 / x**2
     ),
     "weights": lambda x: mc.paper_scenario(
-        2, reporting="perfect", rx_weights=[3, 2, 1, 1, 1], rx_sample_step=1e-4 / x
+        2, reporting="perfect", rx_weights=[3, 2, 1, 1, 1], tx_molecules=8000 * x**2
     ),
     "absorbing": lambda x: mc.paper_scenario(
         2, reporting="perfect", rx_model="absorbing", tx_molecules=150 * x

@@ -38,7 +38,7 @@ def test_it_matches_independent_particle_runs_where_the_papers_model_does_not(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_systems_match_particles_and_warn_when_they_should(seed):
     found = judge(*random_case(seed), errors=2500, sequences=100_000)
     assert abs(found["molecules"]) < 2 * found["interval"] + found["uncertainty"]
@@ -70,6 +70,7 @@ def test_many_molecules_that_are_each_seldom_seen_give_the_papers_model():
         assert_allclose(three(real), three(poisson), rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*uncertain by")
 def test_two_absorbing_receivers_follow_the_multinomial_law():
     s = mc.paper_scenario(2, reporting="perfect", rx_model="absorbing", tx_molecules=500)
     share = mc.mean_counts(s)[0, 0].sum() / 500

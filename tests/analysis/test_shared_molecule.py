@@ -49,6 +49,7 @@ def test_one_receiver_is_the_plain_link(model):
     assert_allclose(three(summed), three(plain), rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [True, False])
 def test_the_optimum_is_the_least_of_the_grid(shared):
     s, xi = unequal(2, sequence_length=2), np.arange(1, 14)

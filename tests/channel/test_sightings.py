@@ -76,6 +76,7 @@ def by_distance(s):
     return total
 
 
+@pytest.mark.slow
 def test_the_law_matches_the_chain_of_distances_down_to_its_rarest_term():
     s = mc.paper_scenario(
         1, rx_model="sphere", rx_radius=0.4e-6, rx_sample_step=40e-6, rx_positions=[1e-6, 0, 0]

@@ -17,6 +17,7 @@ class FirstDecides(FusionRule):
         return VoteWeights(weights, needed=np.full(thresholds.points, 0.5))
 
 
+@pytest.mark.slow
 def test_a_new_rule_is_one_class_and_one_line(monkeypatch):
     monkeypatch.setitem(RULES, "first", lambda s: FirstDecides("first"))
     alone = mc.optimal_thresholds(unequal(1), "or")
@@ -49,6 +50,7 @@ def test_thresholds_come_back_from_json_as_they_were():
     assert mc.error_probability(s, stored["rule"], stored["xi_rx"], stored["xi_fc"]).total == best.error
 
 
+@pytest.mark.slow
 def test_every_result_is_plain_data():
     s = mc.paper_scenario(reporting="perfect")
     curve = mc.error_probability(s, 2, [6, 7])

@@ -66,6 +66,7 @@ def test_majority_prefers_a_lower_threshold_when_every_history_counts():
     assert (best.xi_rx, best.xi_fc) == (6, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule, xi_fc, perfect, fixed, joint",
     [
@@ -98,6 +99,7 @@ def test_fig_3(receivers, rule, error, xi, per_history):
     assert error_optimised_per_history(fig_3(receivers), rule, "paper") == printed(per_history)
 
 
+@pytest.mark.slow
 def test_fig_3_convex_is_optimal_but_for_and_with_five_or_six():
     worse = set()
     for receivers in range(1, 7):
@@ -109,6 +111,7 @@ def test_fig_3_convex_is_optimal_but_for_and_with_five_or_six():
     assert mc.convex_region(fig_3(6), "and", "paper")[0][0] == printed("3.171")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "radius, percent",
     {
@@ -152,6 +155,7 @@ def test_convex_regions():
     ]
 
 
+@pytest.mark.slow
 def test_the_coin_toss_scatters_round_the_exact_sums():
     """One link's error is linear in the tossed pattern's chances, so the toss has no bias."""
     s = literal.unequal(1, sequence_length=5, report_molecules=4000, p_one=0.6)

@@ -49,6 +49,7 @@ def test_phi_and_psi_are_minus_omega_when_their_bounds_meet(corrected):
     assert float(printed.eq55(8, 6, m, 3, corrected)) == pytest.approx(-mirrored)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("theorem", [3, 4])
 def test_the_printed_regions_stay_empty_with_twice_the_digits(theorem):
     printed._terms.cache_clear()

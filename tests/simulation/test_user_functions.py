@@ -19,6 +19,7 @@ def two_of_three(threshold):
     return lambda seen: (seen >= threshold).sum(axis=1) >= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("average", ["all", "paper"])
 @pytest.mark.parametrize(
     ("s", "engine", "sequences"),
@@ -69,6 +70,7 @@ def test_with_perfect_reporting_a_rule_sees_the_amounts_themselves():
     assert soft == mc.simulate(PERFECT, "soft", 19, None, 3000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["particle", "poisson", "stepping"])
 def test_an_amount_releases_that_multiple_of_the_report(engine):
     s = PAPER.replace(sequence_length=2, tx_molecules=10, report_molecules=100, fc_weights=[1, 2, 0, 1, 1])

@@ -36,6 +36,7 @@ def test_gaussian_errors_and_bounds_are_the_papers_formulas(n, average, history)
             assert_allclose(three(found), literal.bound(s, n, *xi, average, history, joint), rtol=1e-7)
 
 
+@pytest.mark.slow
 @quick
 @given(st.integers(1, 4), st.floats(1, 14), st.floats(1, 9))
 def test_the_bounds_lie_above_the_gaussian_error(n, xi_rx, xi_fc):
@@ -93,6 +94,7 @@ def test_the_regions_are_the_tightest_limits_of_any_history(average, history):
     assert_allclose(mc.convex_region(NOISY, "and", average, history=history), inside, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("average, history", OVER[:3])
 @pytest.mark.parametrize("n", [1, 2, 4])
 @pytest.mark.parametrize("problem", ["perfect", "fixed", "joint"])
@@ -119,6 +121,7 @@ def test_cvxpy_agrees_with_scipy(problem, n, average, history):
     assert not found.is_global
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["or", "and", "majority"])
 @pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_the_gap_holds_for_a_very_steep_objective(rule):
@@ -140,6 +143,7 @@ def test_a_solver_that_stops_early_says_so_and_keeps_a_true_gap(monkeypatch):
     assert 0 < 1 - least / reached <= early.gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["or", "and", "majority"])
 @pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_each_history_optimised_alone_agrees_with_cvxpy(rule):
@@ -151,6 +155,7 @@ def test_each_history_optimised_alone_agrees_with_cvxpy(rule):
     assert error_optimised_per_history(s, rule) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_each_history_of_fig_3_optimised_alone_agrees_with_scipy():
     s, expected = mc.paper_scenario(reporting="perfect", rx_radius=0.2e-6), 0
     for history, weight in literal.weighted_histories(s, "paper").items():

@@ -40,6 +40,7 @@ def test_the_shared_optimum_is_the_least_of_the_grid(rule, reporting, keys):
     assert_allclose([best.error, at(s, best, **keys).total], shared_grid(s, rule, 40, **keys).total.min())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mcfusion.AccuracyWarning")  # the grid's far corner underflows
 @settings(derandomize=True, database=None, deadline=None, max_examples=40)
 @given(
@@ -98,6 +99,7 @@ def test_own_thresholds_with_perfect_reporting_match_brute_force(rule, p_one):
     assert best.error <= mc.optimal_thresholds(s, rule).error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "receivers, rule", [(1, 1), (2, 1), (2, 2), (2, CV), (3, 1), (3, 2), (3, 3), (3, CV)]
 )
@@ -139,6 +141,7 @@ def test_the_best_n(p_one):
     assert_allclose(best.error, min(errors))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [0.3, 1e-3, 1e-9, 1e-25])
 @pytest.mark.parametrize("rule", [1, 2, CV])
 def test_a_cap_on_false_alarms(rule, cap):
@@ -200,6 +203,7 @@ def test_bad_options_are_refused(keys, message):
         mc.optimal_thresholds(unequal(), **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("xi_fc", [None, 3])
 def test_the_roc_curve(xi_fc):
     s = unequal(reporting="noisy" if xi_fc else "perfect")

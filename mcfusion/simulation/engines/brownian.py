@@ -153,8 +153,12 @@ def _try_sighting(rng: Rng, world: World, cloud: Cloud, bound: float) -> tuple[i
     """Pick a point in the spheres evenly, and keep it with chance density / bound. Sphere -1 if not kept."""
     k = _first_above(world.volumes, rng.random() * world.volumes[-1]) if len(world.spheres) > 1 else 0
     centre, radius = _sphere(world, k)
-    allowed = 2 * cloud.variance * (rng.standard_exponential() + math.log(_peak(cloud.variance) / bound))
-    if allowed > 0 and _squared_distance(cloud.mean, centre) < (math.sqrt(allowed) + radius) ** 2:
+    to_centre = _squared_distance(cloud.mean, centre)
+    allowed = 2 * cloud.variance * rng.standard_exponential()  # the squared distance at which a point is kept
+    if to_centre >= (math.sqrt(allowed) + radius) ** 2:  # most tries end here, before the costly logarithm
+        return -1, ORIGIN
+    allowed += 2 * cloud.variance * math.log(_peak(cloud.variance) / bound)
+    if allowed > 0 and to_centre < (math.sqrt(allowed) + radius) ** 2:
         point = _uniform_in(rng, centre, radius)
         if _squared_distance(cloud.mean, point) < allowed:
             return k, point
@@ -185,7 +189,9 @@ def _seen_between(
         elif first == RELEASE and last < len(world.approach) and world.approach[last, last] <= 1:
             if luck >= world.approach[last, last]:
                 return flipped
-            tick = _first_above(world.approach[last, 1 : last + 1], luck)
+            tick = last - 1
+            while world.approach[last, tick] > luck:  # here the answer is mostly late
+                tick -= 1
             bound = (world.approach[last, tick + 1] - world.approach[last, tick]) / world.volumes[-1]
         else:  # the bounds are no longer chances, so step along the bridge
             for tick in range(first + 1, last):
