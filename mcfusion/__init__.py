@@ -15,7 +15,7 @@ from mcfusion.thresholds.convexity import convex_region
 from mcfusion.thresholds.optimum import optimal_thresholds
 from mcfusion.thresholds.roc import roc_curve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -6,11 +6,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import yaml
 
 import mcfusion as mc
+from mcfusion.detection.rules import RULES
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,6 +34,7 @@ def test_importing_loads_nothing_heavy():
     assert not loaded & {"matplotlib", "cvxpy", "papermill", "ipywidgets", "numba", "pandas", "sympy"}
 
 
+@pytest.mark.slow
 def test_compiled_code_is_cached():
     mc.sample_counts(mc.paper_scenario(), [[1]])
     code = "import mcfusion as mc; mc.sample_counts(mc.paper_scenario(), [[1]])\n"
@@ -40,6 +43,7 @@ def test_compiled_code_is_cached():
     assert python(code).stdout == "1\n"
 
 
+@pytest.mark.slow
 def test_the_simulator_runs_with_nowhere_to_write(tmp_path):
     # Files stand where the cache folders would go, which stops even root.
     shutil.copytree(ROOT / "mcfusion", tmp_path / "mcfusion", ignore=shutil.ignore_patterns("__pycache__"))
@@ -57,12 +61,14 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run_and_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     code = "\n".join(examples(page))
-    exec(code, {})
+    with mock.patch.dict(RULES):  # one example adds a rule
+        exec(code, {})
     printed = capsys.readouterr().out
     for promised in re.findall(r"^# prints: (.*)$", code, re.MULTILINE):
         assert promised in printed
