@@ -41,11 +41,9 @@ def pairs():
 
 
 def lesson_cells(number):
-    """The code before the exercises, less the explorers. Neither depends on the system."""
+    """The code, less the explorers. The exercises are kept, since some start from the system in use."""
     sources = []
     for cell in nbformat.read(NOTEBOOKS[number], as_version=4).cells:
-        if cell.cell_type == "markdown" and "## Exercises" in cell.source:
-            break
         if cell.cell_type == "code" and not cell.source.endswith("_explorer()"):
             sources.append(cell.source)
     return sources
