@@ -15,7 +15,7 @@ from mcfusion.analysis.outcome import EqualLinks, Errors, Fuse
 from mcfusion.analysis.weighted import one_by_one
 from mcfusion.arrays import Array
 from mcfusion.detection.thresholds import TIE, Thresholds
-from mcfusion.exceptions import AccuracyWarning, refuse, warn
+from mcfusion.exceptions import AccuracyWarning, progress, refuse, warn
 
 MOST_LEVELS = 20_000
 _FRACTIONAL_LEVELS = 1000
@@ -63,7 +63,7 @@ def errors_of_the_total(
     xi_fc = np.where(never, 0, thresholds.rows[-1])
     settings, which = np.unique(thresholds.xi_rx, axis=1, return_inverse=True)
     by_setting = []
-    for index, xi_rx in enumerate(settings.T):
+    for index, xi_rx in enumerate(progress(settings.T, unit="thresholds")):
         spacing = level_spacing(fc_law, xi_fc[which == index].max())
         levels = np.ceil(xi_fc[which == index] / spacing * (1 - TIE)).astype(int)
         every_level = spacing * np.arange(levels.max() + 1)

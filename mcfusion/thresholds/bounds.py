@@ -54,7 +54,7 @@ def symmetric_link(s: Scenario, rule: FusionRule, joint: bool = False) -> Gaussi
             raise refuse(
                 "receivers",
                 s.receivers,
-                f"the layout is not symmetric: mean counts at {place} differ by {spread:.1%} between links, "
+                f"the links are not symmetric: mean counts at {place} differ by {spread:.1%} between them, "
                 "and the paper's bounds and convex problems assume identical links. Use method='exact'.",
             )
     return GaussianLink(0, 0, links[0].laws, joint)

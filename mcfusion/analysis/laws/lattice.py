@@ -15,6 +15,7 @@ from mcfusion.analysis.laws.base import CountLaw, Tails
 from mcfusion.analysis.laws.saddlepoint import Sources, saddlepoint_tails
 from mcfusion.arrays import Array, blocks, onto_grid
 from mcfusion.detection.thresholds import TIE
+from mcfusion.exceptions import progress
 
 NEAR = 7  # the latest releases, whose every pattern is listed
 ROUNDING_VARIANCE = 2e-4  # the share of the variance that rounding may add: 1% in a tail at 10 sigma
@@ -143,7 +144,7 @@ class LatticeLaw(CountLaw):
         far_laws: dict[Lattice, Array] = {}
 
         below, reached = np.zeros((2, len(thresholds), len(load)))
-        for row, threshold in enumerate(thresholds):
+        for row, threshold in enumerate(progress(thresholds, unit="thresholds")):
             if threshold >= self.unreachable:
                 below[row] = 1
             elif lattice := self._lattice_for(threshold):
