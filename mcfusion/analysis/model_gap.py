@@ -76,7 +76,8 @@ def warn_if_model_is_poor(
     if isinstance(network, MoleculeNetwork):
         doubt = np.take(uncertainty, best[0]) / max(np.take(total, best[0]), 1e-300)
         if doubt > TOLERATED_UNCERTAINTY:
-            warn(f'model="molecules" is uncertain by {doubt:.1%} here. Use mc.simulate.', AccuracyWarning)
+            size = f"{doubt:.1%}" if doubt < 1 else "more than its own size"
+            warn(f'model="molecules" is uncertain by {size} here. Use mc.simulate.', AccuracyWarning)
     elif hop.model.has_geometry:
         try:
             factor = _real_over_poisson(network_of(network.s, network.rule), average, thresholds.take(best))

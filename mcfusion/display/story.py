@@ -10,11 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, mean_counts, report_hops
-from mcfusion.display.output import unless_refused
 from mcfusion.display.style import INK, INTERFERENCE, SIGNAL, panels
 from mcfusion.scenario import Scenario
-
-skip_if_refused = unless_refused
 
 
 @dataclass(frozen=True, eq=False)

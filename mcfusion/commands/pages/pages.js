@@ -87,7 +87,7 @@ for (const bold of document.querySelectorAll("strong")) {
   if (/^[-\d.e%]+$/.test(bold.textContent)) bold.classList.add("number"); // no break inside 1e-3
 }
 
-const narrow = matchMedia("(max-width: 900px)");
+const narrow = matchMedia("(max-width: 1200px)");
 const foldContents = () => (document.getElementById("contents").open = !narrow.matches);
 narrow.addEventListener("change", foldContents);
 foldContents();
