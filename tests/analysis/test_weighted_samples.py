@@ -36,7 +36,7 @@ def test_any_other_weights_are_within_two_percent(seed, molecules):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("samples", [7, 10])
+@pytest.mark.parametrize("samples", [6, 7, 10])
 def test_the_lattice_is_within_two_percent_where_the_ways_are_too_many_to_list(samples):
     rng = np.random.default_rng(samples)
     weights, means = np.sort(rng.uniform(0.5, 1, samples)), rng.uniform(0.2, 0.6, (1, samples))

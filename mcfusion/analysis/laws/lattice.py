@@ -52,7 +52,7 @@ def places_on(step: float, values: Array) -> Array:
 
 def convolve(first: Array, second: Array) -> Array:
     """The law of the sum of two independent counts."""
-    full = np.convolve(first, second)
+    full = np.convolve(first, second[: np.flatnonzero(second)[-1] + 1])
     law = np.append(full[: len(first) - 1], full[len(first) - 1 :].sum())
     return law / law.sum()
 
@@ -109,11 +109,14 @@ class LatticeLaw(CountLaw):
         self.per_release[:NEAR] = 0
         self.per_release[:NEAR, 0] = 2.0 ** np.arange(len(sources.near))
         self._near_tails: dict[Lattice, Tails] = {}
-        self._known_far: dict[tuple[Lattice, bytes], Array] = {}
 
     @abstractmethod
     def near_laws(self, lattice: Lattice) -> Array:
         """The law of what each pattern of the latest releases leaves, as [pattern, value]."""
+
+    @abstractmethod
+    def far_laws(self, lattice: Lattice, strengths: Array) -> Array:
+        """The law of what the streams [case, stream] and the background leave, as [case, value]."""
 
     def on(self, lattice: Lattice, chances: Array) -> Array:
         """Move `chances` [..., value] of one molecule's jump onto the lattice."""
@@ -140,7 +143,6 @@ class LatticeLaw(CountLaw):
         # Many cases share their old releases. Irrational factors tell the different rows apart.
         mixed = load[:, 1:] @ np.sqrt(np.pi + np.arange(load.shape[1] - 1))
         _, firsts, far_index = np.unique(mixed, return_index=True, return_inverse=True)
-        far_rates = load[firsts, 1:] @ self.sources.streams + self.sources.background
         far_laws: dict[Lattice, Array] = {}
 
         below, reached = np.zeros((2, len(thresholds), len(load)))
@@ -149,28 +151,16 @@ class LatticeLaw(CountLaw):
                 below[row] = 1
             elif lattice := self._lattice_for(threshold):
                 if lattice not in far_laws:
-                    far_laws[lattice] = self._far_laws(lattice, far_rates)
+                    far_laws[lattice] = self.far_laws(lattice, load[firsts, 1:])
                 table = self._combined(lattice, far_laws[lattice], threshold)
                 below[row] = table.below[far_index, patterns]
                 reached[row] = table.reached[far_index, patterns]
             else:
-                rates = far_rates[far_index]
+                rates = load[:, 1:] @ self.sources.streams + self.sources.background
                 below[row], reached[row] = saddlepoint_tails(
                     self.sources, patterns, rates, threshold, self.exact_step
                 )
         return Tails(np.minimum(below, 1), np.minimum(reached, 1))
-
-    def _far_laws(self, lattice: Lattice, rates: Array) -> Array:
-        key = lattice, rates.tobytes()  # a search comes back with the same histories
-        if key not in self._known_far:
-            if len(self._known_far) > 16:
-                self._known_far.clear()
-            self._known_far[key] = compound_poisson(self.on(lattice, rates))
-        laws = self._known_far[key]
-        if self.sources.one_more is None:
-            return laws
-        one_more = self.on(lattice, self.sources.one_more)
-        return np.array([convolve(law, one_more) for law in laws])
 
     def _combined(self, lattice: Lattice, far: Array, threshold: float) -> Tails:
         """The tails of near + far, as [far case, pattern]: if far brings i, near must bring the rest."""

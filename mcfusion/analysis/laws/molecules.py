@@ -6,7 +6,8 @@ import numpy as np
 
 from mcfusion.analysis.laws import lattice as lattices
 from mcfusion.analysis.laws.base import Counter
-from mcfusion.analysis.laws.lattice import NEAR, Lattice, LatticeLaw, convolve
+from mcfusion.analysis.laws.lattice import NEAR, Lattice, LatticeLaw, compound_poisson, convolve
+from mcfusion.analysis.laws.poisson import poisson_chances, poisson_tails
 from mcfusion.analysis.laws.saddlepoint import Sources
 from mcfusion.arrays import Array, onto_grid
 from mcfusion.channel.sightings import one_molecule
@@ -61,6 +62,7 @@ class MoleculeLaw(LatticeLaw):
         old_stream = laws[-1:] * hop.molecules / (self.release.mean[lags[-1]] + 1e-300)
         sources = Sources(step * possible, hop.molecules, laws[:NEAR], old_stream, background[possible])
         self.describe(sources, self.release.mean[:, None])
+        self._by_number: dict[Lattice, Array] = {}
 
         strongest = laws[self.release.mean[lags].argmax()] + 1e-300
         self.when_seen = strongest / strongest.sum()  # the law of a molecule that is seen at all
@@ -74,8 +76,27 @@ class MoleculeLaw(LatticeLaw):
             patterns += [convolve(pattern, release) for pattern in patterns]
         return np.array(patterns)
 
+    def far_laws(self, lattice: Lattice, strengths: Array) -> Array:
+        """Old releases bring a Poisson number of molecules, so mix the laws that each number gives."""
+        rates = self.on(lattice, self.sources.streams[0])
+        rates[0] = 0
+        if lattice not in self._by_number:
+            laws = [compound_poisson(self.on(lattice, self.sources.background[None]))[0]]
+            if self.sources.one_more is not None:
+                laws = [convolve(laws[0], self.on(lattice, self.sources.one_more))]
+            greatest_mean = self.release.mean[NEAR:].sum() * rates.sum()
+            while laws[-1][:-1].any() and poisson_tails(greatest_mean, np.array(len(laws))).reached > 0:
+                laws.append(convolve(laws[-1], rates / rates.sum()))
+            self._by_number[lattice] = np.array(laws)
+        by_number = self._by_number[lattice]
+        means = strengths[:, 0] * rates.sum()
+        chances = poisson_chances(means, np.arange(len(by_number)))
+        chances[-1] = poisson_tails(means, np.array(len(by_number) - 1)).reached
+        return chances.T @ by_number
+
     def with_one_more(self) -> "MoleculeLaw":
         """The same count with one further molecule in it."""
         law = copy.copy(self)
         law.sources = self.sources._replace(one_more=self.when_seen)
+        law._by_number = {}
         return law

@@ -11,7 +11,6 @@ from mcfusion.arrays import Array, blocks
 from mcfusion.detection.thresholds import TIE
 
 _COUNTLESS = 1e100  # a binomial count of so many molecules is a Poisson count
-_MOST_WAYS = 20_000
 
 
 def every_sum(sizes: Array, rates: Array, top: float) -> tuple[Array, Array]:
@@ -65,15 +64,25 @@ class WeightedPoissonLaw(LatticeLaw):
         self.describe(Sources(self.sizes, _COUNTLESS, near, np.eye(len(self.sizes)), background), rates)
         released = np.arange(2 ** len(near))[:, None] >> np.arange(len(near)) & 1
         self.near_rates = released @ rates[:NEAR]  # [pattern, size]
+        self._known_far: dict[tuple[Lattice, bytes], Array] = {}
 
     def near_laws(self, lattice: Lattice) -> Array:
         return compound_poisson(self.on(lattice, self.near_rates))
+
+    def far_laws(self, lattice: Lattice, strengths: Array) -> Array:
+        key = lattice, strengths.tobytes()  # a search comes back with the same histories
+        if key not in self._known_far:
+            if len(self._known_far) > 16:
+                self._known_far.clear()
+            self._known_far[key] = compound_poisson(self.on(lattice, strengths + self.sources.background))
+        return self._known_far[key]
 
     def tails(self, load: Array, thresholds: Array) -> Tails:
         """A sum with few ways to come about is lumpy, and rounding could push a lump over the threshold."""
         half = self.sizes[::2]
         log_ways = np.log((thresholds[:, None] + half.sum() / 2) / half).sum(axis=1)
-        few_ways = log_ways - special.gammaln(len(half) + 1) < np.log(_MOST_WAYS)
+        most_ways = 20_000 if len(self.sizes) <= 5 else 1_000  # more weights make smaller lumps
+        few_ways = log_ways - special.gammaln(len(half) + 1) < np.log(most_ways)
         lumpy = few_ways & (thresholds > self.most_points * self.exact_step)
         below, reached = np.empty((2, len(thresholds), len(load)))
         below[~lumpy], reached[~lumpy] = super().tails(load, thresholds[~lumpy])
