@@ -3,7 +3,10 @@
 import os
 from collections import Counter
 
-import matplotlib
+# The test workers already fill the cores. Threads of the linear algebra library would only spin.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import matplotlib  # noqa: E402
 
 # A notebook's kernel must draw into its cells, whatever the shell says. The other tests need no window.
 os.environ.pop("MPLBACKEND", None)

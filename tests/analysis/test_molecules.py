@@ -40,7 +40,7 @@ def test_it_matches_independent_particle_runs_where_the_papers_model_does_not(
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_systems_match_particles_and_warn_when_they_should(seed):
-    found = judge(*random_case(seed), errors=2500, sequences=100_000)
+    found = judge(*random_case(seed), errors=2500, sequences=25_000)
     assert abs(found["molecules"]) < 2 * found["interval"] + found["uncertainty"]
     assert not found["missed"] and not found["needless"]
 

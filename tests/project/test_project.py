@@ -51,10 +51,11 @@ def test_the_simulator_runs_with_nowhere_to_write(tmp_path):
     (tmp_path / "mcfusion/simulation/engines/__pycache__").touch()
     blocked.touch()
     env = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    code = "import mcfusion as mc; print(mc.__file__, mc.simulate(mc.paper_scenario(), 2, 7, 3, 2000).errors)"
+    job = "mc.simulate(mc.paper_scenario(), 2, 7, 3, 2000, engine='poisson').errors"
+    code = f"import mcfusion as mc; print(mc.__file__, {job})"
     where, errors = python(code, cwd=tmp_path, env=env).stdout.rsplit(maxsplit=1)
     assert Path(where).is_relative_to(tmp_path.resolve())
-    assert int(errors) == mc.simulate(mc.paper_scenario(), 2, 7, 3, 2000).errors
+    assert int(errors) == eval(job)
 
 
 def examples(page):

@@ -61,7 +61,7 @@ def test_the_walk_meets_the_closed_form_with_degradation():
         {},
         {"degradation_rate": 4000},
         {"flow": [10e-3, -5e-3, 3e-3]},
-        {"flow": [50e-3, 10e-3, 0], "sequence_length": 1},
+        {"flow": [50e-3, 10e-3, 0], "sequence_length": 1, "tx_molecules": 10_000},
     ],
     ids=str,
 )
