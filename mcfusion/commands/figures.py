@@ -59,7 +59,8 @@ def make_figures(out: Path | None, scenario: str, settings: list[str], only: str
     wanted = _read_only(only, study.is_paper)
     # Each writes into its own working folder, so a failed one leaves the old figures as they are.
     notebooks = {number: read_notebook(number) for number in SAVED_BY if SAVED_BY[number] & wanted}
-    jobs = {number: Job(nb.data, nb.take({"out_dir": ".", **changes})) for number, nb in notebooks.items()}
+    changes["out_dir"] = "."
+    jobs = {number: Job(nb.data, nb.take(changes), shows_plots=False) for number, nb in notebooks.items()}
 
     out.mkdir(parents=True, exist_ok=True)
     written: list[str] = []

@@ -19,6 +19,7 @@ class Job(NamedTuple):
     varied: tuple[str, ...] = ()  # parameters that the notebook should not assign again
     import_from: str | None = None  # a folder with modules of the user's
     timeout: float | None = None  # in seconds
+    shows_plots: bool = True  # False if nobody will read the executed notebook
 
 
 class Outcome(NamedTuple):

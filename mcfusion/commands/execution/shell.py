@@ -9,6 +9,7 @@ import pickle
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 from IPython.core.interactiveshell import InteractiveShell
@@ -69,6 +70,8 @@ def execute(job: Job, work: Path, progress: Path) -> None:
     os.chdir(work)
     sys.path.insert(0, job.import_from or "")
     np.random.seed()  # or forked children would all draw the same numbers  # noqa: NPY002
+    if not job.shows_plots:
+        vars(plt)["show"] = lambda: plt.close("all")
     notebook = nbformat.reads(job.notebook.decode(), as_version=4)
     # A second run of papermill replaces an injected cell, so the values join the parameters cell itself.
     notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.get("tags", [])]
