@@ -3,6 +3,8 @@ BIN := .venv/bin
 READY := .venv/.installed
 NOTEBOOKS ?= notebooks/*.ipynb notebooks/solutions/*.ipynb
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# The tests start a hundred Pythons, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: figures test quick lab html bench lint notebooks oldest colab lock
 

@@ -13,11 +13,6 @@ os.environ.pop("MPLBACKEND", None)
 matplotlib.use("agg")
 
 
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, since tests of servers and browsers spend much of their time waiting."""
-    return (os.cpu_count() or 1) + 1
-
-
 def pytest_collection_modifyitems(items):
     """Start the long files first. The quick ones then fill the gaps, and the workers finish together."""
     slow_tests = Counter(item.path for item in items if item.get_closest_marker("slow"))

@@ -10,8 +10,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special
 
+from mcfusion.analysis.laws.poisson import poisson_chances
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
 from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL
@@ -50,11 +51,11 @@ def draw_response(ax: Axes, s: Scenario) -> None:
 
 def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> None:
     """The Poisson laws of the count for a "0" and a "1", with the two kinds of error shaded."""
-    counts = np.arange(int(max(stats.poisson.isf(5e-4, mean_one), threshold)) + 2)
+    counts = np.arange(int(max(np.ceil(special.pdtrik(1 - 5e-4, mean_one + 1e-9)), threshold)) + 2)
     edges = np.append(counts, len(counts)) - 0.5
     sides = ((0, mean_zero, INTERFERENCE, "False alarm"), (1, mean_one, SIGNAL, "Miss"))
     for bit, mean, colour, error in sides:
-        law = stats.poisson.pmf(counts, mean)
+        law = poisson_chances(np.array([mean]), counts)[:, 0]
         wrong = (counts >= threshold) != bit
         ax.stairs(law, edges, color=colour, linewidth=1.6, label=f'"{bit}" sent, mean {mean:.1f}')
         ax.stairs(law * wrong, edges, color=colour, fill=True, alpha=0.55, label=error)

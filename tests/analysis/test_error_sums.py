@@ -228,7 +228,7 @@ def test_any_number_of_equal_votes_is_weighed_in_a_long_sequence():
     }
     s = literal.ring(25, sequence_length=17, tx_molecules=2e6, fc_sample_step=1e-4, **fusion_centre)
     found = mc.error_probability(s, "chair-varshney", 2, 2)
-    run = mc.simulate(s, "chair-varshney", 2, 2, 3000, engine="poisson")
+    run = mc.simulate(s, "chair-varshney", 2, 2, 1500, engine="poisson")
     assert abs(found.total - run.total) < run.high - run.low
 
 

@@ -1,6 +1,7 @@
 """The notebooks on other systems than the paper's, run in this process with few sequences.
 
-To stay quick, each notebook meets one of the systems, in rotation. Set ALL_SYSTEMS=1 for every pair.
+To stay quick, each notebook meets one of the systems, in rotation, with four symbols.
+Set ALL_SYSTEMS=1 for every pair.
 """
 
 import os
@@ -55,6 +56,8 @@ def key_numbers(number, system=None):
     first, *rest = lesson_cells(number)
     with TemporaryDirectory() as folder:
         parameters = SYSTEMS.get(system, {}) | {"result_file": str(Path(folder, "results.csv"))}
+        if number not in PAPER_ONLY and not os.environ.get("ALL_SYSTEMS"):
+            parameters["sequence_length"] = 4
         if "sequences = " in first:
             parameters["sequences"] = 200
         injected = "# Parameters\n" + "".join(f"{name} = {value!r}\n" for name, value in parameters.items())
