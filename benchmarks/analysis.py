@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from baselines import literal_sums
@@ -36,7 +37,7 @@ def imports():
     report("`import mcfusion` / `import scipy.stats`", ours / theirs, f"{ours:.2f} s", most=1.5)
 
 
-def _ring(receivers, radius=0.2e-6):
+def ring(receivers, radius=0.2e-6):
     angles = np.arange(receivers) * 2 * np.pi / receivers
     centres = 2.088e-6 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     return PERFECT.replace(rx_positions=centres, rx_radius=radius)
@@ -50,6 +51,7 @@ def _peak_bytes(job):
     return peak
 
 
+@mock.patch("mcfusion.analysis.model_gap._real_over_poisson", lambda *_: 1.0)  # it has rows of its own
 def growth():
     """Ten times the job. 15 allows for noise round linear growth; docs/performance.md explains the 100."""
     by_length = {length: PERFECT.replace(sequence_length=length) for length in (10, 100, 1000)}
@@ -60,8 +62,8 @@ def growth():
         "simulate": lambda s, best: mc.simulate(s, "majority", best.xi_rx, best.xi_fc, 10_000, workers=1),
     }
     pairs = {
-        "K from 3 to 30": ((_ring(3), _ring(30)), jobs),
-        "K from 3 to 30, in the same volume": ((_ring(3), _ring(30, 0.2e-6 / 10 ** (1 / 3))), ["simulate"]),
+        "K from 3 to 30": ((ring(3), ring(30)), jobs),
+        "K from 3 to 30, in the same volume": ((ring(3), ring(30, 0.2e-6 / 10 ** (1 / 3))), ["simulate"]),
         "Length from 10 to 100": ((by_length[10], by_length[100]), ["simulate"]),
         "Length from 100 to 1,000": ((by_length[100], by_length[1000]), jobs),
         "Ten times the molecules": ((PAPER, louder), jobs),

@@ -1,5 +1,7 @@
 """The solver for absorbing receivers: its speed, and whether its own estimate of its error is honest."""
 
+import time
+
 import numpy as np
 from timing import report, seconds, unseen
 
@@ -19,8 +21,9 @@ def _on_a_ring(receivers):
 def absorbing_speed():
     three = mc.paper_scenario(rx_model="absorbing")
     twelve = _on_a_ring(12)
-    times = seconds(lambda: mc.mean_counts(unseen(three)), lambda: mc.mean_counts(unseen(twelve)), repeats=3)
-    report("Twelve absorbing receivers: CPU seconds", times[1], f"three take {times[0]:.2f} s", most=1)
+    jobs = [lambda s=s: mc.mean_counts(unseen(s)) for s in (three, twelve)]
+    times = seconds(*jobs, clock=time.perf_counter, repeats=3)  # CPU time would count BLAS threads that spin
+    report("Twelve absorbing receivers, s", times[1], f"three take {times[0]:.2f} s", most=1)
 
 
 def _random_layout(rng):

@@ -6,6 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from analysis import ring
 from timing import report, seconds, unseen
 
 import mcfusion as mc
@@ -35,6 +36,7 @@ def warning_cost():
         "noisy": (PAPER, "majority", 7, 3),
         "perfect": (PAPER.replace(reporting="perfect"), "majority", 7),
         "one that warns": (PAPER.replace(rx_samples=10, rx_sample_step=40e-6), "majority", 12, 3),
+        "one that warns, with 30 receivers": (ring(30), "majority", 5),
     }
     for name, (s, *setting) in cases.items():
 
@@ -48,7 +50,7 @@ def warning_cost():
 
         with warnings.catch_warnings(action="ignore"):
             with_check, without = seconds(checked, unchecked)
-        most = np.inf if name == "one that warns" else 2
+        most = np.inf if "warns" in name else 2
         detail = f"{with_check * 100:.1f} ms"
         report(
             f"A point with the ModelWarning's check / without, {name}",

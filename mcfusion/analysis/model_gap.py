@@ -61,7 +61,8 @@ def _real_over_poisson(network: Network, average: Average, point: Thresholds) ->
     s, point = _with_whole_weights(s, point)
     sample = replace(sample, s=s)
     point = sample.with_votes(rule, point)
-    real = sample.of(replace(molecule_network(s, rule), most_pairs=3).errors_after, point)
+    light = replace(molecule_network(s, rule), most_pairs=3, highest_order=max(2, 14 - s.receivers))
+    real = sample.of(light.errors_after, point)
     poisson = sample.of(network_of(s, rule).errors_after, point)
     return (real.total(s.p_one).item() + 1e-300) / (poisson.total(s.p_one).item() + 1e-300)
 

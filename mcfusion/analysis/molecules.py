@@ -29,6 +29,7 @@ class MoleculeNetwork(Network):
     """
 
     most_pairs: int = 66  # beyond this, like pairs are taken together
+    highest_order: int = 14  # of the quadrature for shared molecules
 
     @cached_property
     def laws(self) -> list[MoleculeLaw]:
@@ -50,7 +51,8 @@ class MoleculeNetwork(Network):
     def _shared(self) -> Array:
         """b for one release, as [typical lag, receiver, receiver]."""
         sizes = np.array([law.mean_when_seen for law in self.laws])
-        return covariances(first_hop(self.s), typical_lags(self._means)) / np.outer(sizes, sizes)
+        shared = covariances(first_hop(self.s), typical_lags(self._means), self.highest_order)
+        return shared / np.outer(sizes, sizes)
 
     def _pairs(self, groups: list[EqualLinks]) -> list[tuple[tuple[int, int], Array]]:
         """One pair of receivers for each kind of pair, with b [lag] added up over that kind."""
