@@ -34,7 +34,7 @@ def report(work, value, detail, least=-np.inf, most=np.inf):
     if not least <= value <= most:
         missed.append(work)
         target += " MISSED"
-    shown = f"{value:,.0f}" if value >= 100 else f"{value:.2f}"
+    shown = f"{value:,.0f}" if value >= 100 or isinstance(value, int) else f"{value:.2f}"
     print(f"| {work} | {shown} | {target} | {detail} |", flush=True)
 
 

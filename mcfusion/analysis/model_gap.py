@@ -52,7 +52,7 @@ def _with_whole_weights(s: Scenario, point: Thresholds) -> tuple[Scenario, Thres
 def _real_over_poisson(network: Network, average: Average, point: Thresholds) -> float:
     """The factor between the errors of the two models at one point. It is 1 if it is surely near that."""
     s, rule = network.s, network.rule
-    sample = replace(average, replicates=1, exact_length=10)
+    sample = average if s.sequence_length <= 10 else replace(average, replicates=1, exact_length=10)
     plain_counts = all(len(law.sizes) == 1 for law in network.links[0].laws) and not rule.shares_molecule
     if plain_counts and isinstance(rule, NOutOfK):
         longest = sample.fixed_sample()[-1][0]

@@ -41,7 +41,7 @@ def sphere_probability(time: ArrayLike, distance: ArrayLike, radius: ArrayLike, 
     >>> print(f"{sphere_probability(30e-6, 0.6e-6, 0.2e-6, 5e-9):.8f}")
     0.00693785
     """
-    return _evaluate(_density_integrated, time, distance, radius, diffusion)
+    return _evaluate(density_integrated, time, distance, radius, diffusion)
 
 
 def _density_times_volume(time: Array, distance: Array, radius: Array, diffusion: Array) -> Array:
@@ -50,7 +50,7 @@ def _density_times_volume(time: Array, distance: Array, radius: Array, diffusion
     return volume / (np.pi * spread) ** 1.5 * np.exp(-(distance**2) / spread)
 
 
-def _density_integrated(time: Array, distance: Array, radius: Array, diffusion: Array) -> Array:
+def density_integrated(time: Array, distance: Array, radius: Array, diffusion: Array) -> Array:
     """The terms of eq. (14) cancel when P is small, so each range gets a form of it that keeps its digits."""
     sigma = np.sqrt(2 * diffusion * time)
     d, r = np.broadcast_arrays(distance / sigma, radius / sigma)
@@ -109,7 +109,7 @@ class Sphere(ReceiverModel):
     """The exact passive sphere of eq. (14)."""
 
     def chances(self, hop: Hop) -> Array:
-        return _chances(_density_integrated, hop)
+        return _chances(density_integrated, hop)
 
 
 class Uniform(ReceiverModel):

@@ -7,7 +7,7 @@ from scipy import linalg, special
 
 from mcfusion.arrays import Array
 from mcfusion.channel.model import Hop
-from mcfusion.channel.passive import sphere_probability
+from mcfusion.channel.passive import density_integrated
 from mcfusion.exceptions import ScenarioError
 
 _MOST_SIGHTINGS = 2000  # receivers x samples
@@ -49,7 +49,8 @@ def seen_again(hop: Hop, spheres: list[int], lags: list[int], highest_order: int
     # From there, will it be in a sphere after each gap? As [gap, sphere, node, later sphere].
     drifted = places + gaps * hop.flow
     distances = np.linalg.norm(drifted[..., None, :] - centres, axis=-1)
-    inside = sphere_probability(gaps, distances, radii, hop.diffusion) * np.exp(-hop.degradation_rate * gaps)
+    inside = density_integrated(gaps, distances, radii, np.asarray(hop.diffusion))
+    inside *= np.exp(-hop.degradation_rate * gaps)
     for sample in range(samples - 1):
         later_on = inside[which[now == sample]]
         chances[:, sample, :, sample + 1 :] = np.einsum("gkx,mkxl->gkml", density[:, sample], later_on)
