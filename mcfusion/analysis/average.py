@@ -11,7 +11,7 @@ from mcfusion.analysis.draws import RECENT, drawn_histories, with_drawn_decision
 from mcfusion.analysis.histories import EITHER, Histories, pattern_chances
 from mcfusion.analysis.outcome import Errors
 from mcfusion.arrays import Array, blocks
-from mcfusion.detection.average import interval_weights, read_bits
+from mcfusion.detection.average import AVERAGES, interval_weights, read_bits
 from mcfusion.detection.rules import FusionRule
 from mcfusion.detection.thresholds import Thresholds
 from mcfusion.exceptions import choose, progress, refuse
@@ -124,4 +124,4 @@ def read_average(s: Scenario, average: object, history: object = None) -> Averag
     if bits is not None and len(bits) >= s.sequence_length:
         mend = f"has {len(bits)} earlier bits. Raise sequence_length to {len(bits) + 1} or give fewer."
         raise refuse("history", history, mend)
-    return Average(s, choose("average", average, ("all", "paper")), bits, FIRST_REPLICATES, EXACT_LENGTH)
+    return Average(s, choose("average", average, AVERAGES), bits, FIRST_REPLICATES, EXACT_LENGTH)

@@ -43,6 +43,13 @@ def averaged_error(
     )
 
 
+def checked_error(network: Network, average: Average, thresholds: Thresholds) -> ErrorProbability:
+    """The same, with a warning if the model is far from real molecules."""
+    result = averaged_error(network, average, thresholds)
+    warn_if_model_is_poor(network, average, thresholds, result.total, result.uncertainty)
+    return result
+
+
 def error_probability(
     s: Scenario,
     rule: str | int,
@@ -70,7 +77,4 @@ def error_probability(
     fusion_rule = read_rule(s, rule)
     thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)
     over = read_average(s, average, history)
-    network = read_model(s, fusion_rule, model)
-    result = averaged_error(network, over, thresholds)
-    warn_if_model_is_poor(network, over, thresholds, result.total, result.uncertainty)
-    return result
+    return checked_error(read_model(s, fusion_rule, model), over, thresholds)

@@ -6,6 +6,8 @@ from mcfusion.arrays import Array, Bits
 from mcfusion.exceptions import choose, refuse
 from mcfusion.scenario import Scenario
 
+AVERAGES = ("all", "paper")
+
 
 def read_bits(key: str, bits: object, dimensions: int) -> Bits:
     """An array of zeros and ones. One sequence may be written as text, '0110'."""
@@ -26,7 +28,7 @@ def interval_weights(s: Scenario, average: object) -> Array:
     "all" counts every history. "paper" counts those that hold a "1", so it leaves out the first interval.
     """
     length = s.sequence_length
-    if choose("average", average, ("all", "paper")) == "all":
+    if choose("average", average, AVERAGES) == "all":
         return np.full(length, 1 / length)
     if length == 1 or s.p_one == 0:
         mend = "needs an earlier '1', so sequence_length > 1 and p_one > 0. Use average='all'."

@@ -17,7 +17,7 @@ from mcfusion.detection.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.exceptions import refuse
 from mcfusion.results import ErrorProbability
 from mcfusion.scenario import Scenario
-from mcfusion.scenario.units import to_whole
+from mcfusion.scenario.units import read_seed
 from mcfusion.thresholds.bounds import bound_terms, symmetric_link
 from mcfusion.thresholds.relaxation import log_polynomial
 
@@ -64,7 +64,7 @@ def coin_toss_error(
     network = network_of(s, read_rule(s, rule))
     thresholds = read_thresholds(s, network.rule, xi_rx, xi_fc)
     _require(s, "noisy")
-    seed = to_whole("seed", seed, 0, 2**128)
+    seed = read_seed(seed)
     links = tuple(_TossedLink(link.receiver, link.kind, link.laws, seed) for link in network.links)
     tossed = replace(network, links=links, model="poisson, coin toss")
     return averaged_error(tossed, read_average(s, average), thresholds)

@@ -156,3 +156,7 @@ def to_whole(key: str, value: Any, lowest: int, highest: float) -> int:
     if number != int(number) or not lowest <= number <= highest:
         raise refuse(key, value, f"give {wanted}.")
     return int(number)
+
+
+def read_seed(seed: object) -> int:
+    return to_whole("seed", seed, 0, 2**128)

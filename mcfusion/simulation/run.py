@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from mcfusion import limits
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, warn_of_doubts
-from mcfusion.detection.average import read_bits
+from mcfusion.detection.average import AVERAGES, read_bits
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Threshold, read_thresholds
 from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
 from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
-from mcfusion.scenario.units import to_whole
+from mcfusion.scenario.units import read_seed, to_whole
 from mcfusion.simulation.chunks import Run
 from mcfusion.simulation.decide import FixedThresholds, Function, UserDetector
 
@@ -24,10 +24,6 @@ from mcfusion.simulation.decide import FixedThresholds, Function, UserDetector
 def usable_cores() -> int:
     """The cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def read_seed(seed: object) -> int:
-    return to_whole("seed", seed, 0, 2**128)
 
 
 def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress: bool | None) -> Run:
@@ -78,7 +74,7 @@ def simulate(
         raise refuse("xi_fc", xi_fc, "has no effect when the rule is a function. Leave it out.")
     xi_fc = 0 if callable(rule) and s.noisy else xi_fc
     thresholds = read_thresholds(s, fusion, 0 if callable(xi_rx) else xi_rx, xi_fc)
-    average = choose("average", average, ("all", "paper"))
+    average = choose("average", average, AVERAGES)
     sequences = to_whole("sequences", sequences, 1, 1e15)
     wanted = math.inf if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
     run = _read_run(s, engine, seed, workers, progress)

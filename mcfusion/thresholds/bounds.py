@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion.analysis.average import read_average
-from mcfusion.analysis.error import averaged_error
+from mcfusion.analysis.error import checked_error
 from mcfusion.analysis.histories import Histories
-from mcfusion.analysis.model_gap import warn_if_model_is_poor
 from mcfusion.analysis.network import Network, network_of
 from mcfusion.analysis.outcome import Errors
 from mcfusion.detection.rules import FusionRule, NOutOfK, read_rule
@@ -103,10 +102,7 @@ def gaussian_error(
     over = read_average(s, average, history)
     network = network_of(s, fusion_rule)
     links = tuple(GaussianLink(link.receiver, link.kind, link.laws) for link in network.links)
-    network = replace(network, links=links, model="gaussian")
-    result = averaged_error(network, over, thresholds)
-    warn_if_model_is_poor(network, over, thresholds, result.total, result.uncertainty)
-    return result
+    return checked_error(replace(network, links=links, model="gaussian"), over, thresholds)
 
 
 def error_bound(
@@ -133,7 +129,4 @@ def error_bound(
     link = symmetric_link(s, fusion_rule, read_joint(s, joint))
     if len(thresholds.rows) > len(link.laws):
         raise refuse("thresholds", (xi_rx, xi_fc), "the bounds assume shared thresholds. Drop per_receiver.")
-    bound = Bound(s, fusion_rule, (link,), "bound")
-    result = averaged_error(bound, over, thresholds)
-    warn_if_model_is_poor(bound, over, thresholds, result.total, result.uncertainty)
-    return result
+    return checked_error(Bound(s, fusion_rule, (link,), "bound"), over, thresholds)

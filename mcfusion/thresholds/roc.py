@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcfusion.analysis.average import read_average
-from mcfusion.analysis.error import averaged_error, read_model
-from mcfusion.analysis.model_gap import warn_if_model_is_poor
+from mcfusion.analysis.error import checked_error, read_model
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Threshold, read_thresholds
 from mcfusion.results import RocCurve
@@ -42,6 +41,5 @@ def roc_curve(
     xi_rx = steps if unit == 1 else steps * unit
     thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)
     over = replace(read_average(s, average), replicates=4)  # most of a curve's points need no more
-    found = averaged_error(network, over, thresholds)
-    warn_if_model_is_poor(network, over, thresholds, found.total, found.uncertainty)
+    found = checked_error(network, over, thresholds)
     return RocCurve(xi_rx, found.false_alarm, 1 - found.miss, found.miss)

@@ -43,7 +43,8 @@ class MoleculeLaw(LatticeLaw):
     most_points = 2**12
 
     def __init__(self, counter: Counter) -> None:
-        hop, spheres, noise = counter = counter._replace(hop=counter.hop.exact())
+        counter = counter._replace(hop=counter.hop.exact())
+        hop, spheres, noise = counter
         super().__init__(counter.sample_means, hop.weights, noise)
         greatest_sum = hop.weights.max() if hop.model.absorbs else hop.weights.sum()
         step = lattices.common_step(self.sizes)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from mcfusion.analysis.histories import EITHER, patterns
 from mcfusion.analysis.laws.base import Tails
 from mcfusion.analysis.laws.lattice import NEAR, Lattice, LatticeLaw, compound_poisson, tails_of
 from mcfusion.analysis.laws.poisson import neighbouring_tails, poisson_chances
@@ -62,8 +63,7 @@ class WeightedPoissonLaw(LatticeLaw):
         near = rates[:NEAR] / _COUNTLESS
         background = noise * has_size.sum(axis=0)
         self.describe(Sources(self.sizes, _COUNTLESS, near, np.eye(len(self.sizes)), background), rates)
-        released = np.arange(2 ** len(near))[:, None] >> np.arange(len(near)) & 1
-        self.near_rates = released @ rates[:NEAR]  # [pattern, size]
+        self.near_rates = patterns((EITHER,) * len(near)) @ rates[:NEAR]  # [pattern, size]
         self._known_far: dict[tuple[Lattice, bytes], Array] = {}
 
     def near_laws(self, lattice: Lattice) -> Array:
@@ -84,10 +84,12 @@ class WeightedPoissonLaw(LatticeLaw):
         most_ways = 20_000 if len(self.sizes) <= 5 else 1_000  # more weights make smaller lumps
         few_ways = log_ways - special.gammaln(len(half) + 1) < np.log(most_ways)
         lumpy = few_ways & (thresholds > self.most_points * self.exact_step)
+        if not lumpy.any():
+            return super().tails(load, thresholds)
         below, reached = np.empty((2, len(thresholds), len(load)))
         below[~lumpy], reached[~lumpy] = super().tails(load, thresholds[~lumpy])
         rates = self.near_rates[load[:, 0].round().astype(int)] + load[:, 1:] + self.sources.background
-        for cases in blocks(len(load) * lumpy.any(), 256):
+        for cases in blocks(len(load), 256):
             found = tails_by_halves(self.sizes, rates[cases].T, thresholds[lumpy])
             below[lumpy, cases], reached[lumpy, cases] = found
         return Tails(below, reached)

@@ -8,13 +8,12 @@ from typing import NamedTuple
 from mcfusion.commands.execution.runner import Job
 from mcfusion.commands.notebooks import Notebook, read_notebook
 from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, scenario_changes
-from mcfusion.detection.average import interval_weights
+from mcfusion.detection.average import AVERAGES, interval_weights
 from mcfusion.display.report import SYSTEM_NAMES, read_rules, read_sequences, read_system, refuse_unused
 from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.paper import paper_scenario
 from mcfusion.scenario import Scenario
-from mcfusion.scenario.units import to_si
-from mcfusion.simulation.run import read_seed
+from mcfusion.scenario.units import read_seed, to_si
 
 RESULT_FILE = "result.csv"
 _OPTIONS = ("rules", "average", "sequences", "seed")
@@ -38,7 +37,7 @@ def _read_options(s: Scenario, options: Mapping[str, str]) -> dict[str, object]:
     interval_weights(s, options.get("average", "all"))  # refuses an average over no history
     readers = {
         "rules": lambda text: read_rules(s, text),
-        "average": lambda text: choose("average", text, ("all", "paper")),
+        "average": lambda text: choose("average", text, AVERAGES),
         "sequences": lambda text: read_sequences(s, text),
         "seed": read_seed,
     }
