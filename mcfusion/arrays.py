@@ -1,12 +1,14 @@
 """The array type that every part of the package uses, and a way to work on large arrays piece by piece."""
 
 from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = np.ndarray
 Bits = NDArray[np.bool_]
+Numbers: TypeAlias = Any  # one number, or an array of them
 
 
 def blocks(length: int, size: int) -> Iterator[slice]:

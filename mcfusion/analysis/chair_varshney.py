@@ -36,3 +36,8 @@ class ChairVarshney(FusionRule):
         with np.errstate(divide="ignore"):
             prior = np.log1p(-s.p_one) - np.log(s.p_one)
         return VoteWeights(weights=for_one + for_zero, needed=prior + for_zero.sum(axis=0))
+
+
+def vote_weights(s: Scenario, thresholds: Thresholds, average: str) -> VoteWeights:
+    """The weight of each vote, and the total that makes a "1", at each point of `thresholds`."""
+    return ChairVarshney("chair-varshney").vote_weights(s, thresholds, average)

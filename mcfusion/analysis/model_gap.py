@@ -79,7 +79,7 @@ def warn_if_model_is_poor(
         if doubt > TOLERATED_UNCERTAINTY:
             size = f"{doubt:.1%}" if doubt < 1 else "more than its own size"
             warn(f'model="molecules" is uncertain by {size} here. Use mc.simulate.', AccuracyWarning)
-    elif hop.model.has_geometry:
+    elif hop.has_geometry:
         try:
             factor = _real_over_poisson(network_of(network.s, network.rule), average, thresholds.take(best))
         except ScenarioError as too_large:

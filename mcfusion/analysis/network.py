@@ -77,7 +77,7 @@ def poisson_law(counter: Counter) -> CountLaw:
 
 def _fingerprint(counter: Counter) -> bytes:
     """The same for two counters whose mean counts, noise and radius agree to eleven digits."""
-    radius = counter.hop.radii[counter.spheres] if counter.hop.model.has_geometry else 1
+    radius = counter.hop.radii[counter.spheres] if counter.hop.has_geometry else 1
     numbers = np.hstack([counter.sample_means.ravel(), counter.noise, radius])
     return np.log(numbers + 1e-308).round(11).tobytes()
 

@@ -53,6 +53,14 @@ class Hop:
     noise: float  # the mean background count in one sample
     model: ReceiverModel
 
+    @property
+    def absorbs(self) -> bool:
+        return self.model.absorbs
+
+    @property
+    def has_geometry(self) -> bool:
+        return self.model.has_geometry
+
     def chances(self) -> Array:
         """The chance that a sample counts one given molecule, as [sphere, lag, sample]. Do not change it."""
         return self._chances

@@ -31,7 +31,7 @@ def seen_again(hop: Hop, spheres: list[int], lags: list[int], highest_order: int
             f"molecules are followed for up to {_MOST_SIGHTINGS:,} receivers x samples. Use mc.simulate."
         )
     chances = np.zeros((len(lags), samples, k, samples, k))
-    if hop.model.absorbs or samples == 1:
+    if hop.absorbs or samples == 1:
         return chances
     now, later = np.triu_indices(samples, 1)
     gaps, which = np.unique(np.float32(hop.times[0, later] - hop.times[0, now]), return_inverse=True)
@@ -66,7 +66,7 @@ def covariances(hop: Hop, lags: list[int], highest_order: int = 14) -> Array:
     weighted = hop.exact().chances()[:, lags] * hop.weights
     means = weighted.sum(axis=-1).T
     both = -means[:, :, None] * means[:, None, :]
-    if not hop.model.absorbs:
+    if not hop.absorbs:
         again = seen_again(hop, list(range(len(hop.radii))), lags, highest_order)
         one_then_other = np.einsum("kgm,gmknl,n->gkl", weighted, again, hop.weights)
         both += one_then_other + one_then_other.swapaxes(1, 2)
@@ -92,9 +92,9 @@ def one_molecule(hop: Hop, spheres: list[int], lags: list[int], places: Array) -
     the molecule was, which leaves every mean and covariance exact, and is all but exact for the rest.
     """
     samples, k = len(places), len(spheres)
-    size = int(np.ceil(places).max() if hop.model.absorbs else np.ceil(places).sum()) + 1
+    size = int(np.ceil(places).max() if hop.absorbs else np.ceil(places).sum()) + 1
     seen = hop.chances()[spheres][:, lags].transpose(1, 2, 0)  # [lag, sample, sphere]
-    if hop.model.absorbs:
+    if hop.absorbs:
         return seen.sum(axis=2) @ [_seen_once_more(np.zeros(size), place) for place in places]
     laws = []
     for chances, again in zip(seen, seen_again(hop, spheres, lags).reshape(len(lags), samples * k, -1)):

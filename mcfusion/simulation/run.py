@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion import limits
+from mcfusion.analysis import chair_varshney
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, warn_of_doubts
 from mcfusion.detection.average import AVERAGES, read_bits
 from mcfusion.detection.rules import read_rule
-from mcfusion.detection.thresholds import Threshold, read_thresholds
+from mcfusion.detection.thresholds import Threshold, VoteWeights, read_thresholds
 from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
 from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
@@ -31,7 +32,7 @@ def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress
     workers = usable_cores() if workers is None else to_whole("workers", workers, 1, 1024)
     if engine != "poisson":
         first_hop(s).require_geometry(f"The {engine} engine", "Use engine='poisson'.")
-    if engine == "poisson" or (engine == "particle" and first_hop(s).model.absorbs):
+    if engine == "poisson" or (engine == "particle" and first_hop(s).absorbs):
         warn_of_doubts(first_hop(s))  # these draw from the model's own chances
     return Run(engine, read_seed(seed), workers, progress)
 
@@ -68,7 +69,7 @@ def simulate(
     """
     # Where a function takes over, any legal rule or threshold stands in for it during the checks.
     fusion = read_rule(s, "or" if callable(rule) else rule)
-    if callable(xi_rx) and (fusion.pools_counts or not fusion.fixed_weights):
+    if callable(xi_rx) and (fusion.pools_counts or fusion.name == "chair-varshney"):
         raise refuse("rule", rule, "needs thresholds as xi_rx. With a detector, give N or a function.")
     if callable(rule) and xi_fc is not None:
         raise refuse("xi_fc", xi_fc, "has no effect when the rule is a function. Leave it out.")
@@ -88,7 +89,10 @@ def simulate(
     else:
         decide = FixedThresholds(s, thresholds.xi_rx, fusion.pools_counts)
     heard_at = np.ones((1, thresholds.points)) if thresholds.xi_fc is None else thresholds.xi_fc
-    votes = fusion.vote_weights(s, thresholds, average)
+    if fusion.name == "chair-varshney":
+        votes = chair_varshney.vote_weights(s, thresholds, average)
+    else:
+        votes = VoteWeights(np.ones((fusion.k, thresholds.points)), np.full(thresholds.points, fusion.n))
     fuse = partial(weighted_vote, heard_at, votes.weights, votes.cut)
     if callable(rule):
         fuse = partial(user_rule, rule)

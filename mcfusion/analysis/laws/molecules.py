@@ -46,7 +46,7 @@ class MoleculeLaw(LatticeLaw):
         counter = counter._replace(hop=counter.hop.exact())
         hop, spheres, noise = counter
         super().__init__(counter.sample_means, hop.weights, noise)
-        greatest_sum = hop.weights.max() if hop.model.absorbs else hop.weights.sum()
+        greatest_sum = hop.weights.max() if hop.absorbs else hop.weights.sum()
         step = lattices.common_step(self.sizes)
         if greatest_sum > _MOST_VALUES * step:
             step = lattices.decimal_step(greatest_sum / _MOST_VALUES)

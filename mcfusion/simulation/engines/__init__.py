@@ -1,6 +1,6 @@
 """Engines turn releases into counts on one hop. Passive and absorbing spheres each have their three."""
 
-from mcfusion.channel.model import Hop
+from mcfusion.channel.hop import Hop
 from mcfusion.simulation.chunks import Run
 from mcfusion.simulation.engines.absorbing import Multinomial, WalkOnSpheres
 from mcfusion.simulation.engines.base import Engine
@@ -16,4 +16,4 @@ ENGINES: dict[str, dict[str, type[Engine]]] = {
 
 def make_engine(run: Run, hop: Hop, summed: bool) -> Engine:
     """The engine that the run's choice means for this hop's receivers."""
-    return ENGINES["absorbing" if hop.model.absorbs else "passive"][run.engine](hop, summed, run.stop)
+    return ENGINES["absorbing" if hop.absorbs else "passive"][run.engine](hop, summed, run.stop)

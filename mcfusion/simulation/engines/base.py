@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mcfusion.arrays import Array
-from mcfusion.channel.model import Hop
+from mcfusion.channel.hop import Hop
 
 
 class Releases(NamedTuple):

@@ -28,7 +28,7 @@ class Particle(Engine):
         chances = hop.exact().chances()[..., self.used].reshape(self.spheres, -1).T  # [tick, sphere]
         masses = np.append(chances * (1 - another), chances * another)
         self.share = min(chances.sum(), 1.0) if chances.sum() > 1e-200 else 0.0  # of the molecules, proposed
-        self.steps_every_molecule = chances.sum() > 1 and not hop.model.absorbs
+        self.steps_every_molecule = chances.sum() > 1 and not hop.absorbs
         dense = self.steps_every_molecule or another[-1] == 1
         approach = volumes[-1] * self.densities_on_the_way(1000 if dense else 1).cumsum(axis=1)
         steps = self.times.size if self.steps_every_molecule or approach.max() > 1 else 10 if dense else 1

@@ -1,0 +1,173 @@
+"""One link, from the transmitter through one receiver to the fusion centre: eqs. (4)-(7) and (15)-(18).
+
+A detector decides "1" when its count reaches its threshold, eq. (4). All that these equations need to know
+of a detector is its `tails`: a function from the bits that were sent, as [sequence, bit], to the chances
+that the last count is below the threshold or reaches it. In the paper that function is
+
+    poisson_tails(mean_count(bits, response), threshold)
+
+but any other distribution will do. Further axes of the tails, such as one for thresholds, are carried along.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mcfusion.arrays import Array, Numbers
+from mcfusion.model.channel import bit_sequences, followed_by
+
+
+class Tails(NamedTuple):
+    """The two sides of a threshold. Both are kept, since 1 minus a number near 1 has lost its digits."""
+
+    below: Array
+    reached: Array
+
+
+class Outcomes(NamedTuple):
+    """What one hop makes of a bit. Each is a probability, as [history, ...]."""
+
+    rejection: Array  # a "0" is read as "0"
+    false_alarm: Array  # a "0" is read as "1"
+    miss: Array  # a "1" is read as "0"
+    detection: Array  # a "1" is read as "1"
+
+
+class Errors(NamedTuple):
+    """The two ways to be wrong: P_md and P_fa for a link, or Q_md and Q_fa for the global decision."""
+
+    miss: Array
+    false_alarm: Array
+
+
+Detector = Callable[[Array], Tails]
+
+
+def poisson_tails(mean: Numbers, threshold: Numbers) -> Tails:
+    """Eq. (7): the tails of a Poisson count.
+
+        P(count < threshold) = exp(-mean) times the sum of mean^n / n! over n = 0, ..., threshold - 1
+
+    That sum is the incomplete gamma function, which SciPy has. The arguments broadcast.
+
+    Args:
+        mean: The mean count, eq. (3).
+        threshold: A whole number.
+
+    >>> print(f"{poisson_tails(2.0, 1).below:.4f}")  # exp(-2)
+    0.1353
+    """
+    mean, threshold = np.broadcast_arrays(mean, threshold)
+    high = threshold > mean
+    low = ~high & (threshold > 0)
+    smaller = np.zeros(mean.shape)  # only the smaller tail is computed, since 1 minus it loses nothing
+    smaller[low] = special.gammaincc(threshold[low], mean[low])
+    smaller[high] = special.gammainc(threshold[high], mean[high])
+    huge = high & (mean > 1e5)  # gammainc cuts its series short there: 4% too low at 1e7
+    smaller[huge] = special.chndtr(2 * mean[huge], 2 * threshold[huge], 0)
+    return Tails(np.where(high, 1 - smaller, smaller), np.where(high, smaller, 1 - smaller))
+
+
+def hop_outcomes(tails: Detector, histories: Array) -> Outcomes:
+    """Eqs. (5)-(6): how a detector reads the current bit. With perfect reporting, that is the whole link.
+
+        P_md = P(count < threshold | history, "1")        P_fa = P(count >= threshold | history, "0")
+
+    Args:
+        tails: The detector.
+        histories: The earlier bits, as [history, bit].
+
+    >>> def tails(bits):  # the newest release leaves 9 molecules, and the one before it 1
+    ...     return poisson_tails(bits @ [1.0, 9.0], threshold=4)
+    >>> outcomes = hop_outcomes(tails, bit_sequences(1))
+    >>> outcomes.miss.round(3), outcomes.false_alarm.round(3)
+    (array([0.021, 0.01 ]), array([0.   , 0.019]))
+    """
+    after_zero = tails(followed_by(histories, 0))
+    after_one = tails(followed_by(histories, 1))
+    return Outcomes(
+        rejection=after_zero.below,
+        false_alarm=after_zero.reached,
+        miss=after_one.below,
+        detection=after_one.reached,
+    )
+
+
+def noisy_link(decision: Outcomes, report: Outcomes) -> Errors:
+    """Eqs. (15)-(16): a vote arrives wrong when exactly one of its two hops errs.
+
+        P_md = P(receiver detects) P(its report is missed) + P(receiver misses) P(its silence is read as "0")
+        P_fa = P(receiver alarms) P(its report is detected) + P(receiver rejects) P(silence is read as "1")
+
+    The paper sums each line over the receiver's earlier decisions. Only the second hop depends on those, so
+    that sum is taken first, in `report_outcomes`.
+
+    Args:
+        decision: How the receiver reads the transmitter's bit.
+        report: How the fusion centre reads the receiver's decision.
+
+    >>> hop = Outcomes(rejection=0.75, false_alarm=0.25, miss=0.5, detection=0.5)
+    >>> noisy_link(hop, hop)
+    Errors(miss=0.625, false_alarm=0.3125)
+    """
+    return Errors(
+        miss=decision.detection * report.miss + decision.miss * report.rejection,
+        false_alarm=decision.false_alarm * report.detection + decision.rejection * report.false_alarm,
+    )
+
+
+def report_outcomes(rx_tails: Detector, fc_tails: Detector, length: int) -> Outcomes:
+    """The sum in eqs. (15)-(16): the second hop's outcomes, after each history of `bit_sequences(length)`.
+
+        P(outcome | history) = the sum over earlier decisions of P(decisions | history) P(outcome | decisions)
+
+    Earlier reports linger at the fusion centre, and they follow what the receiver decided, not what was
+    sent. Given the bits, the decisions are independent. So they can be summed out one at a time, oldest
+    first, and each step trades one decision for one bit. That takes length x 2^length steps, not 4^length.
+
+    Args:
+        rx_tails: The receiver's detector, a function of the bits sent.
+        fc_tails: The fusion centre's detector, a function of the receiver's decisions.
+        length: The number of earlier bits, j - 1 in the paper.
+
+    >>> def rx_tails(bits):  # decides "1" for 10% of the zeros, and for 80% of the ones
+    ...     reached = np.where(bits[:, -1], 0.8, 0.1)
+    ...     return Tails(1 - reached, reached)
+    >>> def fc_tails(decisions):  # hears any report, however old
+    ...     reached = decisions.max(axis=1)
+    ...     return Tails(1 - reached, reached)
+    >>> report_outcomes(rx_tails, fc_tails, length=1).false_alarm
+    array([0.1, 0.8])
+    """
+    given_decisions = np.stack(hop_outcomes(fc_tails, bit_sequences(length)), axis=1)
+    table = given_decisions[None]  # [bits so far, decisions still to be summed, outcome, ...]
+    for symbol in range(1, length + 1):
+        decides_zero, decides_one = rx_tails(bit_sequences(symbol))  # each [bits so far, ...]
+        table = table.repeat(2, axis=0)  # this symbol's bit may be "0" or "1"
+        if_zero, if_one = np.split(table, 2, axis=1)  # and so may its decision
+        table = decides_zero[:, None, None] * if_zero + decides_one[:, None, None] * if_one
+    return Outcomes(*table[:, 0].swapaxes(0, 1))
+
+
+def tossed_decisions(rx_tails: Detector, histories: Array, rng: np.random.Generator) -> Array:
+    """The coin toss of eqs. (17)-(18): one random pattern of earlier decisions for each history.
+
+    The paper puts `hop_outcomes(fc_tails, tossed_decisions(...))` in the place of `report_outcomes`.
+
+    Args:
+        rx_tails: The receiver's detector, at one threshold.
+        histories: The earlier bits, as [history, bit].
+        rng: The coin.
+
+    >>> def never_wrong(bits):
+    ...     return Tails(1 - bits[:, -1], bits[:, -1])
+    >>> tossed_decisions(never_wrong, np.array([[1, 0, 1]]), np.random.default_rng(0))
+    array([[1, 0, 1]])
+    """
+    decisions = np.zeros_like(histories)
+    for symbol in range(histories.shape[1]):
+        decides_one = rx_tails(histories[:, : symbol + 1]).reached
+        decisions[:, symbol] = rng.random(len(histories)) < decides_one.ravel()
+    return decisions
