@@ -1,33 +1,18 @@
-"""The notebooks' plots and tables. They draw what they are given; `explorers` adds sliders."""
+"""The notebooks' parameters, plots and tables. Import the plots by their module."""
 
-from mcfusion.display.figures import draw_columns, draw_errors, fit_error_axis, thresholds_around
-from mcfusion.display.geometry import draw_geometry
-from mcfusion.display.output import save_figure, save_latex, save_table, show_table, unless_refused
-from mcfusion.display.plots import draw_box, draw_counts, draw_response, draw_surface
+from importlib import import_module
+from typing import Any
+
+from mcfusion.display.output import save_latex
 from mcfusion.display.report import read_parameters
-from mcfusion.display.style import curve, legend, mark, panels, rule_colour, rule_label, simulated
 
-__all__ = [
-    "curve",
-    "draw_box",
-    "draw_columns",
-    "draw_counts",
-    "draw_errors",
-    "draw_geometry",
-    "draw_response",
-    "draw_surface",
-    "fit_error_axis",
-    "legend",
-    "mark",
-    "panels",
-    "read_parameters",
-    "rule_colour",
-    "rule_label",
-    "save_figure",
-    "save_latex",
-    "save_table",
-    "show_table",
-    "simulated",
-    "thresholds_around",
-    "unless_refused",
-]
+__all__ = ["read_parameters", "save_latex"]
+
+
+def __getattr__(name: str) -> Any:
+    """Serve the notebooks that do not yet import by module."""
+    modules = ("style", "output", "plots", "geometry", "figures")
+    for module in () if name in (*modules, "story", "explorers", "exercises") or name[0] == "_" else modules:
+        if hasattr(found := import_module(f"{__name__}.{module}"), name):
+            return getattr(found, name)
+    raise AttributeError(name)

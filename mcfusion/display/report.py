@@ -2,10 +2,14 @@
 
 import ast
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import dropwhile, takewhile
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,20 +18,21 @@ from IPython.display import Markdown, display
 
 from mcfusion import limits
 from mcfusion.channel.hop import mean_counts
+from mcfusion.detection.average import interval_weights
 from mcfusion.detection.rules import read_rule
-from mcfusion.exceptions import ScenarioError, refuse, suggest
+from mcfusion.exceptions import ScenarioError, choose, refuse, suggest
 from mcfusion.paper.tables import REPORT_BUDGET, paper_scenario
 from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.scenario.keys import KEYS, SECOND_HOP, as_list
-from mcfusion.scenario.units import to_whole
+from mcfusion.scenario.units import read_seed, to_whole
 from mcfusion.storage import write_files
 
 SYSTEM_NAMES = ("scenario", "receivers", *KEYS)
-_OPTIONS = ("scenario", "receivers", "result_file", "out_dir", "sequences", "seed", "rules", "average")
-_INJECTED = "# Parameters\n"  # how papermill heads the cell that it adds
-_PER_RECEIVER = ("rx_positions", "rx_names", "rx_radius", "rx_response", "report_molecules")
+_OPTIONS = ("result_file", "out_dir", "sequences", "seed", "rules", "average", "model")
+_READ = "_parameters_were_read"  # in globals(), a notebook's results come after this name
+_PER_RECEIVER = ("rx_positions", "rx_names", "rx_radius", "rx_response", "rx_trace", "report_molecules")
 _SIGHTINGS = 4e7  # about a second of simulation
-_NOTE = "> **This is not the paper's system.** The outputs are yours; numbers in the text are the paper's."
+_NOTE = "> **This is not the paper's system:** you set {}. Numbers in the text are the paper's."
 
 
 @dataclass(frozen=True)
@@ -71,17 +76,6 @@ class Study:
             write_files(self.result_file.parent, {self.result_file.name: text.encode()})
 
 
-@contextmanager
-def _message_alone() -> Iterator[None]:
-    """Have Jupyter show bad input as one line, since a traceback would bury the mend."""
-    try:
-        yield
-    except ScenarioError as error:
-        lines = [f"ScenarioError: {error}"]
-        vars(error)["_render_traceback_"] = lambda: lines
-        raise
-
-
 def assigned_names(source: str) -> list[str]:
     """The names that a cell assigns, outside any block. Papermill's own inspection misses some.
 
@@ -97,40 +91,6 @@ def assigned_names(source: str) -> list[str]:
     return [node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)]
 
 
-def _declared_and_injected(history: list[str]) -> tuple[list[str], list[str]]:
-    """The parameters as their cell last ran, with any set in the cells just below, and papermill's."""
-    injected: list[str] = []
-    below: list[str] = []
-    for source in reversed(history[:-1]):  # the last is the cell that asks
-        names = assigned_names(source)
-        if source.startswith(_INJECTED):
-            injected = [name for name in names if not name.startswith("PAPERMILL_")]
-        elif len(set(names) & set(_OPTIONS)) > 1:
-            return names + below, injected
-        elif "(globals()" in source:  # it has asked before, and what ran since was the rest of the notebook
-            below = []
-        else:
-            below += [name for name in names if name in (*_OPTIONS, *KEYS)]
-    return [], []
-
-
-def _read_values(namespace: dict[str, Any], own: Iterable[str]) -> dict[str, object]:
-    """The parameters that are set. The kernel's history tells them from other variables."""
-    known = [*_OPTIONS, *KEYS, *own]
-    declared, injected = _declared_and_injected(namespace.get("In", []))
-    for names, allowed in (declared, known), (injected, [*declared, *SYSTEM_NAMES]):
-        for name in names:
-            if name not in allowed:
-                raise refuse(name, namespace.get(name), f"unknown parameter. {suggest(name, allowed)}")
-    in_force = declared + injected or known  # a script, or a kernel under test, keeps no history
-    for name in set(_OPTIONS) - set(in_force):
-        namespace.pop(name, None)  # left in the kernel by a line that has since been deleted
-    placed = {"scenario", "rx_positions", "rx_response"} & set(injected)
-    if placed and "receivers" not in injected and namespace.get("receivers") == paper_scenario().receivers:
-        namespace["receivers"] = None  # the cell's default gives way to a layout from outside
-    return {name: namespace[name] for name in in_force if namespace.get(name) is not None}
-
-
 def refuse_unused(keys: Iterable[str], noisy: bool) -> None:
     """Refuse a change to the second hop when there is none."""
     if not noisy and (unused := [key for key in keys if key in SECOND_HOP]):
@@ -142,7 +102,7 @@ def read_system(values: Mapping[str, Any]) -> Scenario:
     source = values.get("scenario")
     receivers = values.get("receivers")
     keys = {key: value for key, value in values.items() if key in KEYS}
-    if source is None and keys.keys() & {"rx_positions", "rx_response"}:
+    if source is None and keys.keys() & {"rx_positions", "rx_response", "rx_trace"}:
         try:
             s = Scenario(**keys)
         except ScenarioError as error:
@@ -158,33 +118,114 @@ def read_system(values: Mapping[str, Any]) -> Scenario:
     return s
 
 
-@_message_alone()
-def read_parameters(namespace: dict[str, Any], paper_only: bool = False, own: Iterable[str] = ()) -> Study:
-    """Read a notebook's parameters from its `globals()`, refusing any name that would have no effect.
+def _require_paper_kind(s: Scenario) -> None:
+    """Refuse a system that the paper's equations do not describe."""
+    counts = [mean_counts(s), mean_counts(s, "fc")] if s.noisy else []
+    departures = {
+        "receivers that are not passive": s.rx_model not in ("uniform", "sphere"),
+        "perfect reporting": not s.noisy,
+        "an absorbing fusion centre": getattr(s, "fc_model", None) == "absorbing",
+        "unequal links": not all(np.allclose(hop, hop[0], rtol=1e-3) for hop in counts),
+        "weighted samples": s.rx_weights or s.fc_weights,
+        "background noise": s.rx_noise or s.fc_noise,
+        "flow or degradation": any(s.flow) or s.degradation_rate,
+        "more than 12 symbols": s.sequence_length > 12,
+        "only one symbol, or only one value of a bit": s.sequence_length == 1 or s.p_one in (0, 1),
+    }
+    if found := [what for what, present in departures.items() if present]:
+        raise ScenarioError(
+            f"This lesson is about systems of the paper's kind, and yours has {found[0]}. "
+            "Notebook 13 and `mcfusion figures` take any system."
+        )
 
-    `own` lists any further names that the parameters cell may hold.
+
+def _refuse_misspelt(namespace: dict[str, Any], known: list[str]) -> None:
+    """Refuse a variable that was meant as a parameter, and forget it.
+
+    `globals()` lists names in the order of their making, and IPython makes `_i7` as
+    cell 7 starts. A new kernel's parameters come before its first import. In a used
+    kernel, a parameter that is new has been made by the cell before this one.
     """
-    values = _read_values(namespace, own)
-    result_file = Path(str(values["result_file"])).expanduser() if "result_file" in values else None
-    if result_file and (result_file.is_dir() or not result_file.parent.is_dir()):
-        raise refuse("result_file", values["result_file"], "give a file's name, in a folder that exists.")
-    study = Study(read_system(values), result_file)
-    if not study.is_paper:
-        if paper_only:
-            changed = ", ".join(name for name in values if name in SYSTEM_NAMES)
+    names = list(namespace)
+    starts = [i for i, name in enumerate(names) if re.fullmatch(r"_i\d+", name)]
+    first_cells = names[starts[0] : starts[-1]] if starts else []
+    declared = list(takewhile(lambda name: _is_value(namespace[name]), first_cells))
+    recent = names[starts[-2] : starts[-1]] if _READ in names and starts[1:] else []
+    for name in recent if _READ in names else names:
+        is_meant = name in declared or get_close_matches(name, known, cutoff=0.8)
+        is_ours = name in known or name.startswith(("_", "PAPERMILL_"))
+        if is_meant and not is_ours and _is_value(namespace[name]):
+            advice = f"unknown parameter. {suggest(name, known)}"
+            raise refuse(name, namespace.pop(name), advice)
+
+
+def _is_value(thing: object) -> bool:
+    """Whether this could be a parameter, unlike what an import or a `def` makes."""
+    return not (callable(thing) or isinstance(thing, ModuleType))
+
+
+def _read_study(values: dict[str, Any]) -> Study:
+    """Check every parameter that is set, so that no later cell fails on one."""
+    s = read_system(values)
+    interval_weights(s, values.get("average", "all"))
+    choose("model", values.get("model", "poisson"), ("molecules", "poisson"))
+    read_rules(s, values.get("rules", "or"))
+    read_sequences(s, values.get("sequences", 0))
+    read_seed(values.get("seed", 0))
+    if "result_file" not in values:
+        return Study(s)
+    file = Path(str(values["result_file"])).expanduser()
+    if file.is_dir() or not file.parent.is_dir():
+        advice = "give a file's name, in a folder that exists."
+        raise refuse("result_file", values["result_file"], advice)
+    return Study(s, file)
+
+
+def read_parameters(
+    namespace: dict[str, Any],
+    paper_only: bool = False,
+    own: Iterable[str] = (),
+    paper_kind: bool = False,
+) -> Study:
+    """Read and check a notebook's parameters. Call it in the cell below them.
+
+    Any variable with the name of a scenario key or of an option is a parameter, and
+    None leaves it unset. A refusal is one line. It also clears the results of an
+    earlier run from the kernel, so that no later cell can show the earlier system.
+
+    Args:
+        namespace: The notebook's `globals()`.
+        paper_only: Refuse every system but the paper's own.
+        own: The names of any further parameters.
+        paper_kind: Refuse a system that the paper's equations do not describe.
+
+    Returns:
+        A study, with the `system` and `save_results(table)`.
+    """
+    known = [*_OPTIONS, *SYSTEM_NAMES, *own]
+    given = {name: namespace[name] for name in known if namespace.get(name) is not None}
+    values = {name: value for name, value in given.items() if _is_value(value)}
+    changed = ", ".join(name for name in values if name in SYSTEM_NAMES)
+    try:
+        _refuse_misspelt(namespace, known)
+        study = _read_study(values)
+        if paper_only and not study.is_paper:
             raise ScenarioError(f"This notebook audits the paper's own system. Leave out {changed}.")
-        display(Markdown(_NOTE))
+        if paper_kind:
+            _require_paper_kind(study.system)
+    except ScenarioError as error:
+        for name in list(dropwhile(lambda name: name != _READ, namespace)):
+            if name not in known and not name.startswith("_") and _is_value(namespace[name]):
+                del namespace[name]
+        lines = [f"ScenarioError: {error}"]
+        vars(error)["_render_traceback_"] = lambda: lines  # Jupyter shows just this
+        raise
+    namespace[_READ] = True
+    if not study.is_paper:
+        display(Markdown(_NOTE.format(changed)))
     return study
 
 
-@_message_alone()
-def read_scenario(namespace: dict[str, Any]) -> Scenario:
-    """The system alone. The parameters cell may hold names of the user's own."""
-    declared, _ = _declared_and_injected(namespace.get("In", []))
-    return read_system(_read_values(namespace, own=declared))
-
-
-@_message_alone()
 def read_rules(s: Scenario, rules: object) -> list[str]:
     """Check rules given as a list or as text.
 
@@ -197,7 +238,6 @@ def read_rules(s: Scenario, rules: object) -> list[str]:
     return list(dict.fromkeys(read))
 
 
-@_message_alone()
 def read_sequences(s: Scenario, sequences: object) -> int:
     """How many sequences to simulate. None asks for a round number that takes seconds, or else 0.
 

@@ -1,11 +1,14 @@
 """A notebook's parameters, with its cells run as Jupyter and papermill would run them."""
 
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import pytest
+from IPython.core.interactiveshell import InteractiveShell
 from papermill.translators import translate_parameters
+from traitlets.config import Config
 
 import mcfusion as mc
 from mcfusion.display import read_parameters, report
@@ -17,16 +20,17 @@ CELL = "scenario = None\nresult_file = None\nsequences = 10\nrx_radius = None\n"
 
 
 def kernel_after(*cells, kernel=None):
-    kernel = kernel or {"In": [""]}
-    for source in cells:
+    """The globals() that the cell after these finds. IPython adds a name as each cell starts."""
+    kernel = kernel or {"__name__": "__main__", "In": [], "exit": exit}
+    for source in (*cells, "import math"):
         kernel["In"].append(source)
+        kernel[f"_i{len(kernel['In'])}"] = source
         exec(source, kernel)
-    kernel["In"].append("study = read_parameters(globals())")
     return kernel
 
 
 def papermill(cell=CELL, **parameters):
-    return kernel_after(cell, translate_parameters("python3", "python", parameters), "import math")
+    return kernel_after(cell, translate_parameters("python3", "python", parameters))
 
 
 def system(**parameters):
@@ -43,10 +47,6 @@ def test_keys_change_a_scenario_or_make_a_whole_one():
     assert system(rx_response=[[[8, 3], [1, 0]]]) == mc.Scenario(rx_response=[[[8, 3], [1, 0]]])
 
 
-def test_a_default_number_of_receivers_gives_way_to_a_scenario():
-    assert system(cell=CELL + "receivers = 3", scenario=LINK) == mc.load_scenario(LINK)
-
-
 @pytest.mark.parametrize(
     "parameters, message",
     [
@@ -54,7 +54,12 @@ def test_a_default_number_of_receivers_gives_way_to_a_scenario():
         ({"scenario": LINK, "receivers": 3}, "only the paper's system"),
         ({"scenario": mc.paper_scenario(reporting="perfect").to_dict(), "fc_noise": 1}, "no effect"),
         ({"sequence": 5}, "Did you mean 'sequences'"),
-        ({"out_dir": "here"}, "out_dir.*unknown parameter"),
+        ({"K": 5}, "K = 5: unknown parameter"),
+        ({"average": "papr"}, "Did you mean 'paper'"),
+        ({"model": "poison"}, "Did you mean 'poisson'"),
+        ({"rules": "or, majorty"}, "Did you mean 'majority'"),
+        ({"seed": -1}, "seed"),
+        ({"sequences": 2.5}, "sequences"),
         ({"cell": CELL + "rx_raduis = '0.2 um'"}, "Did you mean 'rx_radius'"),
         ({"cell": CELL + "recievers = 5"}, "Did you mean 'receivers'"),
         ({"rx_radius": "0.2 un"}, "rx_radius"),
@@ -67,25 +72,67 @@ def test_a_value_that_cannot_be_used_is_refused_with_its_message_alone(parameter
     assert caught.value._render_traceback_() == [f"ScenarioError: {caught.value}"]
 
 
-def test_a_deleted_line_has_no_effect_in_the_same_kernel():
-    kernel = kernel_after(CELL + "p_one = 0.2\nseed = 4")
-    assert read_parameters(kernel).system.p_one == 0.2
-    kernel = kernel_after("flow = 'a later cell'", CELL, kernel=kernel)
-    assert read_parameters(kernel).is_paper
-    assert "seed" not in kernel
+def test_a_second_run_takes_new_parameters_and_passes_over_the_notebooks_variables():
+    kernel = kernel_after(CELL)
+    read_parameters(kernel)
+    lesson = "from mcfusion import model\nrule = 'or'\nreceiver = 2"
+    kernel = kernel_after(lesson, CELL + "p_one = 0.2", kernel=kernel)
+    assert read_parameters(kernel).system == mc.paper_scenario(p_one=0.2)
 
 
-def test_a_key_counts_in_a_cell_just_below_the_parameters_but_not_further_on():
-    kernel = kernel_after(CELL, "p_one = 0.2")
-    assert read_parameters(kernel).system == mc.paper_scenario(p_one=0.2)
-    kernel = kernel_after("flow = 'a later cell'", kernel=kernel)
-    assert read_parameters(kernel).system == mc.paper_scenario(p_one=0.2)
+@pytest.mark.parametrize("slip", ["rx_raduis = 2e-7", "rx_radius = '0.2 un'"])
+def test_a_refusal_clears_the_earlier_results_and_the_corrected_cell_runs(slip):
+    kernel = kernel_after(CELL)
+    kernel["s"] = read_parameters(kernel).system
+    kernel = kernel_after("results = [1]", CELL + slip, kernel=kernel)
+    with pytest.raises(mc.ScenarioError, match="rx_radius"):
+        read_parameters(kernel)
+    assert not {"s", "results"} & set(kernel)
+    assert read_parameters(kernel_after(CELL, kernel=kernel)).is_paper
+
+
+def test_a_real_shell_may_have_a_magic_among_its_parameters():
+    shell = InteractiveShell(
+        config=Config(HistoryManager={"enabled": False}), user_module=ModuleType("cells")
+    )
+    ask = "from mcfusion.display import read_parameters\ns = read_parameters(globals()).system"
+
+    def run_all(parameters):
+        shell.run_cell("%precision 3\n" + CELL + parameters, store_history=True)
+        return shell.run_cell(ask, store_history=True).error_in_exec
+
+    assert "K = 2: unknown parameter" in str(run_all("K = 2"))
+    assert run_all("p_one = 0.2") is None
+    assert shell.user_ns["s"].p_one == 0.2
+    assert "Did you mean 'p_one'" in str(run_all("p_once = 0.3"))
+    assert "s" not in shell.user_ns
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"reporting": "perfect"},
+        {"rx_model": "absorbing"},
+        {"rx_radius": "[0.2, 0.2, 0.1] um"},
+        {"report_molecules": [1, 2, 3]},
+        {"rx_weights": [1, 2, 3, 4, 5]},
+        {"fc_noise": 0.1},
+        {"degradation_rate": 1},
+        {"flow": "[1, 0, 0] mm/s"},
+        {"sequence_length": 13},
+        {"sequence_length": 1},
+        {"p_one": 1},
+    ],
+)
+def test_a_lesson_refuses_another_kind_of_system(keys):
+    assert read_parameters(papermill(receivers=6, tx_molecules=4000), paper_kind=True)
+    with pytest.raises(mc.ScenarioError, match="Notebook 13 and `mcfusion figures`"):
+        read_parameters(papermill(**keys), paper_kind=True)
 
 
 def test_names_of_ones_own_are_taken_only_when_listed():
     kernel = papermill(CELL + "gains = [g for g in (1, 2)]", gains=[3])
     assert read_parameters(kernel, own=["gains"]).is_paper
-    assert report.read_scenario(kernel) == mc.paper_scenario()
 
 
 def test_only_another_system_gets_the_note_and_an_audit_refuses_it(monkeypatch):
@@ -94,7 +141,7 @@ def test_only_another_system_gets_the_note_and_an_audit_refuses_it(monkeypatch):
     read_parameters(papermill(scenario=str(EXAMPLES / "paper.yaml")), paper_only=True)
     assert shown == []
     read_parameters(papermill(p_one=0.4))
-    assert "numbers in the text are the paper's" in shown[0].data
+    assert "you set p_one. Numbers in the text are the paper's" in shown[0].data
     with pytest.raises(mc.ScenarioError, match="Leave out p_one"):
         read_parameters(papermill(p_one=0.4), paper_only=True)
 
