@@ -1,6 +1,6 @@
 """`python -m mcfusion` is the `mcfusion` command."""
 
-from mcfusion.cli import main
+from mcfusion.commands.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

@@ -1,14 +1,68 @@
-"""Writes that never leave half a file."""
+"""Writing files so that nothing is lost. Every command and every notebook writes through here.
 
+Each folder that mcfusion writes to gets a hidden list, `.mcfusion-written`, with the digest and
+the name of all that it has written there. A file on that list may be replaced. Any other is the
+user's, and is first renamed, from `results.csv` to `results.kept-1.csv`. The list only grows, so
+a crash cannot spoil it, and a file that git brings back from an older commit is still known.
+"""
+
+import hashlib
+import itertools
 import os
+import re
+import sys
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
+WRITTEN = ".mcfusion-written"
 PARTIAL = ".mcfusion-*.partial"
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"\s*[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)\s*", re.IGNORECASE)
 
 
-def write_files(folder: Path, files: dict[str, bytes]) -> None:
-    """Put every file safely on the disk first, and only then give each its name, in order."""
+def as_text(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Args:
+        cell: A cell or a heading of a CSV table. Anything but such text is returned as it is.
+
+    >>> as_text("=1+1"), as_text("-1.5e-3"), as_text(-2)
+    ("'=1+1", '-1.5e-3', -2)
+    """
+    is_formula = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
+
+
+def digest(data: bytes) -> str:
+    """The SHA-256 of `data`, whichever line endings git or an editor has given it."""
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _make_way(target: Path, data: bytes) -> None:
+    """Rename `target` if it is the user's, and put `data` on its folder's list."""
+    new = os.fsencode(f"{digest(data)}  {target.name}")
+    with open(target.parent / WRITTEN, "a+b") as written:
+        written.seek(0)
+        known = written.read().splitlines()
+        if new not in known:
+            written.write(new + b"\n")
+    if target.is_file() and os.fsencode(f"{digest(target.read_bytes())}  {target.name}") not in [new, *known]:
+        names = (target.with_stem(f"{target.stem}.kept-{n}") for n in itertools.count(1))
+        kept = target.rename(next(name for name in names if not os.path.lexists(name)))
+        print(f"{target} may hold work of yours, so it is kept as {kept.name}.", file=sys.stderr)
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write files, and keep under another name any file of the user's that is in their way.
+
+    All of them are safely on the disk before the first gets its name, so a full disk or a crash
+    never leaves half a file.
+
+    Args:
+        folder: Where to write. It is made if need be.
+        files: The content of each file, by its path within `folder`.
+    """
     staged: dict[Path, Path] = {}
     try:
         for name, data in files.items():
@@ -20,6 +74,7 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         for target, partial in staged.items():
+            _make_way(target, partial.read_bytes())
             partial.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from None

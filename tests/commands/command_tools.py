@@ -13,7 +13,7 @@ import nbformat
 import psutil
 import pytest
 
-from mcfusion.cli import main
+from mcfusion.commands.cli import main
 from mcfusion.commands.execution import runner
 
 ROOT = Path(__file__).parents[2]

@@ -25,7 +25,7 @@ def test_version_loads_no_heavy_library():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout == f"mcfusion {mcfusion.__version__}\n"
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "mcfusion.cli" in loaded
+    assert "mcfusion.commands.cli" in loaded
     assert not loaded & {"papermill", "nbformat", "matplotlib", "pandas", "numba", "distributed"}
 
 
