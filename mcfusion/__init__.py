@@ -1,5 +1,8 @@
 """Cooperative detection in molecular communication, after Fang, Noel, Yang, Eckford and Kennedy (2017)."""
 
+import importlib
+from types import ModuleType
+
 from mcfusion.analysis.error import error_probability
 from mcfusion.channel.hop import mean_counts
 from mcfusion.channel.passive import sphere_probability, uniform_probability
@@ -15,7 +18,7 @@ from mcfusion.thresholds.convexity import convex_region
 from mcfusion.thresholds.optimum import optimal_thresholds
 from mcfusion.thresholds.roc import roc_curve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",
@@ -42,3 +45,10 @@ __all__ = [
     "sphere_probability",
     "uniform_probability",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load `mcfusion.display` on first use, since pandas and IPython are slow to import."""
+    if name != "display":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("mcfusion.display")

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg, special
 
 from mcfusion.arrays import Array
-from mcfusion.channel.model import Hop
-from mcfusion.channel.passive import density_integrated
+from mcfusion.channel.hop import Hop
 from mcfusion.exceptions import ScenarioError
+from mcfusion.model.channel import sphere_probability
 
 _MOST_SIGHTINGS = 2000  # receivers x samples
 
@@ -49,7 +49,7 @@ def seen_again(hop: Hop, spheres: list[int], lags: list[int], highest_order: int
     # From there, will it be in a sphere after each gap? As [gap, sphere, node, later sphere].
     drifted = places + gaps * hop.flow
     distances = np.linalg.norm(drifted[..., None, :] - centres, axis=-1)
-    inside = density_integrated(gaps, distances, radii, np.asarray(hop.diffusion))
+    inside = sphere_probability(gaps, distances, radii, np.asarray(hop.diffusion))
     inside *= np.exp(-hop.degradation_rate * gaps)
     for sample in range(samples - 1):
         later_on = inside[which[now == sample]]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from mcfusion.arrays import Array
-from mcfusion.channel.model import Hop
+from mcfusion.channel.hop import Hop
 
 
 class Tails(NamedTuple):
