@@ -1,26 +1,38 @@
-"""Tables for the screen, and figures and tables for the disk. A file is replaced whole or not at all."""
+"""Tables for the screen, and figures and tables for the disk. Users' text stays text."""
 
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib as mpl
 import pandas as pd
 from IPython.display import display
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.text import Text
 
 from mcfusion.exceptions import ScenarioError
-from mcfusion.storage import write_files
+from mcfusion.storage import as_text, write_files
 
 Folder = str | os.PathLike[str] | None
+
+# LaTeX would read "[" or "*" at the start of a row as an option of the "\\" before it.
+_LATEX = {sign: f"\\{sign}" for sign in "&%#_${}"} | {"[": "{[}", "*": "{*}", "\n": " "}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\^{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 
 
 @contextmanager
 def unless_refused(part: str = "This part") -> Iterator[None]:
-    """Run a part of a notebook that does not apply to every system, or else say why it is left out."""
+    """Run a part of a notebook, or else say why it does not apply to the system.
+
+    Args:
+        part: What to call it in the message, such as "Fig. 4".
+    """
     try:
         yield
     except ScenarioError as refusal:
@@ -28,52 +40,108 @@ def unless_refused(part: str = "This part") -> Iterator[None]:
         print(f"{part} is left out: {reason}")
 
 
-def _as_text(column: pd.Series) -> pd.Series:
+def _four_digits(column: pd.Series) -> pd.Series:
+    """Write the floats of a column alike: all with a power of ten, if any is small."""
     if column.dtype.kind != "f":
         return column
-    form = "{:.3e}" if column[column != 0].abs().min() < 0.05 else "{:.4g}"
-    return column.map(form.format).replace("nan", "")
+    form = "{:.3e}" if column[column != 0].abs().lt(0.05).any() else "{:.4g}"
+    return column.map(form.format).where(column.notna(), "")
+
+
+def _has_row_labels(table: pd.DataFrame) -> bool:
+    return table.index.name is not None or table.index.dtype.kind != "i"
 
 
 def show_table(table: pd.DataFrame) -> None:
-    """Show a table in full, with four digits: more would differ between machines."""
-    shown = table.apply(_as_text)
-    index = table.index.name is not None or not isinstance(table.index, pd.RangeIndex)
-    forms = {"text/html": shown.to_html(index=index, border=0), "text/plain": shown.to_string(index=index)}
-    display(forms, raw=True)
+    """Show a table in full, with four digits: more would differ between machines.
+
+    Args:
+        table: The table. Row numbers are left out, and other row labels are shown.
+    """
+    shown, index = table.apply(_four_digits), _has_row_labels(table)
+    html = shown.to_html(index=index, border=0)
+    display({"text/html": html, "text/plain": shown.to_string(index=index)}, raw=True)
 
 
 def save_table(table: pd.DataFrame, out_dir: Folder, name: str) -> None:
-    """Write `name`.csv with six digits. With no `out_dir`, write nothing."""
+    """Write a table as CSV, with six digits. No text in it can run as a formula.
+
+    Args:
+        table: The table. Its row labels are left out.
+        out_dir: The folder. With None, nothing is written.
+        name: The file's name, without ".csv".
+    """
     if out_dir is not None:
-        text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+        safe = table.map(as_text).rename(columns=as_text)
+        text = safe.to_csv(index=False, float_format="%.6g", lineterminator="\n")
         write_files(Path(out_dir), {f"{name}.csv": text.encode()})
 
 
-def _as_latex(cell: object) -> str:
-    text = str(cell)
-    if power := re.fullmatch(r"(-?[\d.]+)e([-+]\d+)", text):
-        return rf"${power[1]} \times 10^{{{int(power[2])}}}$"
-    return text if text.startswith("$") else re.sub(r"([&%#_${}])", r"\\\1", text)
+def _as_latex(cell: object, is_number: bool = False) -> str:
+    if isinstance(cell, tuple):  # a label with several levels
+        return " ".join(_as_latex(part) for part in cell if part != "")
+    text = "--" if cell == "" else str(cell).translate(str.maketrans(_LATEX))
+    if is_number or isinstance(cell, float):
+        return re.sub(r"(.+)e\+?(-?)0*(\d+)", r"$\1 \\times 10^{\2\3}$", text)
+    return text
 
 
-def save_latex(table: pd.DataFrame, out_dir: Folder, name: str) -> None:
-    """Write `name`.tex, a LaTeX tabular with four digits. Text that starts with $ is kept as mathematics."""
-    if out_dir is not None:
-        rows = [table.columns, *table.apply(_as_text).itertuples(index=False)]
-        header, *body = [" & ".join(map(_as_latex, row)) + r" \\" for row in rows]
-        sides = "".join("r" if dtype.kind in "if" else "l" for dtype in table.dtypes)
-        lines = [rf"\begin{{tabular}}{{{sides}}}", header, r"\hline", *body, r"\end{tabular}", ""]
-        write_files(Path(out_dir), {f"{name}.tex": "\n".join(lines).encode()})
+def save_latex(table: pd.DataFrame, out_dir: Folder, name: str, header: Sequence[str] = ()) -> None:
+    """Write a table as a LaTeX tabular that needs no package.
+
+    Numbers get four digits, a missing value is a dash, and text stays text.
+
+    Args:
+        table: The table. Row labels, such as a pivot table's, come first.
+        out_dir: The folder. With None, nothing is written.
+        name: The file's name, without ".tex".
+        header: Headings in place of the columns' names. These are LaTeX.
+    """
+    if out_dir is None:
+        return
+    table = table.reset_index(drop=not _has_row_labels(table), allow_duplicates=True)
+    numeric = [dtype.kind in "iuf" for dtype in table.dtypes]
+    cells = table.apply(_four_digits).astype(object).where(table.notna(), "")
+    rows = [header or map(_as_latex, table.columns)]
+    rows += [map(_as_latex, row, numeric) for row in cells.to_numpy()]
+    top, *body = [" & ".join(row) + r" \\" for row in rows]
+    sides = "".join("r" if is_number else "l" for is_number in numeric)
+    lines = [rf"\begin{{tabular}}{{{sides}}}", top, r"\hline", *body, "\\end{tabular}\n"]
+    write_files(Path(out_dir), {f"{name}.tex": "\n".join(lines).encode()})
+
+
+def _put_on_white(figure: Figure) -> None:
+    """Undo a dark Matplotlib style, which neither paper nor our dark lines suit."""
+    figure.set_facecolor("white")
+    for ax in figure.axes:
+        ax.set_facecolor("white")
+        ax.spines[:].set_edgecolor("black")
+        ax.tick_params(which="both", colors="black")
+    for legend in figure.findobj(Legend):
+        legend.get_frame().set_facecolor("white")
+    for text in figure.findobj(Text):
+        if min(to_rgb(text.get_color())) > 0.5:
+            text.set_color("black")
 
 
 def save_figure(figure: Figure, table: pd.DataFrame, out_dir: Folder, name: str) -> None:
-    """Write `name`.png and .pdf, with the figure's numbers beside them. With no `out_dir`, write nothing."""
+    """Write a figure as PNG and PDF, on white, and its numbers as CSV.
+
+    Args:
+        figure: The figure.
+        table: The numbers that it shows.
+        out_dir: The folder. With None, nothing is written.
+        name: The name of all three files, without a suffix.
+    """
     if out_dir is None:
         return
-    images = {"png": io.BytesIO(), "pdf": io.BytesIO()}
-    with mpl.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-        figure.savefig(images["png"], format="png", dpi=200, facecolor="white")
-        figure.savefig(images["pdf"], format="pdf", metadata={"CreationDate": None})
-    write_files(Path(out_dir), {f"{name}.{suffix}": image.getvalue() for suffix, image in images.items()})
+    if max(to_rgb(figure.get_facecolor())) < 0.5:
+        _put_on_white(figure)
+    png, pdf = io.BytesIO(), io.BytesIO()
+    # Publishers refuse Type 3 fonts.
+    with mpl.rc_context({"pdf.fonttype": 42, "savefig.facecolor": "white"}):
+        figure.savefig(png, format="png", dpi=200)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    images = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
+    write_files(Path(out_dir), images)
     save_table(table, out_dir, name)
