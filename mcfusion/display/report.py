@@ -251,14 +251,3 @@ def read_sequences(s: Scenario, sequences: object) -> int:
     if affordable < 10:
         return 0
     return affordable - affordable % 10 ** int(math.log10(affordable))
-
-
-def describe(s: Scenario) -> str:
-    """Each value in use, on a line of its own, in SI."""
-    lines = []
-    for key, spec in KEYS.items():
-        if getattr(s, key) is not None and (s.noisy or key not in SECOND_HOP):
-            with np.printoptions(formatter={"float_kind": "{:.6g}".format, "numpystr": str}, threshold=60):
-                text = np.array2string(np.array(getattr(s, key)), 100, separator=", ", prefix=" " * 18)
-            lines.append(f"{key:18}{text} {spec.unit}".rstrip())
-    return "\n".join(lines)
