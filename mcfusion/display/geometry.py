@@ -15,6 +15,7 @@ _MOST_LABELS = 12
 
 
 def _arrow(ax: Axes, start: Array, end: Array, colour: str, style: str, gaps: tuple[float, float]) -> None:
+    """An arrow that stays `gaps` clear of its two ends, if there is room for one."""
     length = np.linalg.norm(end - start)
     if length > sum(gaps):
         along = (end - start) / length
@@ -59,7 +60,11 @@ def _widest_plane(points: Array) -> list[int]:
 
 
 def draw_geometry(s: Scenario) -> Figure:
-    """The whole system, and then the receivers alone, each in the plane where it spreads most."""
+    """The whole system, and then the receivers alone, each in the plane where it spreads most.
+
+    Args:
+        s: The system. A measured one has no layout, and is refused.
+    """
     first_hop(s).require_geometry("A picture of the layout")
     centres = np.array([*s.rx_positions, *([s.fc_position] if s.noisy else [])])
     if len(centres) == 1:
@@ -74,7 +79,11 @@ def draw_geometry(s: Scenario) -> Figure:
 
 
 def device_table(s: Scenario) -> pd.DataFrame:
-    """The numbers behind `draw_geometry`, as in Table II."""
+    """The numbers behind `draw_geometry`, as in Table II.
+
+    Args:
+        s: The system.
+    """
     names = s.rx_names or [f"RX{k + 1}" for k in range(s.receivers)]
     rows = [("TX", *s.tx_position, 0.0)]
     rows += [(name, *centre, r) for name, centre, r in zip(names, s.rx_positions, first_hop(s).radii)]

@@ -10,9 +10,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy.stats import poisson
 
-from mcfusion.analysis.laws.poisson import poisson_chances
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
 from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL
@@ -22,7 +21,12 @@ _RECEIVER_COLOURS = [SIGNAL, "#44AA99", "#882255", "#999933", INK]
 
 
 def draw_response(ax: Axes, s: Scenario) -> None:
-    """The mean count that one release leaves at each unlike receiver, with dots at the sample times."""
+    """The mean count that one release leaves over three symbols, with dots at the samples.
+
+    Args:
+        ax: Where to draw.
+        s: The system. Receivers with the same response share one curve.
+    """
     hop = first_hop(s.replace(sequence_length=3))
     sampled = hop.molecules * hop.chances().reshape(s.receivers, -1)
     # Only a passive sphere holds a count between its samples. Otherwise the line just joins the dots.
@@ -50,15 +54,22 @@ def draw_response(ax: Axes, s: Scenario) -> None:
 
 
 def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> None:
-    """The Poisson laws of the count for a "0" and a "1", with the two kinds of error shaded."""
-    counts = np.arange(int(max(np.ceil(special.pdtrik(1 - 5e-4, mean_one + 1e-9)), threshold)) + 2)
+    """The Poisson distributions of a count for a "0" and a "1", with both errors shaded.
+
+    Args:
+        ax: Where to draw.
+        mean_zero: The mean count when "0" is sent.
+        mean_one: The mean count when "1" is sent.
+        threshold: The least count that is read as "1".
+    """
+    counts = np.arange(max(poisson.isf(5e-4, mean_one), threshold) + 2)
     edges = np.append(counts, len(counts)) - 0.5
     sides = ((0, mean_zero, INTERFERENCE, "False alarm"), (1, mean_one, SIGNAL, "Miss"))
     for bit, mean, colour, error in sides:
-        law = poisson_chances(np.array([mean]), counts)[:, 0]
+        chances = poisson.pmf(counts, mean)
         wrong = (counts >= threshold) != bit
-        ax.stairs(law, edges, color=colour, linewidth=1.6, label=f'"{bit}" sent, mean {mean:.1f}')
-        ax.stairs(law * wrong, edges, color=colour, fill=True, alpha=0.55, label=error)
+        ax.stairs(chances, edges, color=colour, linewidth=1.6, label=f'"{bit}" sent, mean {mean:.1f}')
+        ax.stairs(chances * wrong, edges, color=colour, fill=True, alpha=0.55, label=error)
     ax.axvline(threshold - 0.5, color=INK, linestyle="--", linewidth=1, label=f"Threshold {threshold}")
     ax.set(xlabel="Summed count in one symbol", ylabel="Probability", xlim=edges[[0, -1]])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -66,7 +77,18 @@ def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> 
 
 
 def draw_surface(ax: Axes, xi_rx: Array, xi_fc: Array, errors: Array, **colours: Any) -> QuadMesh:
-    """Errors [xi_rx, xi_fc] as coloured cells. `colours` may set `vmin` and `vmax`."""
+    """The error at each pair of thresholds, as coloured cells on a logarithmic scale.
+
+    Args:
+        ax: Where to draw.
+        xi_rx: The receivers' thresholds.
+        xi_fc: The fusion centre's thresholds.
+        errors: The error probabilities, as [xi_rx, xi_fc].
+        **colours: `vmin` and `vmax`, the ends of the scale.
+
+    Returns:
+        The cells, for `figure.colorbar`.
+    """
     norm = LogNorm(**colours)
     mesh = ax.pcolormesh(np.ravel(xi_rx), xi_fc, errors.T, norm=norm, cmap="YlGnBu", edgecolors="face")
     ax.set(xlabel="Receiver threshold", ylabel="Fusion-centre threshold")
@@ -77,7 +99,14 @@ def draw_surface(ax: Axes, xi_rx: Array, xi_fc: Array, errors: Array, **colours:
 
 
 def draw_box(ax: Axes, box: ArrayLike, colour: str = "#D81B60", label: str | None = None) -> None:
-    """Outline a region of thresholds, given as `convex_region` returns it."""
+    """Outline a region of thresholds.
+
+    Args:
+        ax: Where to draw.
+        box: (low, high) of xi_rx and then of xi_fc, as `convex_region` returns them.
+        colour: The outline's colour.
+        label: Its name in `ax.legend()`.
+    """
     (left, right), (bottom, top) = np.asarray(box)
     outline = Rectangle((left, bottom), right - left, top - bottom, fill=False, label=label)
     outline.set(edgecolor=colour, linewidth=1.8, zorder=3)

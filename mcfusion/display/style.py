@@ -41,7 +41,14 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 
 def rule_label(rule: str | int) -> str:
-    """The name of a rule in a legend."""
+    """The name of a rule in a legend.
+
+    Args:
+        rule: A rule's name, a number N of votes, or any other label.
+
+    >>> rule_label("or"), rule_label("majority"), rule_label(2)
+    ('OR', 'Majority', 'N = 2')
+    """
     name = str(rule).lower()
     if name.isdigit():
         return f"N = {rule}"
@@ -49,14 +56,24 @@ def rule_label(rule: str | int) -> str:
 
 
 def rule_colour(rule: str | int) -> str:
-    """The colour of a rule. A number N, or any other name, is drawn in a neutral one."""
+    """The colour of a rule.
+
+    Args:
+        rule: A rule's name. A number N, or any other label, gets a neutral colour.
+    """
     if str(rule).isdigit():
         return _NEUTRAL_COLOURS[int(rule) % len(_NEUTRAL_COLOURS)]
     return _COLOURS.get(str(rule).lower(), INK)
 
 
 def panels(columns: int = 1, rows: int = 1, **options: Any) -> tuple[Figure, Any]:
-    """`plt.subplots` in the house style, which leaves Matplotlib's global settings alone."""
+    """`plt.subplots` in the house style, which leaves Matplotlib's global settings alone.
+
+    Args:
+        columns: The number of plots side by side.
+        rows: The number of plots above each other.
+        **options: Passed to `plt.subplots`, such as `figsize` or `sharey`.
+    """
     size = (6.6, 4.2 * rows) if columns == 1 else (10.5, 3.8 * rows)
     options = {"figsize": size, "layout": "constrained"} | options
     figure, axes = plt.subplots(rows, columns, **options)
@@ -70,7 +87,16 @@ def panels(columns: int = 1, rows: int = 1, **options: Any) -> tuple[Figure, Any
 def curve(
     ax: Axes, x: ArrayLike, y: ArrayLike, rule: str | int, kind: str = "exact", label: str | None = None
 ) -> None:
-    """An error curve on a logarithmic axis. `kind` is "exact", "gaussian", "bound" or "other"."""
+    """An error curve on a logarithmic axis.
+
+    Args:
+        ax: Where to draw.
+        x: The thresholds, or whatever else varies.
+        y: The error probabilities.
+        rule: Sets the colour.
+        kind: Sets the line style: "exact", "gaussian", "bound" or "other".
+        label: The curve's name in `ax.legend()`.
+    """
     width = 1.7 if kind == "exact" else 1.4
     ax.plot(x, y, _LINES[kind], color=rule_colour(rule), linewidth=width, label=label)
     if np.any(np.asarray(y) > 0):  # a system that never errs has nothing to put on such an axis
@@ -80,9 +106,15 @@ def curve(
 
 
 def simulated(ax: Axes, x: ArrayLike, run: SimulatedError | pd.DataFrame, rule: str | int) -> None:
-    """Simulated rates with their 95% intervals, from anything with `total`, `low` and `high`.
+    """Simulated rates with their 95% intervals.
 
     A run that saw no error is drawn as a triangle at the top of its interval.
+
+    Args:
+        ax: Where to draw.
+        x: The thresholds, or whatever else varies.
+        run: The result of `simulate`, or a table with `total`, `low` and `high`.
+        rule: Sets the colour.
     """
     x, total, low, high = np.broadcast_arrays(np.atleast_1d(x), run.total, run.low, run.high)
     colour = rule_colour(rule)
@@ -95,16 +127,29 @@ def simulated(ax: Axes, x: ArrayLike, run: SimulatedError | pd.DataFrame, rule: 
 
 
 def mark(ax: Axes, x: ArrayLike, y: ArrayLike, rule: str | int, kind: str = "optimum") -> None:
-    """A diamond for the exact "optimum", or an open square for the "convex" solution."""
+    """Mark a choice of threshold.
+
+    Args:
+        ax: Where to draw.
+        x: The marker's place on the horizontal axis.
+        y: Its place on the vertical axis.
+        rule: Sets the colour.
+        kind: "optimum" for a diamond, or "convex" for an open square.
+    """
     ax.plot(x, y, linestyle="none", color=rule_colour(rule), zorder=4, **_MARKS[kind])
 
 
 def legend(
     figure: Figure, rules: Iterable[str | int] = (), kinds: Mapping[str, str] | None = None, columns: int = 4
 ) -> None:
-    """A key under the figure: a colour for each rule, and a label for each kind of line or marker.
+    """Put a key under the figure.
 
-    A kind such as "other+convex" is a line with markers on it.
+    Args:
+        figure: A figure from `panels`.
+        rules: The rules whose colours are shown.
+        kinds: A label for each kind of line or marker, as `curve` and `mark` name them,
+            or "simulation". A kind such as "other+convex" is a line with markers on it.
+        columns: The most entries side by side.
     """
     kinds = dict(kinds or {})
     if any(line.get_gid() == "no error" for ax in figure.axes for line in ax.lines):
