@@ -44,7 +44,7 @@ def _random_layout(rng):
 def absorbing_accuracy(layouts=12):
     rng = np.random.default_rng(0)
     hops = [first_hop(_random_layout(rng)) for _ in range(layouts)]
-    settled = [hop for hop in hops if not hop.model.problems(hop)]
+    settled = [hop for hop in hops if absorbing.solve(hop)[1] <= absorbing.TOLERANCE]
     worst = max(absorbing._difference(hop.chances(), absorbing._chances(hop, 16)) for hop in settled)
     detail = f"{len(settled)} of {layouts} random layouts gave no warning"
     report("Absorbing receivers: worst gap to order 16, in millionths", worst * 1e6, detail, most=100)

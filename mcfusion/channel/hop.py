@@ -1,35 +1,76 @@
 """The two hops of a scenario, and the mean counts that a release leaves on each. Eq. (3)."""
 
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from mcfusion.arrays import Array
-from mcfusion.channel.absorbing import Absorbing
-from mcfusion.channel.measured import Measured
-from mcfusion.channel.model import Hop, ReceiverModel
-from mcfusion.channel.passive import Sphere, Uniform
-from mcfusion.exceptions import ModelWarning, choose, refuse, warn
-from mcfusion.scenario.keys import RX_MODELS
+from mcfusion.channel import absorbing, passive
+from mcfusion.channel.geometry import Geometry
+from mcfusion.exceptions import ModelWarning, ScenarioError, choose, refuse, warn
 from mcfusion.scenario.record import Scenario, require_scenario
 
-MODELS: dict[str, ReceiverModel] = {
-    "sphere": Sphere(),
-    "uniform": Uniform(),
-    "absorbing": Absorbing(),
-}
+
+@dataclass(frozen=True, eq=False)
+class Hop(Geometry):
+    """One source, and the spheres that count its molecules.
+
+    A release leaves the mean counts `molecules * chances()`. Lag 0 is the symbol of the
+    release. A measured hop releases one notional molecule, so its "chances" are its mean
+    counts. Its geometry is NaN, which keeps it from being used by mistake.
+    """
+
+    molecules: float
+    weights: Array  # [sample]
+    noise: float  # the mean background count in one sample
+    model: str  # "sphere", "uniform", "absorbing" or "measured"
+    measured: Array | None = None
+
+    @property
+    def absorbs(self) -> bool:
+        """Whether a molecule is counted at most once, so that a release is multinomial."""
+        return self.model == "absorbing"
+
+    @property
+    def has_geometry(self) -> bool:
+        """False if only the mean counts are known."""
+        return self.measured is None
+
+    @cached_property
+    def _solution(self) -> tuple[Array, float]:
+        """The chances, and how far off they may be, as a share."""
+        if self.measured is not None:
+            return self.measured, 0
+        if self.absorbs:
+            return absorbing.solve(self)
+        return passive.chances(self, passive.FORMULAS[self.model]), 0
+
+    def chances(self) -> Array:
+        """The chance that a sample counts one given molecule, as [sphere, lag, sample].
+
+        The array is shared between calls, so do not change it.
+        """
+        return self._solution[0]
+
+    def exact(self) -> "Hop":
+        """The same hop with the real sphere, eq. (14), in place of eq. (2)."""
+        return _real_sphere(self) if self.model == "uniform" else self
+
+    def require_geometry(self, what: str, advice: str = "") -> None:
+        """Refuse `what`, such as "The particle engine", if only the mean counts are known."""
+        if not self.has_geometry:
+            reason = "needs the geometry of the first hop, but rx_response or rx_trace"
+            raise ScenarioError(f"{what} {reason} gives only its mean counts. {advice}".strip())
 
 
-def _check(s: Scenario) -> None:
-    hop = first_hop(s)
-    hop.model.check(hop)
-
-
-RX_MODELS.update(dict.fromkeys(MODELS, _check))
+@lru_cache(maxsize=16)
+def _real_sphere(hop: Hop) -> Hop:
+    return replace(hop, model="sphere")
 
 
 def _times(s: Scenario, offsets: Array) -> Array:
-    """The time from a release to each sample, as [lag, sample], given the samples' offsets in a symbol."""
+    """The time from a release to each sample, as [lag, sample]."""
     return s.symbol_interval * np.arange(s.sequence_length)[:, None] + offsets
 
 
@@ -37,66 +78,77 @@ def _times(s: Scenario, offsets: Array) -> Array:
 def first_hop(s: Scenario) -> Hop:
     """From the transmitter to every receiver."""
     weights = np.array(s.rx_weights or np.ones(s.rx_samples))
-    if s.rx_response:  # the geometry is unknown, and NaN keeps it from being used by mistake
+    if s.rx_response:
+        known = np.array(s.rx_response)[:, : s.sequence_length]
+        counts = np.pad(known, [(0, 0), (0, s.sequence_length - known.shape[1]), (0, 0)])
+        unknown = np.full((s.receivers, 3), np.nan)
+        times = np.full(counts.shape[1:], np.nan)
         return Hop(
-            centres=np.full((s.receivers, 3), np.nan),
-            radii=np.full(s.receivers, np.nan),
-            molecules=1.0,
-            diffusion=np.nan,
-            flow=np.full(3, np.nan),
-            degradation_rate=np.nan,
-            times=np.full((s.sequence_length, s.rx_samples), np.nan),
-            weights=weights,
-            noise=s.rx_noise,
-            model=Measured(s.rx_response),
+            unknown,
+            unknown[:, 0],
+            np.nan,
+            unknown[0],
+            np.nan,
+            times,
+            1.0,
+            weights,
+            s.rx_noise,
+            "measured",
+            counts,
         )
     return Hop(
         centres=np.subtract(s.rx_positions, s.tx_position),
         radii=np.full(s.receivers, s.rx_radius),
-        molecules=s.tx_molecules,
         diffusion=s.diffusion,
         flow=np.array(s.flow),
         degradation_rate=s.degradation_rate,
         times=_times(s, np.array(s.rx_sample_times or s.rx_sample_step * np.arange(1, s.rx_samples + 1))),
+        molecules=s.tx_molecules,
         weights=weights,
         noise=s.rx_noise,
-        model=MODELS[s.rx_model],
+        model=s.rx_model,
     )
 
 
 @lru_cache(maxsize=16)
 def report_hops(s: Scenario) -> tuple[Hop, ...]:
-    """From the centre of each receiver to the passive fusion centre. Empty with perfect reporting."""
+    """From the centre of each receiver to the fusion centre. Empty with perfect reporting."""
     if not s.noisy:
         return ()
     return tuple(
         Hop(
             centres=np.subtract([s.fc_position], position),
             radii=np.array([s.fc_radius]),
-            molecules=float(molecules),
             diffusion=s.report_diffusion,
             flow=np.array(s.flow),
             degradation_rate=s.degradation_rate,
             times=_times(s, s.fc_sample_step * np.arange(1, s.fc_samples + 1)),
+            molecules=float(molecules),
             weights=np.array(s.fc_weights or np.ones(s.fc_samples)),
             noise=s.fc_noise,
-            model=Sphere(),
+            model=s.fc_model,
         )
         for position, molecules in zip(s.rx_positions, np.full(s.receivers, s.report_molecules))
     )
 
 
-def warn_of_doubts(hop: Hop) -> None:
-    """Raise a ModelWarning for each reason to doubt the hop's mean counts."""
-    for problem in hop.model.problems(hop):
-        warn(problem, ModelWarning)
+def warn_of_doubts(*hops: Hop) -> None:
+    """Raise a ModelWarning if the solver for absorbing spheres has not settled on a hop."""
+    doubt = max(hop._solution[1] for hop in hops)
+    if doubt > absorbing.TOLERANCE:
+        problem = f"The mean counts of the absorbing spheres are sure only to about {doubt:.2%}."
+        warn(f"{problem} {absorbing.ADVICE}", ModelWarning)
 
 
 def mean_counts(s: Scenario, at: str = "rx") -> Array:
     """Mean counts that one release leaves, as [receiver, lag, sample]: the terms of eq. (3).
 
-    Lag 0 is the symbol of the release. `at="fc"` gives the fusion centre's count of each receiver's
-    report. Background noise is not included.
+    Lag 0 is the symbol of the release. Background noise is not included.
+
+    Args:
+        s: The scenario.
+        at: "rx" for each receiver's count of the transmitter's molecules, or "fc" for the
+            fusion centre's count of each receiver's report.
 
     >>> from mcfusion import paper_scenario
     >>> mean_counts(paper_scenario()).sum(axis=-1)[0, :3].round(3)
@@ -106,5 +158,5 @@ def mean_counts(s: Scenario, at: str = "rx") -> Array:
     hops = report_hops(s) if choose("at", at, ("rx", "fc")) == "fc" else (first_hop(s),)
     if not hops:
         raise refuse("at", at, "with perfect reporting no molecules travel there. Use noisy reporting.")
-    warn_of_doubts(hops[0].exact())  # an approximation that was asked for is no doubt
+    warn_of_doubts(*hops)
     return np.concatenate([hop.molecules * hop.chances() for hop in hops])

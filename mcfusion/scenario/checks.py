@@ -6,7 +6,7 @@ import numpy as np
 
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
-from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, RX_MODELS, SECOND_HOP, Keys
+from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, SECOND_HOP, Keys
 
 _ROUNDING = 1 + 1e-9
 
@@ -101,6 +101,20 @@ def _check_overlap(s: Keys) -> None:
             raise refuse(key, getattr(s, key), f"{pair} overlap: their centres are {sizes}. {mend}")
 
 
+def _check_absorbing(s: Keys, source: str, paths: np.ndarray, radius: object, diffusion: float) -> None:
+    distances = np.linalg.norm(paths, axis=1)
+    if source == "tx_position" and s.receivers > limits.ABSORBING_RECEIVERS:
+        raise refuse(
+            "rx_model", "absorbing", f"takes up to {limits.ABSORBING_RECEIVERS} receivers, not {s.receivers}."
+        )
+    for k in np.flatnonzero(distances / _ROUNDING <= radius):
+        raise ScenarioError(f"{source} is inside receiver {k + 1} or on its surface. Move it out.")
+    peclet = np.linalg.norm(s.flow) * distances.max() / diffusion
+    if peclet > limits.ABSORBING_PECLET:
+        advice = f"absorbing spheres take up to {limits.ABSORBING_PECLET}. Slow the flow."
+        raise refuse("flow", s.flow, f"the Peclet number v d / D is {peclet:.4g}, and {advice}")
+
+
 def check_together(s: Keys, given: Mapping[str, object]) -> None:
     """Raise ScenarioError unless the keys of `s` describe a system that can exist."""
     _check_present(s, given)
@@ -109,5 +123,11 @@ def check_together(s: Keys, given: Mapping[str, object]) -> None:
     if s.noisy or not s.rx_response:
         _check_metres(s)
         _check_overlap(s)
-    if not s.rx_response:
-        RX_MODELS[s.rx_model](s)
+    if s.rx_model == "absorbing":
+        _check_absorbing(
+            s, "tx_position", np.subtract(s.rx_positions, s.tx_position), s.rx_radius, s.diffusion
+        )
+    if s.noisy and s.fc_model == "absorbing":
+        _check_absorbing(
+            s, "rx_positions", np.subtract(s.rx_positions, s.fc_position), s.fc_radius, s.report_diffusion
+        )

@@ -19,8 +19,6 @@ Reader = Callable[[str, object, str], object]  # key, value, SI unit
 Vector = tuple[float, float, float]
 Response = tuple[tuple[tuple[float, ...], ...], ...]  # [receiver, lag, sample]
 
-# Each receiver model's name, and its own check of a scenario. channel/hop.py fills this in.
-RX_MODELS: dict[str, Callable[..., None]] = {}
 _SQUARE = str.maketrans("()", "[]")
 
 
@@ -183,7 +181,7 @@ class Keys:
     rx_sample_step: float = _key(_positive, "s")
     rx_sample_times: tuple[float, ...] | None = _key(_times, "s")
     rx_weights: tuple[float, ...] | None = _key(_weights)
-    rx_model: str = _key(_one_of(RX_MODELS), default="sphere")
+    rx_model: str = _key(_one_of(["sphere", "uniform", "absorbing"]), default="sphere")
     rx_response: Response | None = _key(_response)
     rx_noise: float = _key(_not_negative, default=0.0)
     flow: Vector = _key(_vector, "m/s", (0.0, 0.0, 0.0))
@@ -197,6 +195,7 @@ class Keys:
     fc_samples: int = _key(_whole(limits.SAMPLES))
     fc_sample_step: float = _key(_positive, "s")
     fc_weights: tuple[float, ...] | None = _key(_weights)
+    fc_model: str = _key(_one_of(["sphere", "absorbing"]), default="sphere")
     fc_noise: float = _key(_not_negative, default=0.0)
 
     @property

@@ -108,6 +108,7 @@ class Scenario(Keys):
         """Plain SI values, fit for JSON, YAML or `Scenario(**keys)`. Keys that are unset are left out."""
         values = {key: getattr(self, key) for key in KEYS}
         values["report_diffusion"] = self._given.get("report_diffusion")
+        values["fc_model"] = self._given.get("fc_model")
         if self.rx_sample_times or self.rx_response:
             values["rx_samples"] = None
         if self.rx_response:

@@ -1,4 +1,4 @@
-"""Eqs. (2) and (14) as public functions, and the seam that holds them."""
+"""Eqs. (2) and (14) as public functions."""
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import mcfusion as mc
-from mcfusion.channel import hop, passive
-from mcfusion.scenario.keys import RX_MODELS
 
 units = pint.UnitRegistry()
 both_formulas = pytest.mark.parametrize("formula", [mc.sphere_probability, mc.uniform_probability])
@@ -73,16 +71,3 @@ def test_uneven_samples_are_those_of_a_finer_even_grid():
 def test_a_silent_receiver_leaves_nothing_at_the_fusion_centre():
     reports = mc.mean_counts(mc.paper_scenario(report_molecules=[1000, 1000, 0]), "fc")
     assert np.all(reports[2] == 0) and np.all(reports[:2] > 0)
-
-
-@pytest.mark.filterwarnings("ignore:Real molecules")  # which know nothing of the blindness
-def test_a_new_model_needs_only_its_chances_and_a_name(monkeypatch):
-    class HalfBlind(passive.Sphere):
-        def chances(self, hop):
-            return super().chances(hop) / 2
-
-    monkeypatch.setitem(hop.MODELS, "half-blind", HalfBlind())
-    monkeypatch.setitem(RX_MODELS, "half-blind", RX_MODELS["sphere"])
-    blind = mc.paper_scenario(rx_model="half-blind", sequence_length=3)
-    halved = blind.replace(rx_model="sphere", tx_molecules=4000)
-    assert_allclose(*(mc.error_probability(s, "or", 4, 3).total for s in (blind, halved)), rtol=1e-12)

@@ -9,7 +9,6 @@ import pytest
 
 import mcfusion as mc
 from mcfusion import limits
-from mcfusion.channel.hop import first_hop
 from mcfusion.scenario.text import parse_yaml
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -41,12 +40,6 @@ def test_the_other_examples_hold_what_they_say():
 def test_the_defaults_shown_in_an_example_are_the_defaults(load):
     text, options = (EXAMPLES / "one_link.yaml").read_text().split("are the defaults.")
     assert load(text + options.replace("\n# ", "\n")) == load(text)
-
-
-@pytest.mark.parametrize("name", ["paper.yaml", "one_link.yaml", "unequal.yaml"])
-def test_the_model_suits_each_example(name):
-    hop = first_hop(mc.load_scenario(EXAMPLES / name))
-    assert hop.model.problems(hop) == []
 
 
 @pytest.mark.parametrize(("name", "text"), [("s.yaml", YAML), ("S.YML", YAML), ("S.JSON", JSON), ("s", JSON)])
