@@ -39,21 +39,25 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
 
 
-def _make_way(target: Path, data: bytes) -> None:
+def _listed(folder: Path | None) -> list[bytes]:
+    return (folder / WRITTEN).read_bytes().splitlines() if folder and (folder / WRITTEN).is_file() else []
+
+
+def _make_way(target: Path, data: bytes, also_ours: Path | None) -> None:
     """Rename `target` if it is the user's, and put `data` on its folder's list."""
     new = os.fsencode(f"{digest(data)}  {target.name}")
-    with open(target.parent / WRITTEN, "a+b") as written:
-        written.seek(0)
-        known = written.read().splitlines()
-        if new not in known:
+    known = _listed(target.parent)
+    if new not in known:
+        with open(target.parent / WRITTEN, "ab") as written:
             written.write(new + b"\n")
-    if target.is_file() and os.fsencode(f"{digest(target.read_bytes())}  {target.name}") not in [new, *known]:
+    known += [new, *_listed(also_ours)]
+    if target.is_file() and os.fsencode(f"{digest(target.read_bytes())}  {target.name}") not in known:
         names = (target.with_stem(f"{target.stem}.kept-{n}") for n in itertools.count(1))
         kept = target.rename(next(name for name in names if not os.path.lexists(name)))
         print(f"{target} may hold work of yours, so it is kept as {kept.name}.", file=sys.stderr)
 
 
-def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+def write_files(folder: Path, files: Mapping[str, bytes], also_ours: Path | None = None) -> None:
     """Write files, and keep under another name any file of the user's that is in their way.
 
     All of them are safely on the disk before the first gets its name, so a full disk or a crash
@@ -62,6 +66,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     Args:
         folder: Where to write. It is made if need be.
         files: The content of each file, by its path within `folder`.
+        also_ours: Another folder, whose listed files may be replaced here too.
     """
     staged: dict[Path, Path] = {}
     try:
@@ -74,7 +79,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         for target, partial in staged.items():
-            _make_way(target, partial.read_bytes())
+            _make_way(target, partial.read_bytes(), also_ours)
             partial.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from None

@@ -28,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("figures", "Make the paper's figures and tables, for its system or yours.").add_argument
     add("--scenario", default="paper", metavar="FILE", help="a scenario file (default: the paper's system)")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="change one key; may be repeated")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a key, or model; may be repeated")
     add("--only", metavar="4,6", help="figures by number, table3 or scorecard (default: all)")
     add("--out", type=_path, metavar="DIR", help="default: figures, or my-figures if anything is changed")
 
@@ -46,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--vary", action="append", default=[], metavar="KEY=VALUES", help=values)
     add("--out", type=_path, required=True, metavar="DIR", help="a new folder, or this sweep's, to go on")
     add("--rules", metavar="A,B", help="fusion rules, by name or as N (default: or,and,majority)")
+    add("--model", metavar="NAME", help="real 'molecules' (default), or the paper's 'poisson'")
     add("--average", metavar="NAME", help="'all' histories (default), or those of the 'paper'")
     add("--sequences", metavar="N", help="for the particle check; 0 skips it (default: up to 50000)")
     add("--seed", metavar="N", help="for the particle check (default: 0)")
@@ -68,12 +69,9 @@ def _run(argv: list[str]) -> bool:
 
         return make_figures(args.out, args.scenario, args.set, args.only)
     if args.command == "sweep":
-        from mcfusion.commands.sweep.plan import make_plan
         from mcfusion.commands.sweep.run import run_sweep
 
-        options = {name: getattr(args, name) for name in ("rules", "average", "sequences", "seed")}
-        plan = make_plan(args.file, args.vary, args.notebook, options, args.timeout)
-        return run_sweep(plan, args.out, args.workers, args.scheduler)
+        return run_sweep(args)
     if args.command == "html":
         from mcfusion.commands.pages.book import export_pages
 

@@ -6,20 +6,19 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from mcfusion.commands.execution.runner import Job, run_locally
-from mcfusion.commands.notebooks import read_notebook
+from mcfusion.commands.notebooks import notebook_folder, read_notebook
+from mcfusion.commands.running import WARNING, Job, run_locally
+from mcfusion.commands.sweep.plan import read_options
 from mcfusion.display.report import SYSTEM_NAMES, Study, read_system
 from mcfusion.exceptions import refuse, suggest
-from mcfusion.scenario.units import to_whole
 from mcfusion.storage import write_files
 
-_OPTIONS = ("sequences", "seed")
-# How the names of each notebook's files start. The slowest come first, so that no core is idle at the end.
+_OPTIONS = ("sequences", "seed", "model")
+# How the names of each notebook's files start. The slowest comes first, so that no core is idle at the end.
 SAVED_BY = {
     "08": {"fig4", "fig5", "fig6", "table3"},
-    "07": {"fig2", "fig3", "fig7"},
+    "07": {"fig1", "fig2", "fig3", "fig7"},
     "10": {"scorecard"},
-    "01": {"fig1"},
 }
 
 
@@ -37,10 +36,8 @@ def _read_settings(settings: list[str]) -> dict[str, str]:
 
 
 def _read_only(only: str | None, is_paper: bool) -> set[str]:
-    """The figures and tables to make. The scorecard is only for the paper's system."""
-    possible = set().union(*SAVED_BY.values())
-    if not is_paper:
-        possible.remove("scorecard")
+    """The figures and tables to make. The scorecard is only for the paper's system and model."""
+    possible = set().union(*SAVED_BY.values()) - (set() if is_paper else {"scorecard"})
     items = possible if only is None else only.lower().replace(" ", "").split(",")
     wanted = {f"fig{item}" if item.isdigit() else item for item in items}
     if wanted - possible:
@@ -49,33 +46,40 @@ def _read_only(only: str | None, is_paper: bool) -> set[str]:
 
 
 def make_figures(out: Path | None, scenario: str, settings: list[str], only: str | None) -> bool:
-    """Run the notebooks that draw what is wanted, and say whether all of them succeeded."""
+    """Run the notebooks that draw what is wanted, and say whether all of them succeeded.
+
+    Args:
+        out: Where to write. None is `figures`, or `my-figures` if anything is changed.
+        scenario: A scenario file, or "paper".
+        settings: Each `--set KEY=VALUE`.
+        only: The figures and tables to keep, such as "4,table3". None keeps all.
+    """
     values = _read_settings(settings)
     study = Study(read_system({"scenario": scenario, **values}))
-    changes: dict[str, object] = {k: to_whole(k, values[k], 0, 1e15) for k in _OPTIONS if k in values}
+    changes = read_options(study.system, {name: values[name] for name in _OPTIONS if name in values})
     if not study.is_paper:
         changes |= {"scenario": study.system.to_dict(), "receivers": None}
     out = out or Path("my-figures" if changes else "figures")
-    wanted = _read_only(only, study.is_paper)
+    wanted = _read_only(only, study.is_paper and changes.get("model") != "molecules")
     # Each writes into its own working folder, so a failed one leaves the old figures as they are.
     notebooks = {number: read_notebook(number) for number in SAVED_BY if SAVED_BY[number] & wanted}
-    changes["out_dir"] = "."
-    jobs = {number: Job(nb.data, nb.take(changes), shows_plots=False) for number, nb in notebooks.items()}
+    jobs = {number: Job(nb.text, nb.take(changes | {"out_dir": "."})) for number, nb in notebooks.items()}
 
     out.mkdir(parents=True, exist_ok=True)
     written: list[str] = []
-    failed = False
+    failed: set[str] = set()
     with closing(run_locally(jobs)) as outcomes:
         for number, outcome in tqdm(outcomes, total=len(jobs), unit="notebook"):
+            for line in outcome.printed(rf"(?m)^Model: .*|.* is left out: .*|{WARNING}"):
+                tqdm.write(f"Notebook {number}: {line}", sys.stderr)
             if outcome.error:
-                tqdm.write(f"{notebooks[number].path.name} failed: {outcome.error}", sys.stderr)
-                wanted -= SAVED_BY[number]
-                failed = True
+                tqdm.write(f"{notebooks[number].path.name} failed {outcome.error}", sys.stderr)
+                failed |= SAVED_BY[number]
                 continue
             kept = {file: data for file, data in outcome.files.items() if file.startswith(tuple(wanted))}
-            write_files(out, kept)
+            write_files(out, kept, also_ours=notebook_folder().with_name("figures"))
             written += kept
     print(f"Wrote {len(written)} files to {out}.")
-    if missing := ", ".join(sorted(item for item in wanted if item not in " ".join(written))):
+    if missing := ", ".join(sorted(item for item in wanted - failed if item not in " ".join(written))):
         print(f"Not made: {missing}. They do not apply to this system. Older files stay.", file=sys.stderr)
-    return not failed and bool(written)
+    return bool(written) and not failed

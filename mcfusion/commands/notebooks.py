@@ -1,37 +1,66 @@
-"""Notebooks before they run: where the shipped ones are, and what each takes."""
+"""Notebooks before they run: where the shipped ones are, what each takes, and what code it runs."""
 
-import hashlib
 import json
-from dataclasses import dataclass
+import re
+import symtable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import nbformat
+from IPython.core.inputtransformer2 import TransformerManager
 
 import mcfusion
-from mcfusion.display.report import assigned_names
 from mcfusion.exceptions import ScenarioError
+from mcfusion.storage import digest
 
 
-@dataclass(frozen=True)
-class Notebook:
+class Notebook(NamedTuple):
+    """A notebook, as read from its file."""
+
     path: Path
-    data: bytes  # the file, without its outputs
-    code: list[str]
+    text: str  # the file, without its outputs
+    code: list[str]  # of each code cell
     parameters: list[str]  # the names that the cell tagged `parameters` assigns
+    assigned_later: set[str]  # the names that the cells below it assign
 
-    @property
-    def digest(self) -> str:
-        """Identifies the notebook by its code alone, so that its prose and outputs may change."""
-        return hashlib.sha256(json.dumps(self.code).encode()).hexdigest()
-
-    @property
-    def paper_only(self) -> bool:
-        """Whether it audits the paper, and so takes no other system."""
-        return any("paper_only=True" in source for source in self.code)
-
-    def take(self, offered: dict[str, object]) -> dict[str, object]:
+    def take(self, offered: Mapping[str, object]) -> dict[str, object]:
         """Those of the `offered` values that it takes, with lists for tuples, as papermill needs."""
         return json.loads(json.dumps({name: offered[name] for name in self.parameters if name in offered}))
+
+    def modules(self) -> dict[str, str]:
+        """A digest of each module or package beside it that it imports, directly or through another."""
+        found: dict[str, str] = {}
+        sources = list(self.code)
+        for source in sources:  # which grows
+            lines = re.findall(r".*(?:import|%run).*", source)
+            for name in sorted(set(re.findall(r"\w+", " ".join(lines))) - {"mcfusion", *found}):
+                if files := [*self.path.parent.glob(f"{name}.py"), *self.path.parent.glob(f"{name}/**/*.py")]:
+                    found[name] = _digest_of(files)
+                    sources += [file.read_text("utf-8", "replace") for file in files]
+        return found
+
+
+def _digest_of(files: Iterable[Path]) -> str:
+    return digest(b"".join(file.read_bytes() for file in sorted(files, key=Path.as_posix)))
+
+
+def package_digest() -> str:
+    """Identifies mcfusion's own code, which in a clone can change while the version stays."""
+    return _digest_of(Path(mcfusion.__file__).parent.rglob("*.py"))
+
+
+def _assigned(source: str) -> list[str]:
+    """The global names that a cell assigns. Papermill's own inspection misses some.
+
+    >>> _assigned("%matplotlib inline\\na = b = 1\\nc: int = 2  # d=3")
+    ['a', 'b', 'c']
+    """
+    try:
+        symbols = symtable.symtable(TransformerManager().transform_cell(source), "cell", "exec").get_symbols()
+    except SyntaxError:
+        return []
+    return [symbol.get_name() for symbol in symbols if symbol.is_assigned()]
 
 
 def notebook_folder() -> Path:
@@ -41,20 +70,29 @@ def notebook_folder() -> Path:
 
 
 def read_notebook(which: str) -> Notebook:
-    """A shipped notebook by its number, or any other by its path."""
+    """Read a notebook.
+
+    Args:
+        which: The number of a shipped notebook, or the path of any other.
+    """
     path = Path(which).expanduser()
     if which.isdigit():
         path = next(notebook_folder().glob(f"{which:0>2}_*.ipynb"), path)
     try:
         node = nbformat.reads(path.read_text(encoding="utf-8"), as_version=4)
-        cells = [cell for cell in node.cells if cell.cell_type == "code"]
+        code = [cell.source for cell in node.cells if cell.cell_type == "code"]
     except FileNotFoundError:
         raise ScenarioError(f"{path}: no such file. Give a notebook's path, or a number like 08.") from None
     except (ValueError, AttributeError, TypeError, nbformat.ValidationError):
         raise ScenarioError(f"{path}: not a Jupyter notebook. Give an .ipynb file.") from None
     node.metadata.pop("widgets", None)
-    for cell in cells:
+    node.cells = [cell for cell in node.cells if "injected-parameters" not in cell.metadata.get("tags", [])]
+    parameters: list[str] = []
+    later: set[str] = set()
+    for cell in (cell for cell in node.cells if cell.cell_type == "code"):
         cell.update(outputs=[], execution_count=None)
-    tagged = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
-    parameters = assigned_names(tagged[0]) if tagged else []
-    return Notebook(path, nbformat.writes(node).encode(), [cell.source for cell in cells], parameters)
+        if parameters:
+            later.update(_assigned(cell.source))
+        elif "parameters" in cell.metadata.get("tags", []):
+            parameters = _assigned(cell.source)
+    return Notebook(path, nbformat.writes(node), code, parameters, later)

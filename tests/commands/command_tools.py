@@ -7,14 +7,12 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from unittest import mock
 
 import nbformat
 import psutil
 import pytest
 
 from mcfusion.commands.cli import main
-from mcfusion.commands.execution import runner
 
 ROOT = Path(__file__).parents[2]
 needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals to process groups")
@@ -36,9 +34,8 @@ def tiny_sweep(folder, *cells, values="1,2,3"):
 
 
 def run(*arguments):
-    """A command in this process. The tests share their workers, which take seconds to warm up."""
-    with mock.patch.object(runner, "dismiss_workers"):
-        return main(list(map(str, arguments)))
+    """A command in this process."""
+    return main(list(map(str, arguments)))
 
 
 def runs(folder):

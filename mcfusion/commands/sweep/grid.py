@@ -73,7 +73,7 @@ def _value(key: str, item: str | float) -> object:
     text = str(item).encode(errors="surrogateescape").decode(errors="replace")
     if key == "receivers":
         return to_whole(key, item, 1, limits.RECEIVERS)
-    if key in ("rx_positions", "rx_response") and names_a_file(item):
+    if key in ("rx_positions", "rx_response", "rx_trace") and names_a_file(item):
         columns = read_table(key, item, parse_positions) if key == "rx_positions" else {key: item}
         return {"file": Path(text).name} | {name: read_value(name, value) for name, value in columns.items()}
     if key in KEYS:
@@ -96,9 +96,7 @@ def read_grid(specs: list[str], known: set[str], fixed: set[str]) -> dict[str, l
         if not equals:
             raise refuse("--vary", spec, "write KEY=A,B,C, or a range such as KEY=lin:START:STOP:COUNT.")
         if key in fixed:
-            raise refuse(
-                "--vary", spec, f"{key} cannot be varied. Options such as --seed hold for all points."
-            )
+            raise refuse(key, text, "cannot be varied. Options such as --seed hold for all points.")
         if key not in known:
             raise refuse(key[:80], text, f"unknown key. {suggest(key, sorted(known - fixed))}")
         if key in grid:

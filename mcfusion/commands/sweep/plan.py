@@ -2,11 +2,15 @@
 
 import itertools
 import json
+import math
+import sys
+from argparse import Namespace
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from mcfusion.commands.execution.runner import Job
+from mcfusion.channel.hop import first_hop
 from mcfusion.commands.notebooks import Notebook, read_notebook
+from mcfusion.commands.running import Job
 from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, scenario_changes
 from mcfusion.detection.average import AVERAGES, interval_weights
 from mcfusion.display.report import SYSTEM_NAMES, read_rules, read_sequences, read_system, refuse_unused
@@ -14,63 +18,90 @@ from mcfusion.exceptions import ScenarioError, choose, refuse
 from mcfusion.paper import paper_scenario
 from mcfusion.scenario import Scenario
 from mcfusion.scenario.units import read_seed, to_si
+from mcfusion.storage import digest
 
 RESULT_FILE = "result.csv"
-_OPTIONS = ("rules", "average", "sequences", "seed")
+_OPTIONS = ("rules", "average", "sequences", "seed", "model")
 _NOT_VARIED = {"scenario", "result_file", "out_dir", "rx_names", *_OPTIONS}
 _DEFAULTS_OF_13 = {"rules": "or,and,majority", "average": "all", "seed": "0"}
+# A notebook that names no model meant the Poisson one when formats 1 and 2 were written.
+_POISSON_BY_DEFAULT = """
+for name in "error_probability", "optimal_thresholds", "roc_curve":
+    setattr(mcfusion, name, functools.partial(getattr(mcfusion, name), model="poisson"))"""
 
 
 class Point(NamedTuple):
+    """One combination of the varied values."""
+
     labels: Labels
     job: Job
 
 
 class Plan(NamedTuple):
-    identity: dict[str, object]  # all but the grid that makes this sweep differ from another
+    """A checked command line."""
+
+    identity: dict[str, Any]  # all but the grid that makes this sweep differ from another
     grid: dict[str, list[object]]
     notebook: Notebook
     points: list[Point]
 
 
-def _read_options(s: Scenario, options: Mapping[str, str]) -> dict[str, object]:
+def read_options(s: Scenario, options: Mapping[str, str]) -> dict[str, object]:
+    """Check a notebook's options before it runs.
+
+    Args:
+        s: The system that they must suit.
+        options: Any of `rules`, `average`, `sequences`, `seed` and `model`, as typed.
+    """
     interval_weights(s, options.get("average", "all"))  # refuses an average over no history
+    models = ["molecules", "poisson"] if first_hop(s).has_geometry else ["poisson"]
     readers = {
         "rules": lambda text: read_rules(s, text),
         "average": lambda text: choose("average", text, AVERAGES),
         "sequences": lambda text: read_sequences(s, text),
         "seed": read_seed,
+        "model": lambda text: choose("model" if models[1:] else "model, for measured counts,", text, models),
     }
     return {name: readers[name](text) for name, text in options.items()}
 
 
 def _require_parameters(notebook: Notebook, needed: list[str]) -> None:
-    if notebook.paper_only:
+    if any("paper_only=True" in source for source in notebook.code):
         raise ScenarioError(f"{notebook.path}: audits the paper's own system. Sweep another notebook.")
     arrive = [*notebook.parameters, *(SYSTEM_NAMES if "scenario" in notebook.parameters else ())]
     if missing := ", ".join(name for name in needed if name not in arrive):
         rule = "It takes only the plain assignments of its cell with the tag 'parameters'."
         raise ScenarioError(f"{notebook.path}: does not take {missing}. {rule}")
+    for name in sorted(notebook.assigned_later.intersection(needed)):
+        print(f"Warning: the notebook assigns {name} again, so it may not use your value.", file=sys.stderr)
 
 
-def make_plan(
-    file: str, vary: list[str], which: str, given: Mapping[str, str | None], timeout: str | None = None
-) -> Plan:
-    """Check a command line. `which` is --notebook, and `given` holds --rules and its like, or None."""
-    base = read_system({"scenario": file})
-    notebook = read_notebook(which)
-    shipped = which.isdigit()
-    seconds = None if timeout is None else to_si("--timeout", timeout, "s")
-    if seconds is not None and seconds <= 0:
-        raise refuse("--timeout", timeout, "give a time above zero.")
-    grid = read_grid(vary, {*SYSTEM_NAMES, *notebook.parameters}, fixed=_NOT_VARIED)
-    options = {name: text for name, text in given.items() if text is not None}
-    from_file = [] if file == "paper" else ["scenario"]
-    _require_parameters(notebook, ["result_file", *grid, *options, *from_file])
-    if which == "13":
+def make_plan(args: Namespace, began_as_poisson: bool = False) -> Plan:
+    """Check a command line, and make a job of each point.
+
+    Args:
+        args: The parsed arguments of `mcfusion sweep`.
+        began_as_poisson: Whether the sweep began in format 1 or 2, and so goes on under that model.
+    """
+    base = read_system({"scenario": args.file})
+    notebook = read_notebook(args.notebook)
+    shipped, on_paper = args.notebook.isdigit(), args.file == "paper"
+    seconds = math.inf if args.timeout is None else to_si("--timeout", args.timeout, "s")
+    if seconds <= 0:
+        raise refuse("--timeout", args.timeout, "give a time above zero.")
+    options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
+    fixed = _NOT_VARIED if shipped or args.model else _NOT_VARIED - {"model"}
+    grid = read_grid(args.vary, {*SYSTEM_NAMES, *notebook.parameters}, fixed)
+    _require_parameters(notebook, ["result_file", *grid, *options, *([] if on_paper else ["scenario"])])
+    if args.notebook == "13":
         options = _DEFAULTS_OF_13 | options
+    if shipped and "model" in notebook.parameters:  # left to itself, it might choose anew at each point
+        is_measured = not first_hop(base).has_geometry or grid.keys() & {"rx_response", "rx_trace"}
+        options.setdefault("model", "poisson" if began_as_poisson or is_measured else "molecules")
 
-    home = None if shipped else str(notebook.path.resolve().parent)
+    # mcfusion is loaded first, since the notebook's folder may hold another copy.
+    setup = "import functools, sys, mcfusion" + (_POISSON_BY_DEFAULT if began_as_poisson else "")
+    setup += f"\nsys.path.insert(0, {str(notebook.path.resolve().parent)!r})"
     points = []
     any_noisy = False
     for values in itertools.product(*grid.values()):
@@ -78,23 +109,23 @@ def make_plan(
         labels = {key: label(value) for key, value in point.items()}
         try:
             changes = scenario_changes(point)
-            s = paper_scenario(**changes) if file == "paper" else base.replace(**changes)
-            checked = _read_options(s, options)
+            s = paper_scenario(**changes) if on_paper else base.replace(**changes)
+            checked = read_options(s, options)
         except ScenarioError as error:
             raise ScenarioError(f"at {in_words(labels)}: {error}" if point else str(error)) from None
         any_noisy |= s.noisy
         offered = {"scenario": s.to_dict(), **point, **changes, **checked, "result_file": RESULT_FILE}
         if shipped:  # it finds every change in `scenario`; the user's own may want each by its name
             offered |= dict.fromkeys([*changes, "receivers"]) | {"out_dir": "."}
-        parameters = notebook.take(offered)
-        varied = tuple(key for key in grid if parameters.get(key) is not None)
-        points.append(Point(labels, Job(notebook.data, parameters, varied, home, seconds)))
+        points.append(Point(labels, Job(notebook.text, notebook.take(offered), setup, seconds)))
     refuse_unused(grid, any_noisy)
     identity = {
         "scenario": base.to_dict(),
-        "paper": file == "paper",
-        **{name: checked.get(name) for name in _OPTIONS},
+        "paper": on_paper,
+        **dict.fromkeys(_OPTIONS),
+        "model": "poisson" if began_as_poisson else None,
+        **checked,
         "notebook": notebook.path.name[:2] if shipped else None,
-        "own_notebook": None if shipped else notebook.digest,
+        "own_notebook": None if shipped else digest(json.dumps(notebook.code).encode()),
     }
     return Plan(identity, json.loads(json.dumps(grid)), notebook, points)

@@ -1,71 +1,88 @@
 """`mcfusion sweep`: run the points that a folder lacks, and gather them all."""
 
 import sys
+from argparse import Namespace
 from contextlib import ExitStack, closing, suppress
-from pathlib import Path
 
 from tqdm import tqdm
 
-from mcfusion.commands.execution.cluster import connect, run_on_cluster
-from mcfusion.commands.execution.runner import run_locally
-from mcfusion.commands.sweep.folder import claim
+from mcfusion.commands.running import run_locally
+from mcfusion.commands.sweep.cluster import connect, run_on_cluster
+from mcfusion.commands.sweep.folder import claim, code_digests, read_record
 from mcfusion.commands.sweep.grid import in_words
-from mcfusion.commands.sweep.plan import Plan, Point
+from mcfusion.commands.sweep.plan import make_plan
 from mcfusion.commands.sweep.plot import plot_results
 from mcfusion.commands.sweep.results import Rows, store_point, stored_rows, to_csv
-from mcfusion.exceptions import refuse
+from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.units import to_whole
 from mcfusion.storage import write_files
 
-_MOST_WARNINGS = 10
+_MOST_REMARKS = 10
+_IMPORTANCE = "errors are too rare to count, so the particle check uses importance sampling."
 
 
-def _gather(out: Path, points: dict[str, Point], tables: dict[str, Rows]) -> Rows:
-    """Write results.csv. The point and its values come first, and win over columns of the same name."""
-    rows = []
-    for name, point in points.items():
-        head = {"point": name, **point.labels}
-        rows += [head | row | head for row in tables[name]]
-    if rows:
-        write_files(out, {"results.csv": to_csv(rows)})
-    return rows
-
-
-def _report_warnings(rows: Rows) -> None:
+def _report_remarks(rows: Rows) -> None:
+    """Print each warning once, with the points that gave it."""
     points: dict[str, set[str]] = {}
     for row in rows:
-        for warning in filter(None, row["warning"].split(" | ")):
-            points.setdefault(warning, set()).add(row["point"])
-    for warning, names in list(points.items())[:_MOST_WARNINGS]:
+        importance = [_IMPORTANCE] if row.get("importance") == "True" else []
+        for remark in filter(None, importance + row["warning"].split(" | ")):
+            points.setdefault(remark, set()).add(row["point"])
+    for remark, names in list(points.items())[:_MOST_REMARKS]:
         others = f" and {len(names) - 1} more" if len(names) > 1 else ""
-        print(f"Point {min(names)}{others}: {warning}", file=sys.stderr)
-    if len(points) > _MOST_WARNINGS:
-        print(f"The warning column of results.csv has {len(points) - _MOST_WARNINGS} more.", file=sys.stderr)
+        print(f"Point {min(names)}{others}: {remark}", file=sys.stderr)
+    if len(points) > _MOST_REMARKS:
+        print(f"results.csv has {len(points) - _MOST_REMARKS} more warnings.", file=sys.stderr)
 
 
-def run_sweep(plan: Plan, out: Path, workers: str | None, scheduler: str | None) -> bool:
-    """Finish the sweep in `out`, here or on a cluster, and say whether every point succeeded."""
-    if workers is not None and scheduler is not None:
-        raise refuse("--workers", workers, "has no effect with --scheduler. Leave it out.")
-    cores = None if workers is None else to_whole("--workers", workers, 1, 1024)
+def run_sweep(args: Namespace) -> bool:
+    """Finish a sweep, here or on a cluster, and say whether every point succeeded.
+
+    Args:
+        args: The parsed arguments of `mcfusion sweep`.
+    """
+    out = args.out
+    if args.workers is not None and args.scheduler is not None:
+        raise refuse("--workers", args.workers, "has no effect with --scheduler. Leave it out.")
+    workers = None if args.workers is None else to_whole("--workers", args.workers, 1, 1024)
+    began_as_poisson = read_record(out).get("began_as_poisson", False)
+    plan = make_plan(args, began_as_poisson)
+    model = {"model": plan.identity["model"]} if plan.identity["model"] else {}
+    code = code_digests(plan.notebook)
+
+    def gather() -> Rows:
+        """Write results.csv. The point and its values come first, and win over columns of the same name."""
+        rows = []
+        for name, point in points.items():
+            head = {"point": name, **point.labels}
+            rows += [head | (model if plan.identity["notebook"] else {}) | row | head for row in tables[name]]
+        if rows:
+            write_files(out, {"results.csv": to_csv(rows)})
+        return rows
+
     with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
+        client = None if args.scheduler is None else stack.enter_context(closing(connect(args.scheduler)))
         points = stack.enter_context(claim(out, plan))
-        tables = {name: stored_rows(out / "points", name) for name in points}
+        if model:
+            why = ", which this sweep began with. A new --out gets real molecules" if began_as_poisson else ""
+            print(f"Model: {model['model']}{why}.", file=sys.stderr)
+        tables = {name: stored_rows(out / "points" / name) for name in points}
         jobs = {name: point.job for name, point in points.items() if not tables[name]}
-        outcomes = run_on_cluster(jobs, client) if client else run_locally(jobs, cores)
+        outcomes = run_on_cluster(jobs, client) if client else run_locally(jobs, workers)
         stack.callback(outcomes.close)
-        stack.callback(_gather, out, points, tables)  # also after Ctrl-C
+        stack.callback(gather)  # also after Ctrl-C
         for done, (name, outcome) in enumerate(tqdm(outcomes, total=len(jobs), unit="point")):
-            if error := store_point(out / "points", name, outcome):
-                tqdm.write(f"Point {name} ({in_words(points[name].labels)}) failed: {error}", sys.stderr)
-            tables[name] = stored_rows(out / "points", name)
+            if code_digests(plan.notebook) != code:
+                raise ScenarioError("the code changed while the sweep ran. Undo that, or use another --out.")
+            if error := store_point(out / "points" / name, outcome):
+                tqdm.write(f"Point {name} ({in_words(points[name].labels)}) failed {error}", sys.stderr)
+            tables[name] = stored_rows(out / "points" / name)
             if done % (1 + len(points) // 500) == 0:  # a long table takes longer to write than a point to run
                 with suppress(PermissionError):  # on Windows, while a spreadsheet has it open
-                    _gather(out, points, tables)
-        if rows := _gather(out, points, tables):
+                    gather()
+        if rows := gather():
             write_files(out, plot_results(rows, list(plan.grid)))
-    _report_warnings(rows)
+    _report_remarks(rows)
     finished = sum(map(bool, tables.values()))
     print(f"{finished} of {len(points)} points are finished" + (f": {out / 'results.csv'}" if rows else "."))
     if finished < len(points):
