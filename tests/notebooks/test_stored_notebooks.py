@@ -11,22 +11,16 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 import pytest
+from IPython.core.inputtransformer2 import TransformerManager
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 import mcfusion as mc
 
 ROOT = Path(__file__).parents[2]
 LESSONS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-SOLUTIONS = sorted((ROOT / "notebooks/solutions").glob("*.ipynb"))
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
-
-def short_name(path):
-    return f"solutions/{path.stem}" if path in SOLUTIONS else path.stem
-
-
-every_lesson = pytest.mark.parametrize("path", LESSONS, ids=short_name)
-every_notebook = pytest.mark.parametrize("path", LESSONS + SOLUTIONS, ids=short_name)
+every_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 
 
 def cells(path, kind=None):
@@ -80,27 +74,24 @@ def unsupported_numbers(notebook):
     return unsupported
 
 
-def exercises(path):
-    """Each exercise's heading, with the cells from there to the next one."""
-    found = {}
-    section = []
-    for cell in cells(path):
-        heading = re.search(r"^#+ (Exercise \d+: .+)$", cell.source, re.MULTILINE)
-        if heading and cell.cell_type == "markdown":
-            section = found[heading[1]] = []
-        section.append(cell)
-    return found
+def tags(cell):
+    return set(cell.metadata.get("tags", []))
+
+
+def anchors(path):
+    """What a link can point to: each `<a id>`, and each heading as GitHub would name it."""
+    text = prose(path) if path.suffix == ".ipynb" else path.read_text(encoding="utf-8")
+    headings = re.findall(r"^#+ (.+)$", text, re.MULTILINE)
+    slugs = [re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings]
+    return re.findall(r'<a id="([^"]+)"></a>', text) + slugs
 
 
 def test_the_notebooks_are_numbered_without_gaps():
-    assert [int(path.name[:2]) for path in LESSONS] == list(range(17))
+    assert [int(path.name[:2]) for path in LESSONS] == list(range(18))
+    assert list(ROOT.glob("notebooks/solutions/*.ipynb")) == []
 
 
-def test_each_notebook_has_its_solutions():
-    assert [path.name for path in SOLUTIONS] == [path.name for path in LESSONS]
-
-
-@every_notebook
+@every_lesson
 def test_it_is_stored_with_its_outputs(path):
     assert signs_of_not_being_run(cells(path, "code")) == []
 
@@ -114,7 +105,7 @@ def test_a_cleared_notebook_is_noticed():
     ]
 
 
-@every_notebook
+@every_lesson
 def test_numbers_in_the_prose_agree_with_the_outputs(path):
     assert unsupported_numbers(cells(path)) == []
 
@@ -128,7 +119,7 @@ def test_a_stale_number_in_the_prose_is_noticed():
     assert unsupported_numbers(notebook) == ["11.04", "11.0"]
 
 
-@every_notebook
+@every_lesson
 def test_it_stores_nothing_of_a_machine_and_hides_nothing_from_nbval(path):
     notebook = nbformat.read(path, as_version=4)
     assert notebook.metadata.kernelspec.name == "python3"
@@ -139,13 +130,44 @@ def test_it_stores_nothing_of_a_machine_and_hides_nothing_from_nbval(path):
         assert not any(tag.startswith("nbval") for tag in cell.metadata.get("tags", []))
 
 
-@every_notebook
-def test_its_links_and_markup_work_on_github(path):
-    text = prose(path)
-    assert "<details" not in text
-    for target in re.findall(r"\]\((?!https:)([^)\s]+)\)", text):
-        assert not target.startswith("#"), "an anchor within the page"
-        assert (path.parent / target.split("#")[0]).exists(), target
+@every_lesson
+def test_its_links_lead_to_files_and_anchors_that_exist(path):
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!https:)([^)#\s]*)#?([^)\s]*)\)", prose(path)):
+        target = path.parent / name
+        if not target.is_file() or anchor and anchor not in anchors(target):
+            broken.append(f"{name}#{anchor}")
+    assert broken == []
+
+
+@every_lesson
+def test_each_equation_of_the_paper_has_its_anchor(path):
+    found = anchors(path)
+    for before, formula in re.findall(r"(.*?)\$\$(.*?)\$\$", prose(path), re.DOTALL):
+        for number in re.findall(r"\\tag\{(\d+)\}", formula):
+            assert found.count(f"eq-{number}") == 1, f"equation ({number}) needs one anchor"
+            # An equation that is shown twice has its anchor at the first.
+            is_first = prose(path).index(f"\\tag{{{number}}}") >= prose(path).index(formula)
+            assert not is_first or f'<a id="eq-{number}"></a>' in before, number
+        assert not before.endswith("</a>\n"), "Markdown needs a blank line after an anchor"
+
+
+@every_lesson
+def test_it_shows_at_most_ten_lines_of_imports(path):
+    lines = 0
+    for cell in cells(path, "code"):
+        if "hide-input" not in tags(cell):
+            code = ast.parse(TransformerManager().transform_cell(cell.source))
+            imports = [node for node in ast.walk(code) if isinstance(node, ast.Import | ast.ImportFrom)]
+            lines += sum(node.end_lineno - node.lineno + 1 for node in imports)
+    assert 0 < lines <= 10
+
+
+@every_lesson
+def test_a_cell_is_folded_both_in_the_book_and_in_jupyterlab(path):
+    for cell in cells(path, "code"):
+        in_jupyterlab = cell.metadata.get("jupyter", {}).get("source_hidden", False)
+        assert ("hide-input" in tags(cell)) == in_jupyterlab, cell.source
 
 
 @every_lesson
@@ -162,29 +184,22 @@ def test_the_parameters_stand_one_a_line_with_a_comment(path):
 
 
 @every_lesson
-def test_it_ends_with_two_or_three_exercises_that_have_a_starter_cell(path):
-    found = exercises(path)
-    assert [heading.split(":")[0] for heading in found] in (
-        ["Exercise 1", "Exercise 2"],
-        ["Exercise 1", "Exercise 2", "Exercise 3"],
+def test_an_exercise_is_a_task_a_stub_a_check_and_a_folded_solution(path):
+    notebook = cells(path)
+    stubs, checks, solutions = (
+        [number for number, cell in enumerate(notebook) if tag in tags(cell)]
+        for tag in ("exercise", "check", "solution")
     )
-    for heading, section in found.items():
-        assert any(cell.cell_type == "code" and ast.parse(cell.source).body for cell in section), heading
-    assert re.search(r"^## Exercises$", prose(path), re.MULTILINE)
-    assert f"](solutions/{path.name})" in prose(path)
-
-
-@pytest.mark.parametrize("path", SOLUTIONS, ids=short_name)
-def test_each_solution_shows_its_answer_and_explains_it(path):
-    found = exercises(path)
-    assert list(found) == list(exercises(ROOT / "notebooks" / path.name))
-    for heading, section in found.items():
-        answers = [number for number, cell in enumerate(section) if cell.get("outputs")]
-        assert answers, f"{heading} shows nothing"
-        assert any(cell.cell_type == "markdown" for cell in section[answers[0] :]), (
-            f"{heading} ends unexplained"
-        )
-    assert not any("parameters" in cell.metadata.get("tags", []) for cell in cells(path))
+    assert stubs
+    assert (checks, solutions) == ([n + 1 for n in stubs], [n + 2 for n in stubs])
+    for number in stubs:
+        task, stub, check, solution = four = notebook[number - 1 : number + 3]
+        assert [cell.cell_type for cell in four] == ["markdown", "code", "code", "markdown"]
+        assert "exercises.check(" in check.source
+        assert "Not answered yet." in shown_text(check) and "Correct." not in shown_text(check)
+        folded = r"<details>\s*<summary>Solution</summary>\n\n.+\n\n</details>\s*"
+        assert re.fullmatch(folded, solution.source, re.DOTALL)
+        assert solution.source.count("```python\n") == 1
 
 
 def test_a_static_figure_stands_before_each_explorer():
@@ -196,7 +211,7 @@ def test_a_static_figure_stands_before_each_explorer():
     assert all(map(has_picture, before))
 
 
-def test_the_map_names_every_notebook_and_only_real_functions():
+def test_the_map_names_every_lesson_and_only_real_functions():
     rows = re.findall(r"^\| \[[^]]+\]\((\w+\.ipynb)\) \|.*\|(.*)\|$", prose(LESSONS[0]), re.MULTILINE)
     assert [name for name, _ in rows] == [path.name for path in LESSONS[1:]]
     functions = re.findall(r"`([\w.]+)`", " ".join(column for _, column in rows))
@@ -219,7 +234,7 @@ def test_the_verdicts_at_the_top_of_the_scorecard_are_the_computed_ones():
     assert stated == list(saved.itertuples(index=False, name=None))
 
 
-@every_notebook
+@every_lesson
 def test_no_placeholder_is_left_in_the_prose(path):
     assert not re.search(r"\b(TODO\d*|XX)\b|^[A-Z]{4,}$", prose(path), re.MULTILINE)
 
