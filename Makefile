@@ -1,22 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
-NOTEBOOKS ?= notebooks/*.ipynb notebooks/solutions/*.ipynb
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4
+NOTEBOOKS ?= notebooks/*.ipynb
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The tests start a hundred Pythons, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: figures test quick lab html bench lint notebooks oldest colab lock
+.PHONY: figures test test-slow test-all lab html bench lint notebooks oldest colab lock
 
 figures: $(READY)
 	$(BIN)/mcfusion figures --out figures
 
+# The quick tests, and nbval on every lesson.
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
 
-# For use while editing: no notebooks, and no test marked slow.
-quick: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow" tests mcfusion
+# Browsers, clusters, interruptions, the wheel, the solutions and long statistics.
+test-slow: $(READY)
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 lab: $(READY)
 	$(BIN)/mcfusion lab
@@ -50,7 +54,7 @@ PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --fork-strategy 
 lock: $(READY)
 	$(BIN)/pip install --quiet uv
 	$(PIN) --all-extras -o requirements.txt
-	$(PIN) --extra cluster --extra test --resolution lowest-direct -o .ci/oldest.txt
+	$(PIN) --extra book --extra cluster --extra test --resolution lowest-direct -o .ci/oldest.txt
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 15) else "The pinned versions need Python 3.11 to 3.14. Name one: make PYTHON=python3.13")'

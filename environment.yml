@@ -1,12 +1,13 @@
-# micromamba create -f environment.yml (or conda env create), in the checkout. Then: mcfusion figures, pytest.
+# micromamba create -f environment.yml (or conda env create), in the checkout. Then: mcfusion lab.
 name: mcfusion
 channels:
   - conda-forge
   - nodefaults
 dependencies:
   - python>=3.11
+  - charset-normalizer>=3.4.0
   - cvxpy>=1.6.7
-  - filelock>=3.16.1
+  - filelock>=3.24.0
   - highspy>=1.11.0
   - ipykernel>=6.17.1
   - ipython>=7.34.0
@@ -14,10 +15,8 @@ dependencies:
   - jinja2>=3.1.4
   - jupyter_client>=7.4.9
   - jupyterlab>=4.4.0
-  - latex2mathml>=3.77.0
   - matplotlib-base>=3.10.0
   - mpmath>=1.3.0
-  - nbconvert>=7.16.6
   - nbformat>=5.10.4
   - numba>=0.61.2
   - numpy>=2.1.3
@@ -25,7 +24,7 @@ dependencies:
   - papermill>=2.6.0
   - pillow>=11.3.0
   - pint>=0.25
-  - pygments>=2.18.0
+  - psutil>=5.9.5
   - pyyaml>=6.0.2
   - scipy>=1.16.3
   - sympy>=1.14.0
@@ -34,9 +33,8 @@ dependencies:
   - distributed>=2025.10.0
   - hypothesis>=6.130.0
   - nbval>=0.11.0
-  - psutil>=5.9.5
   - pytest>=8.3.5
   - pytest-xdist>=3.8.0
   - pip
   - pip:
-      - -e .
+      - -e .[book]

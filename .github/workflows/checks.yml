@@ -36,7 +36,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: python -m pip install --constraint requirements.txt --editable ".[cluster,test]"
+      - run: python -m pip install --constraint requirements.txt --editable ".[book,cluster,test]"
       - run: python -m mcfusion figures --out build/figures
       - run: python -m pytest -n auto
 
@@ -59,7 +59,7 @@ jobs:
 
   # In the repository's settings, the source of Pages must be "GitHub Actions".
   pages:
-    name: Publish the static pages
+    name: Publish the book
     if: github.ref == 'refs/heads/main'
     needs: linux
     runs-on: ubuntu-latest

@@ -73,9 +73,9 @@ def _run(argv: list[str]) -> bool:
 
         return run_sweep(args)
     if args.command == "html":
-        from mcfusion.commands.pages.book import export_pages
+        from mcfusion.commands.book import build_book
 
-        export_pages(args.out)
+        build_book(args.out)
     else:
         from mcfusion.commands.lab import open_lab
 
