@@ -17,7 +17,7 @@ import pandas as pd
 from IPython.display import Markdown, display
 
 from mcfusion import limits
-from mcfusion.channel.hop import mean_counts
+from mcfusion.channel.hop import first_hop, mean_counts
 from mcfusion.detection.average import interval_weights
 from mcfusion.detection.rules import read_rule
 from mcfusion.exceptions import ScenarioError, choose, refuse, suggest
@@ -32,6 +32,7 @@ _OPTIONS = ("result_file", "out_dir", "sequences", "seed", "rules", "average", "
 _READ = "_parameters_were_read"  # in globals(), a notebook's results come after this name
 _PER_RECEIVER = ("rx_positions", "rx_names", "rx_radius", "rx_response", "rx_trace", "report_molecules")
 _SIGHTINGS = 4e7  # about a second of simulation
+_ANY_SYSTEM = "Notebook 13 and `mcfusion figures` take any system."
 _NOTE = "> **This is not the paper's system:** you set {}. Numbers in the text are the paper's."
 
 
@@ -133,10 +134,8 @@ def _require_paper_kind(s: Scenario) -> None:
         "only one symbol, or only one value of a bit": s.sequence_length == 1 or s.p_one in (0, 1),
     }
     if found := [what for what, present in departures.items() if present]:
-        raise ScenarioError(
-            f"This lesson is about systems of the paper's kind, and yours has {found[0]}. "
-            "Notebook 13 and `mcfusion figures` take any system."
-        )
+        kind = f"This lesson is about systems of the paper's kind, and yours has {found[0]}."
+        raise ScenarioError(f"{kind} {_ANY_SYSTEM}")
 
 
 def _refuse_misspelt(namespace: dict[str, Any], known: list[str]) -> None:
@@ -186,6 +185,7 @@ def read_parameters(
     paper_only: bool = False,
     own: Iterable[str] = (),
     paper_kind: bool = False,
+    needs_layout: bool = False,
 ) -> Study:
     """Read and check a notebook's parameters. Call it in the cell below them.
 
@@ -198,6 +198,7 @@ def read_parameters(
         paper_only: Refuse every system but the paper's own.
         own: The names of any further parameters.
         paper_kind: Refuse a system that the paper's equations do not describe.
+        needs_layout: Refuse a measured channel, which has no molecules to follow.
 
     Returns:
         A study, with the `system` and `save_results(table)`.
@@ -213,6 +214,8 @@ def read_parameters(
             raise ScenarioError(f"This notebook audits the paper's own system. Leave out {changed}.")
         if paper_kind:
             _require_paper_kind(study.system)
+        if needs_layout:
+            first_hop(study.system).require_geometry("This lesson", _ANY_SYSTEM)
     except ScenarioError as error:
         for name in list(dropwhile(lambda name: name != _READ, namespace)):
             if name not in known and not name.startswith("_") and _is_value(namespace[name]):
