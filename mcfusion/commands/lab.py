@@ -7,7 +7,7 @@ from pathlib import Path
 from mcfusion.commands.notebooks import notebook_folder
 from mcfusion.storage import write_files
 
-_SHIPPED = "notebooks/*", "README.md", "docs/*", "examples/*", "figures/*", "*.cff"
+_SHIPPED = "notebooks/*", "README.md", "CHANGELOG.md", "docs/*", "examples/*", "figures/*", "*.cff"
 
 
 def shipped_files() -> dict[str, bytes]:

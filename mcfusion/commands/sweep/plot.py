@@ -9,86 +9,101 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator
 
 from mcfusion.commands.sweep.results import Rows
-from mcfusion.display import curve, legend, panels, rule_colour, rule_label, simulated
+from mcfusion.display.style import curve, legend, panels, rule_colour, rule_label, simulated
 from mcfusion.scenario.keys import KEYS
 
 _MOST_PANELS = 12
+_MOST_TILES = 8  # along a side of the heat map, if each is to show its number
 _SIMULATED = {"simulated": "total", "simulated_low": "low", "simulated_high": "high"}
-_KINDS = {"exact": "The paper's model", "other": "Real molecules", "simulation": "Simulation, 95% interval"}
+_MODELS = {"molecules": "Real molecules", "poisson": "Poisson model"}
+_WORDS = {"tx": "transmitter", "rx": "receiver", "fc": "fusion centre", "diffusion": "diffusion coefficient"}
+_NAMES = {"error": "Error probability", "p_one": 'Probability of a "1"'}
+_UNITS = {key: spec.unit.replace("^2", "²") for key, spec in KEYS.items()}
 
 
-def _in_words(key: str, value: object) -> str:
+def _name(column: str) -> str:
+    """A column's name in words.
+
+    >>> _name("fc_radius"), _name("my_gain")
+    ('Fusion centre radius', 'my_gain')
+    """
+    words = " ".join(_WORDS.get(word, word) for word in column.split("_")).capitalize()
+    return _NAMES.get(column, words if column in (*KEYS, "receivers", "point") else column)
+
+
+def _with_unit(key: str, value: object) -> str:
     """A varied value as people say it.
 
-    >>> _in_words("rx_radius", 2e-7), _in_words("tx_molecules", 12000.0)
+    >>> _with_unit("rx_radius", 2e-7), _with_unit("tx_molecules", 12000.0)
     ('200 nm', '12000')
     """
-    unit = KEYS[key].unit if key in KEYS else ""
-    if isinstance(value, float) and unit in ("m", "s"):
-        return EngFormatter(unit)(value)
-    return f"{value:.6g} {unit}".strip() if isinstance(value, float) else f"{str(value)[:30]} {unit}".strip()
+    unit = _UNITS.get(key, "")
+    if not isinstance(value, float):
+        return f"{str(value)[:30]} {unit if str(value).startswith('[') else ''}".strip()
+    return EngFormatter(unit)(float(f"{value:.4g}")) if unit in ("m", "s") else f"{value:g} {unit}".strip()
 
 
-def _panels(table: pd.DataFrame, keys: list[str]) -> tuple[Figure, dict[Axes, pd.DataFrame]]:
-    """A titled panel for each setting of `keys`, with its rows."""
+def _panels(table: pd.DataFrame, keys: list[str], side: str) -> tuple[Figure, dict[Axes, pd.DataFrame]]:
+    """A titled panel for each setting of `keys`, with its rows. The column `side` runs upward."""
     groups = [rows for _, rows in table.groupby(keys, sort=False)] if keys else [table]
     shown = groups[:: math.ceil(len(groups) / _MOST_PANELS)]
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     lines = math.ceil(len(shown) / columns)
-    figure, _ = panels(columns, lines, figsize=(3.2 + 3.2 * columns, 1.6 + 2.6 * lines), sharey=True)
+    figure, _ = panels(columns, lines, figsize=(3.2 + 3.4 * columns, 1.6 + 2.6 * lines), sharey=True)
     for ax in figure.axes[len(shown) :]:
         ax.remove()
     for ax, rows in zip(figure.axes, shown):
-        settings = [f"{key} = {_in_words(key, rows[key].iloc[0])}" for key in keys]
-        ax.set_title("\n".join(settings).removeprefix("case = "), fontsize=10)
+        settings = [f"{_name(key)}: {_with_unit(key, rows[key].iloc[0])}" for key in keys]
+        ax.set_title("\n".join(text.removeprefix("case: ") for text in settings), fontsize=10)
     if len(shown) < len(groups):
         figure.suptitle(f"{len(shown)} of {len(groups)} settings; results.csv has them all")
+    figure.supylabel(_name(side), size=10)
     return figure, dict(zip(figure.axes, shown))
 
 
 def _scale_x(ax: Axes, key: str, steps: np.ndarray) -> None:
-    """A logarithmic axis if the steps span a decade and crowd at its low end."""
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=all(steps % 1 == 0), min_n_ticks=1))
+    """Ticks with units, on a logarithmic axis if the steps span a decade and crowd at its low end."""
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5], integer=all(steps % 1 == 0), min_n_ticks=1))
     if 0 < 9.99 * steps[0] <= steps[-1] and np.median(steps) < (steps[0] + steps[-1]) / 3:
         ax.set_xscale("log")
-        ticks = LogLocator(subs=(1, 2, 5) if steps[-1] < 100 * steps[0] else (1,))
-        ax.xaxis.set(major_locator=ticks, major_formatter="{x:g}", minor_formatter=NullFormatter())
-    if key in KEYS and KEYS[key].unit in ("m", "s"):
-        ax.xaxis.set(major_formatter=EngFormatter(KEYS[key].unit), label_text=key)
+        ticks = LogLocator(subs=(1, 3) if steps[-1] < 100 * steps[0] else (1,))
+        ax.xaxis.set(major_locator=ticks, minor_formatter="")
+    ax.xaxis.set_major_formatter(lambda value, _: _with_unit(key, float(value)))
 
 
 def _draw_curves(table: pd.DataFrame, y: str, x: str, others: list[str]) -> Figure:
-    figure, shown = _panels(table, others)
+    figure, shown = _panels(table, others, y)
     numeric = table[x].dtype.kind == "f"
-    drawn = {"exact"}
+    model = table["model"].iloc[0]
+    kinds = {"exact": _MODELS[model]} if model in _MODELS and table["model"].nunique() == 1 else {}
+    other = "molecules" if model == "poisson" else "poisson"
     for ax, panel in shown.items():
         for rule, rows in panel.groupby("rule", sort=False):
             rows = rows.sort_values(x) if numeric else rows
             ax.plot(rows[x], rows[y], ".-", color=rule_colour(rule))
             if y == "error" and rows[y].max() > 0:
                 ax.set_yscale("log", nonpositive="mask")
-            if "error_molecules" in rows:
-                curve(ax, rows[x], rows["error_molecules"], rule, "other")
-                drawn.add("other")
+            if f"error_{other}" in rows:
+                curve(ax, rows[x], rows[f"error_{other}"], rule, "other")
+                kinds["other"] = f"{_MODELS[other]}, same thresholds"
             if set(_SIMULATED) <= set(rows):
                 run = rows[[x, *_SIMULATED]].rename(columns=_SIMULATED).query("low <= total <= high")
                 simulated(ax, run[x], run, rule)
-                drawn.add("simulation")
-        ax.set_xlabel(f"{x} ({KEYS[x].unit})" if x in KEYS and KEYS[x].unit else x)
+                kinds["simulation"] = "Simulation, 95% interval"
+        ax.set_xlabel(f"{_name(x)} ({_UNITS[x]})" if _UNITS.get(x) and not numeric else _name(x))
         if numeric:
             _scale_x(ax, x, np.unique(table[x]))
-    figure.supylabel(y, size=10)
-    if rules := [rule for rule in table["rule"].unique()[:_MOST_PANELS] if rule]:
-        legend(figure, rules, {kind: _KINDS[kind] for kind in sorted(drawn) if len(drawn) > 1}, columns=3)
+    if (rules := [rule for rule in table["rule"].unique()[:_MOST_PANELS] if rule]) or kinds:
+        legend(figure, rules, kinds, columns=2)
     return figure
 
 
 def _draw_heat_map(table: pd.DataFrame, y: str, across: str, up: str, others: list[str]) -> Figure:
-    rules = ["rule"] if table["rule"].any() else []
-    figure, shown = _panels(table.assign(rule=table["rule"].map(rule_label)), [*others, *rules])
+    rules = ["Rule"] if table["rule"].any() else []
+    figure, shown = _panels(table.assign(Rule=table["rule"].map(rule_label)), [*others, *rules], up)
     ends = table[y].min(), table[y].max()
     norm = "log" if y == "error" and ends[0] > 0 else "linear"
     for ax, rows in shown.items():
@@ -96,19 +111,29 @@ def _draw_heat_map(table: pd.DataFrame, y: str, across: str, up: str, others: li
         image = ax.imshow(tiles, cmap="YlGnBu", norm=norm, clim=ends, origin="lower", aspect="auto")
         for axis, key, steps in (ax.xaxis, across, tiles.columns), (ax.yaxis, up, tiles.index):
             places = range(0, len(steps), math.ceil(len(steps) / 5))
-            axis.set_ticks(places, [_in_words(key, steps[place]) for place in places], fontsize=8)
-        ax.set_xlabel(across)
+            axis.set_ticks(places, [_with_unit(key, steps[place]) for place in places], fontsize=8)
+        for (row, column), value in np.ndenumerate(tiles):
+            if np.isfinite(value) and max(tiles.shape) <= _MOST_TILES:
+                ink = "white" if image.norm(value) > 0.55 else "black"
+                text = f"{value:.1e}".replace("e-0", "e-") if norm == "log" else f"{value:.3g}"
+                ax.text(column, row, text, color=ink, size=7, ha="center", va="center")
+        ax.set_xlabel(_name(across))
         ax.grid(False)
-    figure.supylabel(up, size=10)
-    figure.colorbar(image, ax=list(shown), label=y)
+    figure.colorbar(image, ax=list(shown), label=_name(y))
     return figure
 
 
+@plt.style.context(["default", {"pdf.fonttype": 42}])  # publishers refuse Type 3 fonts
 def plot_results(rows: Rows, varied: list[str]) -> dict[str, bytes]:
-    """PNG images of `error` or, if the notebook wrote no such column, of its first numeric one."""
-    table = pd.DataFrame([{"rule": "", "case": ""} | row for row in rows]).fillna("")
+    """PNG and PDF files of `error` or, if the notebook wrote no such column, of its first numeric one.
+
+    Args:
+        rows: The rows of results.csv.
+        varied: The names of the varied keys.
+    """
+    table = pd.DataFrame([{"rule": "", "case": "", "model": ""} | row for row in rows]).fillna("")
     table = table.map(lambda text: text.replace("$", r"\$"))  # or what follows is read as mathematics
-    for column in table.columns.drop(["rule", "case"]):
+    for column in table.columns.drop(["rule", "case", "model"]):
         with suppress(ValueError):
             numbers = table[column].replace("", "nan").astype(float)
             if column not in varied or np.isfinite(numbers).all():
@@ -122,11 +147,13 @@ def plot_results(rows: Rows, varied: list[str]) -> dict[str, bytes]:
     cases = ["case"] if table["case"].any() else []
 
     plt.switch_backend("agg")
-    figures = {"results.png": _draw_curves(table, y, x, cases + others)}
+    figures = {"results": _draw_curves(table, y, x, cases + others)}
     if others and others[0] in numeric:
-        figures["heatmap.png"] = _draw_heat_map(table.dropna(subset=y), y, x, others[0], cases + others[1:])
-    images = {name: io.BytesIO() for name in figures}
+        figures["heatmap"] = _draw_heat_map(table.dropna(subset=y), y, x, others[0], cases + others[1:])
+    files = {}
     for name, figure in figures.items():
-        figure.savefig(images[name], format="png", dpi=130, facecolor="white")
+        for suffix in "png", "pdf":
+            figure.savefig(image := io.BytesIO(), format=suffix, dpi=200, metadata={"CreationDate": None})
+            files[f"{name}.{suffix}"] = image.getvalue()
         plt.close(figure)
-    return {name: image.getvalue() for name, image in images.items()}
+    return files
