@@ -12,23 +12,25 @@ import nbformat
 import psutil
 import pytest
 
-from mcfusion.commands.cli import main
+from mcfusion.commands.cli import _parser, main
+from mcfusion.commands.sweep.plan import make_plan
 
 ROOT = Path(__file__).parents[2]
 needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals to process groups")
-WRITE = "_ = open(result_file, 'w').write(f'error\\n{x * x}\\n')"
+WRITE = "pathlib.Path(result_file).write_text(f'error\\n{x * x}\\n')"
 
 
 def write_notebook(path, *cells, parameters="x = 0\nresult_file = None"):
     first = nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]})
-    nbformat.write(nbformat.v4.new_notebook(cells=[first, *map(nbformat.v4.new_code_cell, cells)]), path)
+    cells = [nbformat.v4.new_code_cell(cell) if isinstance(cell, str) else cell for cell in cells]
+    nbformat.write(nbformat.v4.new_notebook(cells=[first, *cells]), path)
     return path
 
 
 def tiny_sweep(folder, *cells, values="1,2,3"):
-    """The arguments of a sweep that squares x. Each run of a point leaves folder/ran-X-PID."""
+    """The arguments of a sweep that squares x. Each run of a point leaves folder/ran-X-PID-TIME."""
     trace = f"import os, pathlib, time\nhome = pathlib.Path({str(folder)!r})\n"
-    trace += "(home / f'ran-{x}-{os.getpid()}').touch()"
+    trace += "(home / f'ran-{x}-{os.getpid()}-{time.time_ns()}').touch()"
     notebook = write_notebook(folder / "tiny.ipynb", trace, *cells, WRITE)
     return ["sweep", "paper", "--notebook", notebook, "--vary", f"x={values}", "--out", folder / "out"]
 
@@ -36,6 +38,10 @@ def tiny_sweep(folder, *cells, values="1,2,3"):
 def run(*arguments):
     """A command in this process."""
     return main(list(map(str, arguments)))
+
+
+def plan_of(*arguments):
+    return make_plan(_parser().parse_args(["sweep", *map(str, arguments), "--out", "unused"]))
 
 
 def runs(folder):

@@ -26,7 +26,7 @@ from command_tools import (
 )
 
 import mcfusion as mc
-from mcfusion.commands.execution import cluster
+from mcfusion.commands.sweep import cluster
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -52,7 +52,7 @@ def address(tmp_path_factory):
 
 
 def test_a_killed_worker_loses_no_point(address, tmp_path):
-    sweep = tiny_sweep(tmp_path, WAIT)
+    sweep = tiny_sweep(tmp_path, WAIT, values="2")
     with ThreadPoolExecutor() as pool:
         status = pool.submit(run, *sweep, "--scheduler", address)
         try:
@@ -65,7 +65,7 @@ def test_a_killed_worker_loses_no_point(address, tmp_path):
             (tmp_path / "go").touch()
     assert status.result() == 0
     assert runs(tmp_path).count(2) == 2
-    assert (tmp_path / "out/results.csv").read_bytes() == squares(1, 2, 3)
+    assert (tmp_path / "out/results.csv").read_bytes() == squares(2)
 
 
 @needs_posix
@@ -88,10 +88,10 @@ def test_the_manuals_example_needs_none_of_our_files(address, tmp_path, monkeypa
     assert [float(row["error"]) for row in rows("remote/results.csv")] == pytest.approx([best.error] * 3)
 
 
-def test_a_worker_with_another_release_is_refused(address, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(mc, "__version__", "99.0")
+def test_a_worker_with_other_code_is_refused(address, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(cluster, "package_digest", lambda: "another")
     assert run(*tiny_sweep(tmp_path), "--scheduler", address) == 1
-    assert "not 99.0" in capsys.readouterr().err
+    assert "differs from yours" in capsys.readouterr().err
     assert runs(tmp_path) == []
 
 
@@ -111,8 +111,9 @@ def test_an_address_that_does_not_answer(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
-        for address in f"tcp://127.0.0.1:{ours.getsockname()[1]}", "nonsense://":
+        place = f"127.0.0.1:{ours.getsockname()[1]}"
+        for address in f"tcp://{place}", "nonsense://", f"tls://{place}":
             assert run("sweep", "paper", "--out", tmp_path / "out", "--scheduler", address) == 2
             (message,) = capsys.readouterr().err.splitlines()
-            assert "no Dask scheduler answers" in message
+            assert ("certificates" if "tls" in address else "no Dask scheduler answers") in message
     assert not (tmp_path / "out").exists()

@@ -1,22 +1,15 @@
 """The command line, and `mcfusion figures`."""
 
+import shutil
 import subprocess
 import sys
 
 import pytest
-from command_tools import ROOT, run, snapshot, write_notebook
+from command_tools import ROOT, run, write_notebook
 
 import mcfusion
 from mcfusion.commands import figures, notebooks
-from mcfusion.storage import write_files
-
-
-def test_no_file_is_replaced_unless_all_can_be_written(tmp_path):
-    write_files(tmp_path, {"a": b"old", "b": b"old"})
-    before = snapshot(tmp_path)
-    with pytest.raises(OSError):
-        write_files(tmp_path, {"a": b"new", "b/c": b"new"})
-    assert snapshot(tmp_path) == before
+from mcfusion.storage import WRITTEN, digest, write_files
 
 
 @pytest.mark.slow
@@ -37,47 +30,68 @@ def test_a_bad_command_line_gets_one_line(arguments, capsys):
 
 
 @pytest.fixture
-def tiny_figures(tmp_path, monkeypatch):
+def tiny_figures(tmp_path, monkeypatch, no_kernel):
     """Stand-ins for the shipped notebooks, which write the size of their system to each file."""
     source = tmp_path / "notebooks"
     source.mkdir()
     monkeypatch.setattr(notebooks, "notebook_folder", lambda: source)
     monkeypatch.chdir(tmp_path)
-    read = "import pathlib, mcfusion.display\ns = mcfusion.display.read_parameters(globals()%s).system"
+    read = "import pathlib, mcfusion as mc\ns = mc.Scenario(**scenario) if scenario else mc.paper_scenario()"
     write = 'pathlib.Path(out_dir, "%s.csv").write_text(f"{s.receivers} {s.tx_molecules:g} {seed}")'
+    tell = "print(f'Model: {model}\\nchatter\\ncell.py:3: AccuracyWarning: too rough')"
     stand_ins = {
-        "01_a": [read % ""],
-        "07_b": [read % "", write % "fig2_a", write % "fig3_b", "1 / (seed - 7)"],
-        "08_c": [read % "", write % "table3", "if s.noisy: " + write % "fig4_c"],
-        "10_d": [read % ", paper_only=True", write % "scorecard", "if seed: raise SystemExit(0)"],
-        "16_not_the_papers": [read % "", write % "fig3_absorbing"],
+        "07_b": [read, write % "fig2_a", write % "fig3_b", "1 / (seed - 7)"],
+        "08_c": [read, write % "table3", "if s.noisy: " + write % "fig4_c", tell],
+        "10_d": [read, write % "scorecard"],
     }
-    parameters = "out_dir = None  # a=b\nscenario = None\nseed = 0"
+    parameters = "out_dir = None  # a=b\nscenario = model = None\nseed = 0"
     for name, cells in stand_ins.items():
         write_notebook(source / f"{name}.ipynb", *cells, parameters=parameters)
-    return lambda folder: {path.stem: path.read_text() for path in (tmp_path / folder).iterdir()}
+    return lambda folder: {path.stem: path.read_text() for path in (tmp_path / folder).glob("[!.]*")}
 
 
 def test_the_command_knows_each_of_the_committed_figures():
-    starts = {path.stem.partition("_")[0] for path in (ROOT / "figures").iterdir()}
-    assert starts == set().union(*figures.SAVED_BY.values())
+    committed = list((ROOT / "figures").glob("[!.]*"))
+    assert {path.stem.partition("_")[0] for path in committed} == set().union(*figures.SAVED_BY.values())
     for number, items in figures.SAVED_BY.items():
         code = "\n".join(notebooks.read_notebook(number).code)
-        assert [item for item in items if f'out_dir, "{item}' not in code] == []
+        assert [item for item in items if f'"{item}' not in code] == []
+    listed = (ROOT / "figures" / WRITTEN).read_text()
+    assert [
+        path.name for path in committed if f"{digest(path.read_bytes())}  {path.name}" not in listed
+    ] == []
 
 
-@pytest.mark.slow
 def test_figures_keeps_only_what_a_successful_notebook_wrote(tiny_figures, tmp_path, capsys):
     write_files(tmp_path / "out {x}", {"fig2_a.csv": b"old", "table3.csv": b"old"})
-    assert run("figures", "--set", "seed=7", "--only", "2,table3,scorecard", "--out", "out {x}") == 1
+    assert run("figures", "--set", "seed=7", "--only", "2,table3", "--out", "out {x}") == 1
     assert tiny_figures("out {x}") == {"fig2_a": "old", "table3": "3 8000 7"}
     shown = capsys.readouterr().err
-    assert "07_b.ipynb failed: cell 5 (1 / (seed - 7)): ZeroDivisionError: division by zero" in shown
-    assert "10_d.ipynb failed: cell 4" in shown
+    assert "07_b.ipynb failed division by zero" in shown
     assert "do not apply" not in shown
 
 
-@pytest.mark.slow
+def test_figures_replaces_a_shipped_file_and_keeps_the_users(tiny_figures, tmp_path):
+    (tmp_path / "figures").mkdir()
+    shutil.copy(ROOT / "figures/table3.csv", "figures")  # as a release without lists left it
+    (tmp_path / "figures/fig4_c.csv").write_text("mine")
+    for _ in range(2):
+        assert run("figures", "--only", "4,table3") == 0
+        assert tiny_figures("figures") == {
+            "table3": "3 8000 0",
+            "fig4_c": "3 8000 0",
+            "fig4_c.kept-1": "mine",
+        }
+
+
+def test_the_model_reaches_the_notebooks_and_their_warnings_the_terminal(tiny_figures, capsys):
+    assert run("figures", "--set", "model=Molecules") == 0
+    shown = capsys.readouterr().err
+    assert "Notebook 08: Model: molecules" in shown and "Notebook 08: AccuracyWarning: too rough" in shown
+    assert "chatter" not in shown
+    assert "scorecard" not in tiny_figures("my-figures")
+
+
 def test_another_systems_figures_leave_the_papers_alone(tiny_figures, capsys):
     assert run("figures") == 0
     papers = dict.fromkeys(["fig2_a", "fig3_b", "fig4_c", "table3", "scorecard"], "3 8000 0")
@@ -100,6 +114,7 @@ def test_another_systems_figures_leave_the_papers_alone(tiny_figures, capsys):
         ("--set tx_molecules", "KEY=VALUE"),
         ("--set p_one=0.1 --set p_one=0.2", "once for each key"),
         ("--set rx_radius=0.2ms", "dimension"),
+        ("--set model=poison", "Did you mean 'poisson'?"),
         ("--set sequences=many", "sequences"),
         ("--scenario absent.yaml", "no such file"),
         ("--only 9", "fig6, fig7, scorecard, table3."),

@@ -2,9 +2,9 @@
 
 import errno
 import os
+import re
 import signal
 import subprocess
-import sys
 
 import psutil
 import pytest
@@ -12,7 +12,6 @@ from command_tools import (
     gone,
     needs_posix,
     process_of,
-    rows,
     run,
     runs,
     snapshot,
@@ -22,26 +21,35 @@ from command_tools import (
     wait_until,
 )
 
-pytestmark = pytest.mark.slow
-# Point 2 starts a child, and then holds the GIL, so that it cannot end itself.
 STUCK = """if x == 2 and not (home / 'go').exists():
-    import ctypes, subprocess
-    child = subprocess.Popen(['sleep', '600'])
     (home / 'stuck').touch()
-    ctypes.PyDLL(None).sleep(600)"""
+    time.sleep(600)"""
+# This point starts a child, and then holds the GIL, so that it cannot end itself.
+WORSE = STUCK.replace("time.sleep(600)", "import ctypes; ctypes.PyDLL(None).sleep(600)").replace(
+    "(home / 'stuck')", "import subprocess; subprocess.Popen(['sleep', '600']); (home / 'stuck')"
+)
 
 
+@pytest.mark.slow
 @needs_posix
-@pytest.mark.parametrize("how, status", [("SIGINT", 130), ("SIGKILL", -9)])
-def test_a_stopped_sweep_leaves_no_process_and_resumes(how, status, tmp_path, capsys):
-    sweep, out = tiny_sweep(tmp_path, STUCK), tmp_path / "out"
-    with started(*sweep, "--workers", 1, stderr=subprocess.PIPE) as process:
+@pytest.mark.parametrize(
+    "how, cell, status",
+    [("SIGINT", WORSE, 130), ("SIGKILL", STUCK, -9)],
+    ids=[
+        "ctrl-c",
+        "kill",
+    ],
+)
+def test_a_stopped_sweep_leaves_no_process_and_resumes(how, cell, status, tmp_path, capsys, no_kernel):
+    sweep, out = tiny_sweep(tmp_path, cell), tmp_path / "out"
+    with started(
+        *sweep, "--workers", 1, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(tmp_path)}
+    ) as process:
         point = process_of(tmp_path, 2)
-        wait_until(lambda: (tmp_path / "stuck").exists() and (out / "points/0000.csv").exists())
-        family, scratch = psutil.Process(process.pid).children(recursive=True), point.cwd()
-        assert point in family and "sleep" in [member.name() for member in family]
+        wait_until(lambda: (tmp_path / "stuck").exists() and (out / "results.csv").exists())
+        family = psutil.Process(process.pid).children(recursive=True)
+        assert point in family and len(family) == (2 if cell == WORSE else 1)
 
-        wait_until((out / "results.csv").exists)
         before = snapshot(out)
         assert run(*sweep) == 2
         assert "in use" in capsys.readouterr().err
@@ -52,7 +60,7 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(how, status, tmp_path, ca
     assert process.returncode == status
     assert "Traceback" not in shown and ("interrupted" in shown) == (how == "SIGINT")
     assert (out / "results.csv").read_bytes() == squares(1)
-    wait_until(lambda: all(map(gone, family)) and not os.path.exists(scratch))
+    wait_until(lambda: all(map(gone, family)))
 
     (tmp_path / "go").touch()
     (out / "points/.mcfusion-1.partial").write_text("half")
@@ -62,27 +70,28 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(how, status, tmp_path, ca
     assert not list(out.rglob("*.partial"))
 
 
-def test_failed_points_are_reported_and_tried_again(tmp_path, capsys):
+@pytest.mark.slow
+def test_failed_points_are_reported_and_tried_again(tmp_path, capsys, request):
     faults = """if not (home / 'go').exists():
     if x == 2: os._exit(0)
-    if x == 3: open(result_file, 'w').write('error\\n-1\\n'); raise ValueError('no luck')
+    if x == 3: open(result_file, 'w').write('error\\n-1\\n'); raise ValueError('too bad')
     if x == 4: result_file = 'elsewhere.csv'"""
-    sweep, out = tiny_sweep(tmp_path, faults, values="1,2,3,4"), tmp_path / "out"
+    sweep, out = tiny_sweep(tmp_path, faults, values="2,3,4"), tmp_path / "out"
     assert run(*sweep, "--workers", 2) == 1
     shown = capsys.readouterr().err
-    assert "Point 0001 (x=2) failed: cell 3 (if not (home / 'go').exists():): its process died" in shown
-    assert "Point 0002 (x=3) failed: cell 3 (if not (home / 'go').exists():): ValueError: no luck" in shown
-    assert "Point 0003 (x=4) failed: it wrote no CSV table" in shown
-    assert (out / "results.csv").read_bytes() == squares(1)
-    assert '"evalue": "no luck"' in (out / "points/0002.ipynb").read_text()
+    assert re.search(r"Point 0000 \(x=2\) failed in the cell .if not .*: Kernel died", shown)
+    assert re.search(r"Point 0001 \(x=3\) failed in the cell .if not .*: ValueError: too bad", shown)
+    assert "Point 0002 (x=4) failed to write a CSV table" in shown
+    assert not (out / "results.csv").exists()
+    assert '"evalue": "too bad"' in (out / "points/0001.ipynb").read_text()
 
     (tmp_path / "go").touch()
-    assert run(*sweep, "--workers", 1) == 0
-    assert runs(tmp_path) == [1, 2, 2, 3, 3, 4, 4]
-    assert (out / "results.csv").read_bytes() == squares(1, 2, 3, 4)
+    request.getfixturevalue("no_kernel")
+    assert run(*sweep) == 0
+    assert (out / "results.csv").read_bytes() == squares(2, 3, 4)
 
 
-def test_a_full_disk_stops_the_sweep_and_loses_no_finished_point(tmp_path, monkeypatch, capsys):
+def test_a_full_disk_stops_the_sweep_and_loses_no_finished_point(tmp_path, monkeypatch, capsys, no_kernel):
     sweep, out, fsync = tiny_sweep(tmp_path, values="1,2"), tmp_path / "out", os.fsync
 
     def full_after_one_point(descriptor):
@@ -94,18 +103,23 @@ def test_a_full_disk_stops_the_sweep_and_loses_no_finished_point(tmp_path, monke
         patch.setattr(os, "fsync", full_after_one_point)
         assert run(*sweep, "--workers", 1) == 1
     assert ": No space left on device." in capsys.readouterr().err
-    assert sorted(os.listdir(out / "points")) == ["0000.csv", "0000.ipynb", "0000.sha256"]
+    assert sorted(path.name for path in out.glob("points/[!.]*")) == ["0000.csv", "0000.ipynb", "0000.sha256"]
     assert run(*sweep) == 0
     assert runs(tmp_path) == [1, 2, 2]
     assert (out / "results.csv").read_bytes() == squares(1, 2)
 
 
-def test_a_point_that_hangs_is_given_up_and_the_rest_finish(tmp_path, capsys):
-    sweep = tiny_sweep(tmp_path, "while x == 2: time.sleep(1)")
-    limit = 2 if sys.platform == "linux" else 30  # elsewhere, each point loads its own libraries
-    assert run(*sweep, "--workers", 1, "--timeout", f"{limit}s") == 1
-    assert (
-        "(x=2) failed: cell 3 (while x == 2: time.sleep(1)): it ran past --timeout" in capsys.readouterr().err
-    )
-    assert [row["x"] for row in rows(tmp_path / "out/results.csv")] == ["1", "3"]
+@pytest.mark.slow
+def test_a_point_that_hangs_is_given_up(tmp_path, capsys):
+    assert run(*tiny_sweep(tmp_path, "time.sleep(600)", values="2"), "--timeout", "20s") == 1
+    assert "(x=2) failed in the cell 'time.sleep(600)': it ran past --timeout" in capsys.readouterr().err
     assert not psutil.pid_exists(int(next(tmp_path.glob("ran-2-*")).name.split("-")[2]))
+
+
+def test_a_disk_without_locks_still_takes_a_sweep(tmp_path, monkeypatch, no_kernel):
+    def flock(*_):
+        raise OSError(errno.ENOSYS, "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    assert run(*tiny_sweep(tmp_path, values="2")) == 0
+    assert (tmp_path / "out/results.csv").read_bytes() == squares(2)

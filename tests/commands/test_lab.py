@@ -9,11 +9,11 @@ from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
-from command_tools import ROOT, run, snapshot, started, wait_until
+from command_tools import ROOT, run, started, wait_until
 
 import mcfusion
 from mcfusion.commands import lab
-from mcfusion.storage import write_files
+from mcfusion.storage import WRITTEN, write_files
 
 
 def test_lab_opens_a_checkout_in_place_and_copies_an_installed_package(tmp_path, monkeypatch):
@@ -29,7 +29,10 @@ def test_lab_opens_a_checkout_in_place_and_copies_an_installed_package(tmp_path,
     (copy / "notebooks/00.ipynb").write_bytes(b"edited")
     (copy / "examples/a.yaml").unlink()
     lab.lab_folder(copy)
-    assert snapshot(copy) == {copy / "notebooks/00.ipynb": b"edited", copy / "examples/a.yaml": b"a"}
+    assert [(copy / name).read_bytes() for name in ("notebooks/00.ipynb", "examples/a.yaml")] == [
+        b"edited",
+        b"a",
+    ]
 
 
 def test_lab_does_not_take_an_options_value_for_its_folder(monkeypatch):
@@ -39,12 +42,12 @@ def test_lab_does_not_take_an_options_value_for_its_folder(monkeypatch):
     assert calls == [(None, ["--port", "8899"])]
 
 
-def test_the_copy_holds_the_errata_the_manual_and_the_solutions(tmp_path):
+def test_the_copy_holds_the_manual_and_the_notebooks(tmp_path):
     lab.lab_folder(tmp_path)
-    for pattern in "docs/*.md", "notebooks/*.*", "notebooks/solutions/*.ipynb":
+    for pattern in "docs/*.md", "notebooks/*.*":
         wanted = {path.name for path in ROOT.glob(pattern) if not path.name.startswith(".")}
         assert wanted
-        assert {path.name for path in tmp_path.glob(pattern)} == wanted
+        assert {path.name for path in tmp_path.glob(pattern)} - {WRITTEN} == wanted
 
 
 @pytest.mark.parametrize(("installed", "is_told"), [("7.7.1", True), ("8.1.7", False)])

@@ -5,14 +5,14 @@ import shlex
 import sys
 
 import pytest
-from command_tools import ROOT, run, write_notebook
+from command_tools import ROOT, plan_of, run, write_notebook
 
 import mcfusion as mc
-from mcfusion.commands.sweep.plan import make_plan
 
 
-def plan(file, *vary, notebook="13", **options):
-    return make_plan(str(file), list(vary), notebook, options)
+def plan(file, *vary, **options):
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    return plan_of(file, *(f"--vary={spec}" for spec in vary), *flags)
 
 
 def values(spec, file="paper"):
@@ -74,6 +74,31 @@ def test_a_second_hop_key_may_vary_if_some_point_uses_it():
     assert len(plan("paper", "reporting=perfect,noisy", "fc_radius=0.1um,0.2um").points) == 4
 
 
+@pytest.mark.parametrize(
+    "file, options, model",
+    [
+        ("paper", {}, "molecules"),
+        ("paper", {"notebook": "7"}, "molecules"),  # alone, it would choose Poisson for the paper's own point
+        ("paper", {"model": "Poisson"}, "poisson"),
+        (ROOT / "examples/measured.yaml", {}, "poisson"),
+    ],
+)
+def test_every_point_gets_the_same_model(file, options, model):
+    points = plan(file, "p_one=0.5,0.4", **options).points
+    assert [point.job.parameters["model"] for point in points] == [model, model]
+
+
+def test_a_magic_among_the_parameters_hides_none(tmp_path):
+    notebook = write_notebook(tmp_path / "a.ipynb", parameters="%matplotlib inline\nx = result_file = None")
+    assert plan("paper", "x=2", notebook=notebook).points[0].job.parameters["x"] == 2
+
+
+@pytest.mark.parametrize("cell, is_warned", [("for x in range(8): pass", True), ("def f(): x = 1", False)])
+def test_a_notebook_that_overwrites_the_varied_name_is_warned_of(cell, is_warned, tmp_path, capsys):
+    plan("paper", "x=1,2", notebook=write_notebook(tmp_path / "a.ipynb", cell))
+    assert ("assigns x again" in capsys.readouterr().err) == is_warned
+
+
 REFUSED = {
     "paper --vary rx_radus=1um": "Did you mean 'rx_radius'?",
     "paper --vary rx_radius": "KEY=A,B,C",
@@ -113,7 +138,11 @@ REFUSED = {
     "paper --notebook tiny.ipynb --vary p_one=0.1 --seed 1": "does not take p_one, seed",
     "paper --notebook mute.ipynb": "does not take result_file",
     "paper --notebook untagged.ipynb": "tag 'parameters'",
-    "paper --notebook magic.ipynb": "plain assignments",
+    "paper --notebook broken.ipynb": "plain assignments",
+    "paper --notebook tiny.ipynb --model poisson": "does not take model",
+    "paper --vary model=poisson,molecules": "cannot be varied",
+    "paper --model poison": "Did you mean 'poisson'?",
+    "EXAMPLES/measured.yaml --model molecules": "measured",
     "paper --notebook absent.ipynb": "no such file",
     "paper --notebook EXAMPLES/paper.yaml": "not a Jupyter notebook",
     "paper --notebook list.ipynb": "not a Jupyter notebook",
@@ -125,7 +154,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(line, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     tiny = write_notebook(tmp_path / "tiny.ipynb")
     write_notebook("mute.ipynb", parameters="x = 0")
-    write_notebook("magic.ipynb", parameters="%time x = 0")
+    write_notebook("broken.ipynb", parameters="result_file = (")
     (tmp_path / "untagged.ipynb").write_text(tiny.read_text().replace('"parameters"', '"other"'))
     (tmp_path / "list.ipynb").write_text("[]")
     arguments = [word.replace("EXAMPLES", str(ROOT / "examples")) for word in shlex.split(line)]

@@ -8,8 +8,6 @@ import pytest
 
 from mcfusion.commands.sweep.plot import plot_results
 
-pytestmark = pytest.mark.slow
-
 
 @pytest.fixture
 def drawn(monkeypatch):
@@ -21,22 +19,29 @@ def drawn(monkeypatch):
         plt.switch_backend("agg")
         monkeypatch.setattr(plt, "close", lambda figure: (figures.append(figure), close(figure)))
         images = plot_results(text, varied)
-        assert all(plt.imread(io.BytesIO(image)).std() > 0 for image in images.values())
-        return {name: figure.axes for name, figure in zip(images, figures[-len(images) :])}
+        names = [name for name in images if name.endswith(".png")]
+        for name in names:
+            pixels = plt.imread(io.BytesIO(images[name]))[..., :3]
+            assert np.all(pixels[0, 0] == 1) and pixels.min() == 0  # black on white
+            assert b"/FontFile2" in images[name.replace(".png", ".pdf")]
+        return {name: figure.axes for name, figure in zip(names, figures[-len(names) :])}
 
     return draw
 
 
 def test_curves_run_along_the_longest_numeric_key(drawn):
     table = [
-        {"reporting": reporting, "rx_radius": r, "rule": "or", "error": r * factor, "error_molecules": 3 * r}
+        {"reporting": reporting, "rx_radius": r, "rule": "or", "error": r * factor, "error_poisson": 3 * r}
         for reporting, factor in (("perfect", 1), ("noisy", 2))
         for r in (1e-6, 1e-8, 1e-7)
     ]
-    pictures = drawn(table, ["reporting", "rx_radius"])
+    with plt.style.context(["dark_background", {"font.size": 40, "text.usetex": True}]):
+        pictures = drawn(table, ["reporting", "rx_radius"])
     assert list(pictures) == ["results.png"]
     _, noisy = pictures["results.png"]
-    assert (noisy.get_title(), noisy.get_xscale()) == ("reporting = noisy", "log")
+    assert (noisy.get_title(), noisy.get_xscale()) == ("Reporting: noisy", "log")
+    assert noisy.get_xlabel() == "Receiver radius"
+    assert "100 nm" in [text.get_text() for text in noisy.get_xticklabels()]
     for line, factor in zip(noisy.lines, (2, 3), strict=True):
         assert line.get_xydata() == pytest.approx(np.outer([1e-8, 1e-7, 1e-6], [1, factor]), abs=0)
 
@@ -48,8 +53,13 @@ def test_each_tile_of_the_heat_map_is_its_point(drawn):
     assert [text.get_text() for text in ax.get_yticklabels()] == ["2", "10"]
     expected = [[2 / 20, 2 / 100, 2 / 300], [10 / 20, 10 / 100, np.nan]]  # the first point is not finished
     np.testing.assert_allclose(ax.images[0].get_array().filled(np.nan), expected)
+    for text in ax.texts:
+        column, row = text.get_position()
+        assert float(text.get_text()) == pytest.approx(expected[row][column], rel=0.02)
+    assert len(ax.texts) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table, varied",
     [

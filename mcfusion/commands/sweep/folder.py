@@ -88,7 +88,8 @@ def _require_same_sweep(out: Path, record: Record, plan: Plan, now: Record) -> N
     if list(grid) != list(plan.grid) or any(v not in plan.grid[key] for key in grid for v in grid[key]):
         different.append("grid (which may only gain values)")
     before = (record["versions"] or [now])[-1]
-    edited = _differences(before.get("code", now["code"]), now["code"])
+    has_results = "code" in before and any(out.glob("points/*.csv"))
+    edited = _differences(before["code"], now["code"]) if has_results else []
     if before.get("mcfusion") != now["mcfusion"]:  # a later release may go on, and says so
         edited = [part for part in edited if part.startswith("the module")]
     if names := ", ".join(different + [f"the code of {part}" for part in edited]):

@@ -1,0 +1,71 @@
+"""One notebook in a kernel of its own: what it sees, and what is recorded of it."""
+
+import json
+import os
+import sys
+
+import nbformat
+import pytest
+from command_tools import write_notebook
+
+import mcfusion
+from mcfusion.commands.notebooks import read_notebook
+from mcfusion.commands.running import WARNING, Job, run_notebook
+
+
+@pytest.fixture
+def outcome(tmp_path):
+    def run(*cells, **parameters):
+        notebook = read_notebook(str(write_notebook(tmp_path / "a.ipynb", *cells)))
+        return run_notebook(Job(notebook.text, parameters))
+
+    return run
+
+
+def test_a_notebook_runs_as_under_papermill_in_a_folder_that_goes(outcome):
+    text = 'a"b\'\\ {c}\nµ"; raise SystemExit #'
+    done = outcome(
+        "import json, os, pathlib, subprocess, sys, warnings",
+        "pathlib.Path('seen').write_text(json.dumps([sys.executable, x, os.getcwd()]))",
+        nbformat.v4.new_code_cell("1 / 0", metadata={"tags": ["skip-execution"]}),
+        nbformat.v4.new_code_cell("x = 'stale'", metadata={"tags": ["injected-parameters"]}),
+        "%%writefile helper.py\nfile = open('rows', 'w')",
+        "import helper\nfor row in range(1500): print(row, file=helper.file)",
+        "subprocess.run([sys.executable, '-c', 'import sys; sys.stdin.read()'])",
+        "assert x != 'stale'\nwarnings.warn('mind this')",
+        "sys.exit(0)",
+        "1 / 0",
+        x=text,
+    )
+    *seen, folder = json.loads(done.files["seen"])
+    assert (done.error, seen) == ("", [sys.executable, text])
+    assert not os.path.exists(folder)
+    assert len(done.files["rows"].split()) == 1500
+    assert "UserWarning: mind this" in done.printed(WARNING)
+    nbformat.validate(done.notebook)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "cell, cause",
+    [
+        ("%run -i model.py", "ZeroDivisionError"),
+        ("import matplotlib.pyplot as plt; plt.title(r'$\\nonsense$');", "ValueError"),
+    ],
+)
+def test_an_error_that_lets_the_notebook_go_on_still_fails_it(cell, cause, outcome):
+    done = outcome("%%writefile model.py\n1 / 0", cell, "pass")
+    assert done.error.startswith(f"in the cell {cell!r}: {cause}")
+
+
+@pytest.mark.slow
+def test_the_kernel_has_our_copy_of_the_package_whatever_is_installed(outcome, tmp_path, monkeypatch):
+    (tmp_path / "mcfusion.py").touch()
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    done = outcome("import mcfusion; print(mcfusion.__file__)")
+    assert done.printed(".+") == [mcfusion.__file__]
+
+
+def test_a_kernel_that_cannot_start_says_why(outcome, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "no-such-python")
+    assert "no-such-python" in outcome("pass").error
