@@ -4,6 +4,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
+import papermill
 import pytest
 
 import mcfusion as mc
@@ -41,7 +42,42 @@ def test_the_committed_figures_are_complete():
         assert (ROOT / f"figures/{stem}.pdf").read_bytes().startswith(b"%PDF")
         assert len(pd.read_csv(ROOT / f"figures/{stem}.csv")) >= 7
     for row in pd.read_csv(ROOT / "figures/table3.csv").itertuples():
-        error = mc.error_probability(mc.paper_scenario(), row.rule, row.xi_rx, row.xi_fc, "paper").total
+        error = mc.error_probability(
+            mc.paper_scenario(), row.rule, row.xi_rx, row.xi_fc, "paper", model="poisson"
+        ).total
         assert (row.xi_rx, row.xi_fc) == (row.printed_xi_rx, row.printed_xi_fc)
         assert row.error == pytest.approx(error, rel=1e-5)
         assert row.error == pytest.approx(row.printed_error, rel=0.01)
+
+
+def test_a_refused_part_is_named_with_its_reason_and_other_errors_pass(capsys):
+    with figures.unless_refused("Fig. 7"):
+        mc.paper_scenario(rx_radius="2 um")
+    assert capsys.readouterr().out.startswith("Fig. 7 is left out: ")
+    with pytest.raises(ZeroDivisionError), figures.unless_refused("Fig. 7"):
+        raise ZeroDivisionError
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("asked, used", [(None, "molecules"), ("poisson", "poisson")])
+@pytest.mark.parametrize(
+    "lesson, file, column",
+    [("07_results_perfect", "fig2_perfect_reporting", "best_error"), ("08_results_noisy", "table3", "error")],
+)
+def test_another_systems_figures_show_real_molecules_and_say_so(lesson, file, column, asked, used, tmp_path):
+    system = {"receivers": 1, "reporting": "perfect", "rx_radius": "1.2um", "tx_molecules": 100}
+    parameters = system | {"model": asked, "sequences": 0, "out_dir": str(tmp_path)}
+    done = papermill.execute_notebook(
+        ROOT / f"notebooks/{lesson}.ipynb", None, parameters, progress_bar=False
+    )
+    said = "".join(out.get("text", "") for cell in done.cells for out in cell.get("outputs", []))
+    assert f"Model: {used}." in said
+
+    least = {
+        model: mc.optimal_thresholds(mc.paper_scenario(**system), average="paper", model=model).error
+        for model in ("molecules", "poisson")
+    }
+    assert least["molecules"] > 3 * least["poisson"]
+    saved = pd.read_csv(tmp_path / f"{file}.csv")
+    assert set(saved.model) == {used}
+    assert saved[column][0] == pytest.approx(least[used], rel=1e-5)

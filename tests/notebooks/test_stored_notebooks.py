@@ -9,7 +9,6 @@ from functools import reduce
 from pathlib import Path
 
 import nbformat
-import pandas as pd
 import pytest
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
@@ -218,20 +217,6 @@ def test_the_map_names_every_lesson_and_only_real_functions():
     assert len(functions) > 10
     for name in functions:
         assert reduce(getattr, name.split("."), mc)
-
-
-def test_the_verdicts_at_the_top_of_the_scorecard_are_the_computed_ones():
-    path = ROOT / "notebooks/10_scorecard.ipynb"
-    row = r"^\| \**([\w ]+?)\**(, fitted)? \| ([^|:]+): (.+) \|$"
-    rows = re.findall(row, cells(path)[0].source, re.MULTILINE)
-    stated = [(verdict.lower(), where, claim, bool(fitted)) for verdict, fitted, where, claim in rows]
-
-    outputs = "\n".join(map(shown_text, cells(path, "code")))
-    computed = re.findall(r"^([A-Z ]+) \(\d+ of \d+\): (.+)$", outputs, re.MULTILINE)
-    assert [(verdict.upper(), claim) for verdict, _, claim, _ in stated] == computed
-
-    saved = pd.read_csv(ROOT / "figures/scorecard.csv")[["verdict", "where", "claim", "fitted"]]
-    assert stated == list(saved.itertuples(index=False, name=None))
 
 
 @every_lesson

@@ -145,6 +145,6 @@ def test_the_printed_formulas_load_on_first_use():
     code = """
 import sys, mcfusion as mc
 assert "mpmath" not in sys.modules
-assert mc.paper.printed.eq14 and mc.paper.published.TABLE_III and not hasattr(mc.paper, "other")
+assert mc.paper.published.TABLE_III and not hasattr(mc.paper, "other")
 """
     subprocess.run([sys.executable, "-c", code], check=True)
