@@ -18,6 +18,7 @@ dependencies:
   - matplotlib-base>=3.10.0
   - mpmath>=1.3.0
   - nbformat>=5.10.4
+  - nbval>=0.11.0
   - numba>=0.61.2
   - numpy>=2.1.3
   - pandas>=2.2.3
@@ -32,7 +33,6 @@ dependencies:
   # The cluster and test extras
   - distributed>=2025.10.0
   - hypothesis>=6.130.0
-  - nbval>=0.11.0
   - pytest>=8.3.5
   - pytest-xdist>=3.8.0
   - pip

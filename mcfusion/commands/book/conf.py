@@ -16,9 +16,13 @@ nb_render_image_options = {"alt": "Figure drawn by this cell"}
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 4
 # MyST cannot see an <a id> anchor, but links to it all the same. A test follows every link.
-suppress_warnings = ["myst.xref_missing"]
-# A centred formula gives up its number's width on both sides, which a phone cannot spare.
-mathjax3_config = {"chtml": {"displayAlign": "left", "matchFontHeight": False}}
+suppress_warnings = ["myst.xref_missing", "misc.highlighting_failure"]
+mathjax3_config = {
+    # A centred formula gives up its number's width on both sides, which a phone cannot spare.
+    "chtml": {"displayAlign": "left", "matchFontHeight": False},
+    # Sphinx wraps a formula of several lines in `split`, which would refuse the formula's number.
+    "tex": {"environments": {"split": ["", ""]}},
+}
 
 default_role = "code"
 autodoc_typehints = "none"
@@ -30,3 +34,4 @@ html_static_path = ["static"]
 html_css_files, html_js_files = ["book.css"], ["book.js"]
 html_copy_source = False
 html_show_search_summary = False  # a browser lets no local page read another
+html_use_index = html_domain_indices = False

@@ -23,7 +23,7 @@ def _record(name: str, folder: Path) -> str:
         sentences[key], picture = explorer.draw(*setting)
         (folder / f"{key}.png").write_bytes(picture)
     template = jinja2.Template(_TEMPLATE, autoescape=True)
-    return template.render(name=name, explorer=explorer, sentences=sentences)
+    return template.render(name=name, explorer=explorer, sentences=sentences, about=explorers.ABOUT)
 
 
 def _replace_explorers(app: Sphinx, page: str, source: list[str]) -> None:

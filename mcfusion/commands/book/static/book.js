@@ -18,3 +18,16 @@ addEventListener("DOMContentLoaded", () => {
     figure.onclick = () => location.assign(figure.src);
   }
 });
+
+// Sphinx's search finds only the page. Pass the query on, and go to the place that has it.
+addEventListener("click", ({ target }) => {
+  if (target.matches("#search-results a")) target.search = location.search;
+});
+addEventListener("load", async () => {
+  const query = new URLSearchParams(location.search).get("q");
+  if (!query || location.hash) return;
+  await window.MathJax?.startup?.promise;
+  const words = new RegExp(`\\b${query.trim().replace(/\W+/g, "\\W+")}`, "i");
+  const find = (tags) => [...document.querySelectorAll(`article :is(${tags})`)].find((e) => words.test(e.innerText));
+  (find("h1, h2, h3") ?? find("p, td, pre"))?.scrollIntoView({ behavior: "instant" });
+});

@@ -1,0 +1,43 @@
+// Everything on a page of the book that would trouble a reader, as a list of sentences.
+async () => {
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  await window.MathJax?.startup?.promise;
+  all("article details").forEach((folded) => (folded.open = true));
+  await document.fonts.ready;
+  await Promise.allSettled(all("article img").map((image) => image.decode()));
+
+  const faults = [];
+  const edge = document.querySelector("article").getBoundingClientRect().right + 1;
+  const excess = (element) => Math.round(element.getBoundingClientRect().right - edge);
+  const brief = (text) => text.trim().replace(/\s+/g, " ").slice(0, 70);
+
+  if (document.documentElement.scrollWidth > innerWidth) faults.push("the page scrolls sideways");
+  for (const { name } of performance.getEntriesByType("resource")) {
+    if (!name.startsWith("file:")) faults.push(`asks for ${name}`);
+  }
+  for (const image of all("article img")) {
+    if (!image.naturalWidth || excess(image) > 0) faults.push(`a blank or wide picture: ${image.src}`);
+  }
+
+  for (const { math, typesetRoot } of window.MathJax?.startup?.document.math ?? []) {
+    const parts = [...typesetRoot.querySelectorAll("mjx-c")].map((part) => part.getBoundingClientRect());
+    const visible = parts.filter((part) => part.width > 0);
+    const width = Math.max(...visible.map((part) => part.right)) - Math.min(...visible.map((part) => part.left));
+    const room = (typesetRoot.closest("div.math") ?? typesetRoot.closest("p, li, td, th") ?? typesetRoot).clientWidth;
+    const over = Math.round(Math.max(width - room, ...visible.map((part) => part.right - edge)));
+    const number = math.match(/\\tag\{.*?\}/) ?? "";
+    if (over > 1) faults.push(`a formula is ${over} px too wide: ${number} ${brief(math)}`);
+    if (typesetRoot.querySelector("mjx-merror, [style*='color: red']")) faults.push(`bad TeX: ${brief(math)}`);
+  }
+
+  for (const table of all("article table")) {
+    const sentence = [...table.querySelectorAll("td")].find((cell) => cell.innerText.split(/[a-z] /).length > 5);
+    const over = Math.max(excess(table), table.scrollWidth - table.clientWidth);
+    if (sentence && over > 1) faults.push(`a table of sentences is ${over} px too wide: ${brief(table.innerText)}`);
+  }
+
+  const prose = document.querySelector("article").cloneNode(true);
+  prose.querySelectorAll("pre, code, style, script, mjx-container").forEach((code) => code.remove());
+  for (const [raw] of prose.textContent.matchAll(/.{0,20}(\$|\\[a-zA-Z(]|\]\().{0,20}/g)) faults.push(`raw markup: ${raw}`);
+  return faults;
+}
