@@ -1,9 +1,9 @@
 """The largest inputs accepted. docs/scenarios.md lists them for users."""
 
-FILE_BYTES = 250_000
+FILE_BYTES = 20_000_000
+YAML_CHARACTERS = 250_000  # YAML is slow to parse
 NESTING = 8
-ALIASES = 1_000
-FILE_VALUES = 20_000  # after aliases are expanded
+TITLE_LINES = 100
 CSV_COLUMNS = 100
 RECEIVERS = 1_000
 SAMPLES = 1_000
@@ -11,6 +11,7 @@ SEQUENCE_LENGTH = 100_000
 SAMPLES_IN_SEQUENCE = 10_000_000  # receivers x samples x sequence_length
 MOLECULES = 1e12
 RESPONSE_COUNTS = 1_000_000
+TRACE_NUMBERS = 5_000_000
 ABSORBING_RECEIVERS = 50
 ABSORBING_PECLET = 100
 THRESHOLD_POINTS = 1_000_000

@@ -18,7 +18,7 @@ class Hop(Geometry):
 
     A release leaves the mean counts `molecules * chances()`. Lag 0 is the symbol of the
     release. A measured hop releases one notional molecule, so its "chances" are its mean
-    counts. Its geometry is NaN, which keeps it from being used by mistake.
+    counts. Its spheres are NaN, which keeps them from being used by mistake.
     """
 
     molecules: float
@@ -71,42 +71,36 @@ def _real_sphere(hop: Hop) -> Hop:
 
 def _times(s: Scenario, offsets: Array) -> Array:
     """The time from a release to each sample, as [lag, sample]."""
-    return s.symbol_interval * np.arange(s.sequence_length)[:, None] + offsets
+    return (s.symbol_interval or np.nan) * np.arange(s.sequence_length)[:, None] + offsets
+
+
+def _measured_counts(s: Scenario) -> Array | None:
+    """[receiver, lag, sample]: a trace read at the sample times, or a response with zeros after its end."""
+    if s.rx_trace:
+        times, *receivers = np.transpose(s.rx_trace)
+        return np.array([np.interp(_times(s, s.rx_offsets), times, counts) for counts in receivers])
+    if s.rx_response:
+        known = np.array(s.rx_response)[:, : s.sequence_length]
+        return np.pad(known, [(0, 0), (0, s.sequence_length - known.shape[1]), (0, 0)])
+    return None
 
 
 @lru_cache(maxsize=16)
 def first_hop(s: Scenario) -> Hop:
     """From the transmitter to every receiver."""
-    weights = np.array(s.rx_weights or np.ones(s.rx_samples))
-    if s.rx_response:
-        known = np.array(s.rx_response)[:, : s.sequence_length]
-        counts = np.pad(known, [(0, 0), (0, s.sequence_length - known.shape[1]), (0, 0)])
-        unknown = np.full((s.receivers, 3), np.nan)
-        times = np.full(counts.shape[1:], np.nan)
-        return Hop(
-            unknown,
-            unknown[:, 0],
-            np.nan,
-            unknown[0],
-            np.nan,
-            times,
-            1.0,
-            weights,
-            s.rx_noise,
-            "measured",
-            counts,
-        )
+    unknown = np.full((s.receivers, 3), np.nan)
     return Hop(
-        centres=np.subtract(s.rx_positions, s.tx_position),
-        radii=np.full(s.receivers, s.rx_radius),
-        diffusion=s.diffusion,
+        centres=unknown if s.measured else np.subtract(s.rx_positions, s.tx_position),
+        radii=np.full(s.receivers, s.rx_radius or np.nan),
+        diffusion=s.diffusion or np.nan,
         flow=np.array(s.flow),
         degradation_rate=s.degradation_rate,
-        times=_times(s, np.array(s.rx_sample_times or s.rx_sample_step * np.arange(1, s.rx_samples + 1))),
-        molecules=s.tx_molecules,
-        weights=weights,
+        times=_times(s, s.rx_offsets),
+        molecules=s.tx_molecules or 1.0,
+        weights=np.array(s.rx_weights or np.ones(s.rx_samples)),
         noise=s.rx_noise,
         model=s.rx_model,
+        measured=_measured_counts(s),
     )
 
 

@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 
 from mcfusion.exceptions import ScenarioError, refuse
-from mcfusion.scenario.keys import names_a_file
 from mcfusion.scenario.record import Scenario
+from mcfusion.scenario.tables import TABLE_KEYS, names_a_file
 from mcfusion.scenario.text import parse_yaml, read_file, unique_keys
 
 
@@ -24,12 +24,16 @@ def _parse_toml(text: str) -> object:
     try:
         return tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
     except (ValueError, RecursionError) as error:
-        mend = 'Give each key once, and quote a value that has a unit: rx_radius = "0.2 um".'
-        raise ScenarioError(f"not valid TOML: {str(error)[:200]}. {mend}") from None
+        advice = 'Give each key once, and quote a value that has a unit: rx_radius = "0.2 um".'
+        raise ScenarioError(f"not valid TOML: {str(error)[:200]}. {advice}") from None
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a YAML, JSON or TOML scenario. A CSV file that it names is found relative to it."""
+    """Read a YAML, JSON or TOML scenario. docs/scenarios.md lists its keys.
+
+    Args:
+        path: The file. A CSV file that it names is found relative to it.
+    """
     if not isinstance(path, str | os.PathLike):
         raise refuse("path", path, "give the name of a YAML, JSON or TOML file.")
     file = Path(os.path.expanduser(path))
@@ -39,7 +43,7 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
         keys = parse(text)
         if not isinstance(keys, dict) or not keys:
             raise ScenarioError("holds no keys. Write one on each line, as in 'diffusion: 5e-9'.")
-        for key in ("rx_positions", "rx_response"):
+        for key in TABLE_KEYS:
             if names_a_file(keys.get(key)):
                 keys[key] = file.parent / os.path.expanduser(keys[key].replace("\\", "/"))
         return Scenario(**keys)

@@ -1,6 +1,5 @@
 """Every scenario key: its unit, and how one written value becomes a checked SI value."""
 
-import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection
@@ -10,24 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcfusion import limits
+from mcfusion.arrays import Array
 from mcfusion.exceptions import ScenarioError, choose, refuse
-from mcfusion.scenario.response import parse_response
-from mcfusion.scenario.text import parse_yaml, read_table
+from mcfusion.scenario.text import parse_yaml
 from mcfusion.scenario.units import refuse_unit_in_label, to_si, to_si_array, to_whole, written_unit
 
 Reader = Callable[[str, object, str], object]  # key, value, SI unit
 Vector = tuple[float, float, float]
 Response = tuple[tuple[tuple[float, ...], ...], ...]  # [receiver, lag, sample]
+Trace = tuple[tuple[float, ...], ...]  # rows of a time and each receiver's count
 
+CLIP = "give a mean count from 0 to 1e12. If taking off a background left it below zero, clip it to zero."
 _SQUARE = str.maketrans("()", "[]")
-
-
-def names_a_file(value: object) -> bool:
-    """Whether a value of `rx_positions` or `rx_response` is a path rather than a list."""
-    if not isinstance(value, str):
-        return isinstance(value, os.PathLike)
-    is_list = not value.strip() or value.strip()[0] in "[(" or re.match(r"\s*[-−+.]?\d[^,]*,", value)
-    return not is_list or value.lower().endswith((".csv", ".tsv", ".txt"))
 
 
 def _with_unit(value: object, unit: str) -> object:
@@ -44,6 +37,7 @@ def as_list(key: str, value: Any, longest: int, si: str = "") -> list[Any] | Non
             items = None
         if not isinstance(items, list) or len(unit.strip()) > 80:
             raise refuse(key, value, "not a readable list. Write it like [2 um, 0.6 um, 0].")
+        _check_size(key, items)
         value = _with_unit(items, unit.strip()) if unit.strip() else items
     if not isinstance(value, list | tuple | range) and not getattr(value, "ndim", 0):
         return None
@@ -53,11 +47,11 @@ def as_list(key: str, value: Any, longest: int, si: str = "") -> list[Any] | Non
     return list(value.to_numpy() if hasattr(value, "to_numpy") else value)
 
 
-def _between(low: float, high: float, mend: str) -> Callable[[str, object, str], float]:
+def _between(low: float, high: float, advice: str) -> Callable[[str, object, str], float]:
     def read(key: str, value: object, unit: str) -> float:
         number = to_si(key, value, unit)
         if not low <= number <= high:
-            raise refuse(key, value, mend)
+            raise refuse(key, value, advice)
         return number
 
     return read
@@ -132,18 +126,35 @@ def _times(key: str, value: object, unit: str) -> tuple[float, ...]:
     return times
 
 
-def _response(key: str, value: Any, unit: str) -> Response:
-    if names_a_file(value) or hasattr(value, "to_csv"):
-        value = read_table(key, value, parse_response)
-    if getattr(value, "size", 0) > limits.RESPONSE_COUNTS:
-        raise refuse(key, value, f"holds over {limits.RESPONSE_COUNTS:,} counts. Leave out late lags.")
-    counts = to_si_array(key, as_list(key, value, limits.RECEIVERS) or [])
+def _as_counts(key: str, value: object) -> Array:
+    counts = to_si_array(key, value)
+    for place in np.argwhere((counts < 0) | (counts > 1e12)):
+        raise refuse(f"{key}{place.tolist()}", counts[tuple(place)].item(), CLIP)
+    return counts
+
+
+def _response(key: str, value: object, _: str) -> Response:
+    counts = _as_counts(key, as_list(key, value, limits.RECEIVERS) or [])
     if counts.ndim != 3 or not counts.size or counts.shape[2] > limits.SAMPLES:
-        mend = f"with 1 to {limits.SAMPLES:,} samples, as in [[[8, 3], [1, 0.5]]]. Or name a CSV file."
-        raise refuse(key, value, f"give mean counts as [receiver, lag, sample], {mend}")
-    for extreme in (counts.min(), counts.max()):
-        _not_negative(key, float(extreme), unit)
+        advice = f"with 1 to {limits.SAMPLES:,} samples, as in [[[8, 3], [1, 0.5]]]. Or name a CSV file."
+        raise refuse(key, value, f"give mean counts as [receiver, lag, sample], {advice}")
     return tuple(tuple(map(tuple, receiver)) for receiver in counts.tolist())
+
+
+def _trace(key: str, value: Any, _: str) -> Trace:
+    rows = value.tolist() if type(value) is np.ndarray else value
+    rows = [
+        as_list(key, row, limits.RECEIVERS + 1) or []
+        for row in as_list(key, rows, limits.TRACE_NUMBERS) or []
+    ]
+    if len(rows) < 2 or min(map(len, rows)) < 2:
+        raise refuse(key, value, "give two or more rows of a time and each receiver's count, or a CSV file.")
+    times = to_si_array(key, [row[0] for row in rows], "s")
+    trace = _as_counts(key, [[0.0, *row[1:]] for row in rows])  # a time may be negative, or have a unit
+    if times.ndim > 1 or np.any(np.diff(times) <= 0):
+        raise refuse(key, value, "give rows [time, count, ...] whose times increase.")
+    trace[:, 0] = times
+    return tuple(map(tuple, trace.tolist()))
 
 
 def _names(key: str, value: object, _: str) -> tuple[str, ...]:
@@ -183,6 +194,7 @@ class Keys:
     rx_weights: tuple[float, ...] | None = _key(_weights)
     rx_model: str = _key(_one_of(["sphere", "uniform", "absorbing"]), default="sphere")
     rx_response: Response | None = _key(_response)
+    rx_trace: Trace | None = _key(_trace)
     rx_noise: float = _key(_not_negative, default=0.0)
     flow: Vector = _key(_vector, "m/s", (0.0, 0.0, 0.0))
     degradation_rate: float = _key(_not_negative, "1/s", 0.0)
@@ -201,7 +213,18 @@ class Keys:
     @property
     def receivers(self) -> int:
         """K."""
-        return len(self.rx_response or self.rx_positions)
+        return len(self.rx_trace[0]) - 1 if self.rx_trace else len(self.rx_response or self.rx_positions)
+
+    @property
+    def measured(self) -> bool:
+        """Whether `rx_response` or `rx_trace` stands in for the physics of the first hop."""
+        return bool(self.rx_response or self.rx_trace)
+
+    @property
+    def rx_offsets(self) -> Array:
+        """The time of each sample, from the start of its symbol. A response has none, and gives NaN."""
+        even = (self.rx_sample_step or np.nan) * np.arange(1, self.rx_samples + 1)
+        return np.array(self.rx_sample_times or even)
 
     @property
     def noisy(self) -> bool:
@@ -214,11 +237,28 @@ REQUIRED = ("diffusion", "symbol_interval", "tx_molecules", "rx_positions", "rx_
             "rx_sample_step")  # fmt: skip
 REQUIRED_IF_NOISY = ("fc_position", "fc_radius", "fc_samples", "fc_sample_step", "report_time",
                      "report_molecules")  # fmt: skip
-REPLACED_BY_RESPONSE = ("tx_position", "tx_molecules", "rx_radius", "rx_samples", "rx_sample_step",
-                        "rx_sample_times", "rx_model")  # fmt: skip
+REPLACED_BY_TRACE = ("tx_position", "tx_molecules", "rx_radius", "rx_model")
+REPLACED_BY_RESPONSE = (*REPLACED_BY_TRACE, "rx_samples", "rx_sample_step", "rx_sample_times")
 SECOND_HOP = tuple(key for key in KEYS if key.startswith(("fc_", "report_")))
+
+
+def _check_size(key: str, value: object) -> None:
+    """Refuse a value that is too large or too deep. Each level is counted before it is opened."""
+    most = limits.TRACE_NUMBERS if key == "rx_trace" else limits.RESPONSE_COUNTS
+    level = [value]
+    for _ in range(limits.NESTING + 1):
+        lists = [item for item in level if isinstance(item, list | tuple)]
+        # Long text may hold a list of its own.
+        sizes = (len(item) // 50 if isinstance(item, str) else getattr(item, "size", 0) for item in level)
+        if sum(map(len, lists)) + sum(sizes) > most:
+            raise refuse(key, value, f"has too many items, past the limit of {most:,}. Shorten it.")
+        if not lists:
+            return
+        level = [item for items in lists for item in items]
+    raise refuse(key, value, f"past the limit of {limits.NESTING} levels of nesting. Write a flatter list.")
 
 
 def read_value(key: str, value: object) -> Any:
     """One key's value, checked and in SI."""
+    _check_size(key, value)
     return KEYS[key].read(key, value, KEYS[key].unit)

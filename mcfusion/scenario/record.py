@@ -1,15 +1,15 @@
 """The Scenario record."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from mcfusion.exceptions import refuse, suggest
-from mcfusion.scenario.checks import check_together
-from mcfusion.scenario.keys import KEYS, REPLACED_BY_RESPONSE, Keys, names_a_file, read_value
-from mcfusion.scenario.positions import parse_positions
-from mcfusion.scenario.text import read_table
+from mcfusion.scenario.checks import check_together, symbols_in_trace
+from mcfusion.scenario.keys import KEYS, REPLACED_BY_RESPONSE, REPLACED_BY_TRACE, Keys, read_value
+from mcfusion.scenario.tables import TABLE_KEYS, is_table, open_table
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -25,32 +25,37 @@ def shows_keys(function: Function) -> Function:
     return function
 
 
-def _with_positions_read(keys: dict[str, Any]) -> dict[str, object]:
-    """Open out a CSV file or a DataFrame of positions, which may also hold radii and names."""
-    table = keys.get("rx_positions")
-    has_headings = any(isinstance(label, str) for label in getattr(table, "columns", ()))
-    if not (names_a_file(table) or has_headings):
-        return keys
-    columns = read_table("rx_positions", table, parse_positions)
-    for key in ("rx_radius", "rx_names"):
-        if key in columns and keys.get(key) is not None:
-            raise refuse(key, keys[key], "is also a column of the rx_positions file. Keep one of the two.")
-    return keys | columns
+def _read(keys: dict[str, Any], names: tuple[str, ...] | None = None) -> dict[str, Any]:
+    """Each given value in SI, with tables opened. Their counts are paired with `names`. None stays None."""
+    tables = [key for key in TABLE_KEYS if is_table(keys.get(key))]
+    read = {}
+    for key, value in keys.items():
+        if key == "receivers":
+            raise refuse(key, value, "only the paper's system takes this key. List rx_positions.")
+        if key not in KEYS:
+            raise refuse(key[:80], value, f"unknown key. {suggest(key, KEYS)}")
+        read[key] = None if value is None or key in tables else read_value(key, value)
+    for key in tables:
+        columns = open_table(key, keys[key], read.get("rx_names", names))
+        for twice in (name for name in columns if read.get(name)):
+            raise refuse(twice, keys[twice], f"is also a column of the {key} file. Keep one of the two.")
+        read |= columns
+    return read
 
 
-def _in_use(given: dict[str, Any]) -> dict[str, object]:
+def _in_use(given: dict[str, Any]) -> dict[str, Any]:
     """The value of every key: the given one, its default, or what follows from other keys."""
-    values = {key: spec.default for key, spec in KEYS.items()}
+    values: dict[str, Any] = {key: spec.default for key, spec in KEYS.items()}
     values["reporting"] = "noisy" if "fc_position" in given else "perfect"
     values["report_diffusion"] = given.get("diffusion")
     if "rx_sample_times" in given:
         values["rx_samples"] = len(given["rx_sample_times"])
-    values |= given
-    if "rx_response" in given:
-        values |= dict.fromkeys(REPLACED_BY_RESPONSE)
-        values["rx_model"] = "measured"
-        values["rx_samples"] = len(given["rx_response"][0][0])
-    return values
+    if response := given.get("rx_response"):
+        values["sequence_length"] = max(values["sequence_length"], len(response[0]))
+        given = given | dict.fromkeys(REPLACED_BY_RESPONSE) | {"rx_samples": len(response[0][0])}
+    if response or "rx_trace" in given:
+        given = given | dict.fromkeys(REPLACED_BY_TRACE) | {"rx_model": "measured"}
+    return values | given
 
 
 def _as_lists(value: object) -> object:
@@ -61,9 +66,11 @@ def _as_lists(value: object) -> object:
 class Scenario(Keys):
     """A transmitter, K receivers and perhaps a fusion centre (Section II), checked and in SI.
 
-    docs/scenarios.md lists the keys. A bare number is SI, and text may carry a unit.
-    With perfect reporting, the keys of the second hop are unused and may be None. With `rx_response`,
-    `rx_model` reads "measured", and the keys that the response replaces are None.
+    With perfect reporting, the keys of the second hop are unused and may be None. With `rx_response` or
+    `rx_trace`, `rx_model` reads "measured", and the keys that the measurement replaces are None.
+
+    Args:
+        **keys: Any of the keys in docs/scenarios.md. A bare number is SI, and text may carry a unit.
 
     >>> link = Scenario(diffusion="79.4 um^2/s", symbol_interval="0.2 s", tx_molecules=5000,
     ...                 rx_positions="[5, 0, 0] um", rx_radius="1 um", rx_samples=3, rx_sample_step="40 ms")
@@ -76,47 +83,67 @@ class Scenario(Keys):
 
     @shows_keys
     def __init__(self, /, **keys: object) -> None:
-        for key in keys:
-            if key == "receivers":
-                raise refuse(key, keys[key], "only the paper's system takes this key. List rx_positions.")
-            if key not in KEYS:
-                raise refuse(key[:80], keys[key], f"unknown key. {suggest(key, KEYS)}")
-        keys = _with_positions_read(keys)
-        given = {key: read_value(key, value) for key, value in keys.items() if value is not None}
+        self._fill(_read(keys))
+
+    def _fill(self, read: dict[str, Any]) -> None:
+        given = {key: value for key, value in read.items() if value is not None}
         vars(self).update(_in_use(given), _given=given)
+        if "sequence_length" not in given and (symbols := symbols_in_trace(self)):
+            vars(self)["sequence_length"] = symbols
         check_together(self, given)
 
     @shows_keys
     def replace(self, /, **keys: object) -> "Scenario":
-        """A checked copy with some keys changed. None puts a key back to its default.
+        """A checked copy with some keys changed.
 
         `rx_sample_times` takes over from `rx_samples` and `rx_sample_step`, and a step takes over from it.
+        So do `rx_response` and `rx_trace` from each other.
+
+        Args:
+            **keys: The new values. None puts a key back to its default.
         """
+        new = _read(keys, self.rx_names)
         kept = dict(self._given)
-        if keys.get("rx_sample_times") is not None:
+        if new.get("rx_sample_times"):
             kept |= {"rx_samples": None, "rx_sample_step": None}
-        elif keys.get("rx_sample_step") is not None and self.rx_sample_times:
+        elif new.get("rx_sample_step") and self.rx_sample_times:
             kept |= {"rx_samples": self.rx_samples, "rx_sample_times": None}
-        changed = Scenario(**kept | _with_positions_read(keys))
-        medium = () if changed.noisy else ("diffusion", "symbol_interval", "flow", "degradation_rate")
-        for key in (*REPLACED_BY_RESPONSE, *medium):
-            if changed.rx_response and keys.get(key) is not None:
-                raise refuse(key, keys[key], "has no effect beside rx_response. Change the response itself.")
+        if new.get("rx_response") or new.get("rx_trace"):
+            kept |= {"rx_response": None, "rx_trace": None}
+        changed = copy.copy(self)
+        changed._fill(kept | new)
+        if changed.measured:
+            _check_measurement_holds(self, changed, new)
         return changed
 
     def to_dict(self) -> dict[str, Any]:
         """Plain SI values, fit for JSON, YAML or `Scenario(**keys)`. Keys that are unset are left out."""
         values = {key: getattr(self, key) for key in KEYS}
-        values["report_diffusion"] = self._given.get("report_diffusion")
-        values["fc_model"] = self._given.get("fc_model")
+        values |= {key: self._given.get(key) for key in ("report_diffusion", "fc_model")}
         if self.rx_sample_times or self.rx_response:
             values["rx_samples"] = None
-        if self.rx_response:
-            values["rx_model"] = None
+        if self.measured:
+            values |= {"rx_model": None, "sequence_length": self._given.get("sequence_length")}
         return {key: _as_lists(value) for key, value in values.items() if value is not None}
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+
+def _check_measurement_holds(old: Scenario, changed: Scenario, new: dict[str, Any]) -> None:
+    """Refuse a change that would move the first hop in a real system, but leaves a measured one as it is."""
+    is_kept = not (new.get("rx_response") or new.get("rx_trace"))
+    fixed = [*REPLACED_BY_TRACE] if changed.rx_trace else [*REPLACED_BY_RESPONSE]
+    if not changed.noisy or old.noisy and is_kept:  # or else these are news for the reports
+        fixed += ["diffusion", "flow", "degradation_rate"] + ["symbol_interval"] * bool(changed.rx_response)
+    for key in (key for key in fixed if new.get(key) not in (None, old._given.get(key, KEYS[key].default))):
+        is_timing = key.startswith(("symbol_", "rx_sample"))
+        advice = "Give rx_trace, the counts against time." if is_timing else "Give new counts."
+        table = "rx_trace" if changed.rx_trace else "rx_response"
+        raise refuse(key, new[key], f"has no effect on the counts of {table}. {advice}")
+    old_names, names = ([name.casefold() for name in s.rx_names or ()] for s in (old, changed))
+    if is_kept and "rx_positions" in new and names != old_names and sorted(names) == sorted(old_names):
+        raise refuse("rx_names", names, f"the counts are in the order {old_names}. Keep to that order.")
 
 
 def require_scenario(s: object) -> None:

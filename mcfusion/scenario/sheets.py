@@ -1,80 +1,177 @@
-"""What every CSV file needs: its delimiter, its header, its rows and its decimal mark."""
+"""The one reader of tables: from CSV text, as people and spreadsheets save it, to named columns.
+
+The header says what a column holds, and the header's own line says what parts the cells.
+"""
 
 import csv
-import io
 import re
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from fractions import Fraction
 
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
+from mcfusion.scenario.units import EXAMPLES, to_si, unit_factor, written_unit
 
+_AXIS = r"(?:rx[_ ])?(?:pos(?:ition)?[_ ])?(?:{})(?:[-_ ]?(?:axis|pos|position|coord))?"
+_UNIT = r"(?:[-_ /(\[]+(?:in )?(?P<unit>[^\s)\]]+)\s*[)\]]?)?"  # x_um, X (µm), x / um, x in um
+_REMARK = r"(?:\s*[(\[].*)?"  # Lag (symbols)
+_ROLES = {  # what a column may hold: the pattern of its heading, and its SI unit
+    **{axis: (_AXIS.format(axis) + _UNIT, "m") for axis in "xyz"},
+    "radius": (_AXIS.format("radius|r") + _UNIT, "m"),
+    "time": (r"(?:elapsed[_ ])?(?:time(?:stamp)?|t)" + _UNIT, "s"),
+    "lag": ("lag" + _REMARK, ""),
+    "sample": ("sample" + _REMARK, ""),
+    "name": (r"(?:(?:rx|receiver)[_ ])?name|label|receiver|devices?|rx", ""),
+}
+_NOT_DATA = re.compile(r"#|id|no\.?|index|row|unnamed: \d+|notes?|comments?|remarks?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|\S+[!?]$)")  # but not a spreadsheet's #N/A or #DIV/0!
+_PLAIN = re.compile(r"[-+]?\d{1,30}(?:\.\d{0,30})?(?:[eE][-+]?\d\d?)?")
+_GROUPED = re.compile(r"\D?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")  # such as 1,234 or 1.234
 NUMERIC = re.compile(r"[-+−–]?[.,]?\d")
-INDEX = re.compile(r"|#|id|no\.?|index|row|unnamed: \d+", re.IGNORECASE)  # a heading over row numbers
-_GROUPED = re.compile(r"\D?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+@dataclass
+class Column:
+    """One column of a table. Its role is "" if the heading is none that the table asked for."""
+
+    heading: str
+    role: str = ""
+    unit: str = ""
+    cells: dict[int, str] = field(default_factory=dict)  # by line of the file
+
+    def place(self, line: int) -> str:
+        """Where a cell stands, for a message."""
+        return f"line {line}, {self.heading}"
+
+    def numbers(self, wanted: str = "") -> list[float]:
+        """The cells in SI. A cell's own unit wins over the column's. A refusal asks for `wanted`."""
+        si = _ROLES[self.role][1] if self.role else ""
+        factor = unit_factor(self.unit, si) if self.unit else 1
+        if factor is None:
+            raise refuse("column", self.heading, f"{self.unit!r} is no unit for {EXAMPLES[si]}.")
+        numbers = []
+        for line, cell in self.cells.items():
+            cell = cell.replace(",", ".")
+            if _PLAIN.fullmatch(cell):  # a short cut for long tables
+                numbers.append(float(cell if factor == 1 else Fraction(cell) * factor))
+            else:
+                unit = self.unit if NUMERIC.match(cell) and not written_unit(cell) else ""
+                numbers.append(to_si(self.place(line), f"{cell} {unit}".strip(), si, wanted))
+        return numbers
 
 
-class Sheet(NamedTuple):
-    header: list[str]
-    rows: list[Row]
-    delimiter: str
+def _column(heading: str, roles: list[str]) -> Column:
+    for role in roles:
+        if match := re.fullmatch(_ROLES[role][0], heading, re.IGNORECASE):
+            # Headings are often in capitals, where MM is surely not a megametre.
+            return Column(heading, role, (match.groupdict().get("unit") or "").lower())
+    return Column(heading)
 
 
-def readings(text: str) -> Iterator[tuple[list[Row], str]]:
-    """The rows that are not empty under each possible delimiter, and that delimiter."""
-    text = re.sub(r"(?m)(?<! ) +$", "", text)  # or a space at the end of a line would add a cell
-    for delimiter in ";\t,| ":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if cells]
-        except csv.Error:
+def _split(lines: list[str], delimiter: str) -> dict[int, list[str]]:
+    """The cells of each row that is not empty, by its line."""
+    reader = csv.reader((line.strip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise ScenarioError(f"line {reader.line_num} is not CSV ({error}). Check its quotes.") from None
+    return {line: cells for line, cells in rows if any(cells)}
+
+
+def _header(
+    lines: list[str], roles: list[str], needed: list[str], example: str
+) -> tuple[int, str, list[str]]:
+    """The header's line, delimiter and cells. Bare numbers get `example`'s header, on line 0.
+
+    A title may use a header's words, so the last line that fits above the numbers is taken.
+    """
+    headers = []
+    for line, text in enumerate(lines[: limits.TITLE_LINES + 1], start=1):
+        delimiter = max("\t;,|", key=text.count) if re.search("[\t;,|]", text) else " "
+        delimiter = ";" if re.search(r"\d;", text) else delimiter  # decimal commas may outnumber it
+        cells = _split([re.sub(r"^ *# *(?=[\w\"])", "", text)], delimiter).get(1, [])[
+            : limits.CSV_COLUMNS + 1
+        ]
+        numbers = sum(map(bool, map(NUMERIC.match, cells)))
+        if set(needed) <= {_column(cell[:200], roles).role for cell in cells}:
+            headers.append((line, delimiter, cells))
+        elif headers and numbers > 1:
+            break
+        elif numbers == len(cells) == len(example.split(",")) and not any(lines[: line - 1]):
+            if cells == ["0", "1", "2"][:numbers]:  # what pandas writes over columns with no names
+                raise refuse(f"line {line}", text, f"may be a header or data. Write a header: '{example}'.")
+            headers.append((0, delimiter, [heading.split("_")[0] for heading in example.split(",")]))
+    if not headers:
+        raise ScenarioError(f"no header names {', '.join(needed)}. Add one, such as '{example}'.")
+    return max(headers, key=lambda header: (header[1] != " ", header[0]))
+
+
+def _take_row_of_units(columns: list[Column]) -> None:
+    """Move a first row that has no numbers into the columns' units. A dash stands for none."""
+    line = min(columns[0].cells, default=0)
+    below = [column.cells.get(line, "0")[:80].strip("()[]-–").lower() for column in columns]
+    filled = {column.role for column, unit in zip(columns, below) if unit and column.role}
+    if any(map(NUMERIC.match, below)) or filled == {"name"}:
+        return
+    for column, unit in zip(columns, below):
+        del column.cells[line]
+        if unit and column.role and (si := _ROLES[column.role][1]):
+            if column.unit and unit_factor(column.unit, si) != unit_factor(unit, si):
+                raise refuse("column", column.heading, f"has the unit {unit!r} below it. Keep one unit.")
+            column.unit = unit
+
+
+def _check_decimal_mark(columns: list[Column], delimiter: str) -> None:
+    """Refuse 1,234 or 1.234, unless the rest of the table shows that its mark is the decimal one."""
+    cells = [cell for column in columns for cell in column.cells.values() if NUMERIC.match(cell)]
+    marks = {mark for mark in ".," if any(mark in cell for cell in cells)}
+    proven = {mark for mark in marks if any(mark in cell and not _GROUPED.match(cell) for cell in cells)}
+    if len(marks) > 1 or marks != (proven or {"," if delimiter == ";" else "."}):
+        for column in columns:
+            for line in (line for line, cell in column.cells.items() if _GROUPED.match(cell)):
+                advice = "Use one decimal mark and no thousands separator, or add a zero to a decimal."
+                raise refuse(
+                    column.place(line), column.cells[line], f"may be a decimal or thousands. {advice}"
+                )
+
+
+def read_columns(text: str, roles: list[str], needed: list[str], example: str) -> list[Column]:
+    """The columns of a table, less its index and its notes. Titles and comments are passed over.
+
+    Args:
+        text: The table, as CSV.
+        roles: The headings to look for, from `_ROLES`. Each may stand once.
+        needed: Those of them that must be there.
+        example: A header, for messages.
+
+    >>> x, other = read_columns("Run 7\\nX (mm);gain\\n1,5;2", ["x"], ["x"], "x_um")
+    >>> x.numbers(), other.heading, other.cells
+    ([0.0015], 'gain', {3: '2'})
+    """
+    lines = text.split("\n")
+    start, delimiter, header = _header(lines, roles, needed, example)
+    columns = [_column(heading[:200], roles) for heading in header]
+    if len(columns) > limits.CSV_COLUMNS:
+        raise ScenarioError(f"has too many columns. Keep it to {limits.CSV_COLUMNS}.")
+    rows = _split([""] * start + lines[start:], delimiter)
+    for line, cells in rows.items():
+        is_marked = _COMMENT.match(cells[0])
+        if cells == header or is_marked and not any(map(NUMERIC.match, cells[1:])):
             continue
-        yield [row for row in rows if any(row.cells)], delimiter
-
-
-def find_sheet(text: str, is_header: Callable[[list[str]], bool]) -> Sheet | None:
-    """The table below the first row that `is_header`. Titles above it and comments are left out."""
-    for rows, delimiter in readings(text):
-        for index, (_, cells) in enumerate(rows[:50]):
-            header = [cells[0].removeprefix("#").strip(), *cells[1:]]
-            if delimiter == " " and cells[0] == "#":  # as np.savetxt writes a header
-                header = cells[1:]
-            if is_header([heading[:80] for heading in header[: limits.CSV_COLUMNS]]):
-                body = [row for row in rows[index + 1 :] if row.cells != cells and not _is_comment(row.cells)]
-                return _to_one_width(Sheet(header, body, delimiter))
-    return None
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """A row of words behind '#'. A receiver may be named '#1', so a row with numbers is kept."""
-    return cells[0].startswith("#") and not any(map(NUMERIC.match, cells[1:]))
-
-
-def _to_one_width(sheet: Sheet) -> Sheet:
-    width = max(index for index, heading in enumerate(sheet.header) if heading) + 1
-    if width > limits.CSV_COLUMNS:
-        raise ScenarioError(f"has {width:,} columns. Keep it to {limits.CSV_COLUMNS}.")
-    numbered = all(re.match(r"#\s*\d", row.cells[0]) for row in sheet.rows)
-    for line, cells in sheet.rows:
-        if any(cells[width:]):
+        if is_marked and not all(re.match(r"#\s*\d", first) for first, *_ in rows.values()):  # names like #1
+            raise refuse(f"line {line}", cells, "may be a comment or data. Remove the row or its '#'.")
+        if any(cells[len(header) :]):
             raise refuse(f"line {line}", cells, "has more cells than the header. Quote decimal commas.")
-        if cells[0].startswith("#") and not numbered:
-            raise refuse(f"line {line}", cells, "may be a comment or a receiver. Remove the row or its '#'.")
-    rows = [Row(line, (cells + [""] * width)[:width]) for line, cells in sheet.rows]
-    return Sheet([heading[:80] for heading in sheet.header[:width]], rows, sheet.delimiter)
-
-
-def check_decimal_mark(cells: list[str], delimiter: str) -> None:
-    """Refuse a file in which a comma or a point might group thousands."""
-    marks = {mark for cell in cells for mark in ".," if mark in cell}
-    proven = {mark for cell in cells for mark in marks if mark in cell and not _GROUPED.match(cell)}
-    decimal = proven or {"," if delimiter == ";" else "."}
-    for cell in cells:
-        if _GROUPED.match(cell) and (len(marks) > 1 or marks != decimal):
-            mend = "may be a decimal or thousands. Use one decimal mark and no thousands separator"
-            raise refuse("cell", cell, f"{mend}. If it is a decimal, add a zero at its end.")
+        for column, cell in zip(columns, cells + [""] * len(header)):
+            column.cells[line] = cell
+    columns = [column for column in columns if column.heading or any(column.cells.values())]
+    columns = columns[1:] if not columns[0].heading else columns  # an index, as pandas writes it
+    columns = [column for column in columns if not _NOT_DATA.fullmatch(column.heading)]
+    for k, column in enumerate(columns):
+        if column.role and column.role in [earlier.role for earlier in columns[:k]]:
+            raise refuse("column", column.heading, "repeats another column. Keep one.")
+    _take_row_of_units(columns)
+    if not columns[0].cells:
+        raise ScenarioError("has no rows below its header.")
+    _check_decimal_mark([column for column in columns if column.role != "name"], delimiter)
+    return columns

@@ -97,12 +97,13 @@ def to_si(key: str, value: Any, si: str = "", wanted: str = "") -> float:
     """
     wanted = wanted or EXAMPLES[si]
     if hasattr(value, "m_as"):  # a pint quantity
-        value = f"{value.magnitude} {value.units:~C}"
-    if isinstance(value, Decimal):
-        value = str(value)
+        if not value.is_compatible_with(si):
+            raise refuse(key, value, f"has the wrong dimension. Give {wanted}.")
+        value = np.asarray(value.m_as(si))
+        value = value if value.ndim else f"{value:.15g}"  # so that 0.2 um equals 0.2e-6
     if type(value) is np.ndarray and value.ndim == 0:  # a subclass may carry a unit or a mask
         value = value[()]
-    if isinstance(value, _NOT_NUMBERS) or not isinstance(value, str | numbers.Real):
+    if isinstance(value, _NOT_NUMBERS) or not isinstance(value, str | numbers.Real | Decimal):
         raise refuse(key, value, f"give {wanted}.")
     try:
         number = float(_parse(key, value, si, wanted) if isinstance(value, str) else value)
@@ -120,8 +121,8 @@ def refuse_unit_in_label(key: str, value: object, si: str) -> None:
     for label in (getattr(value, "name", None), *value.axes[-1]):
         match = re.search(r"[_ (\[]([^\s_()\[\]]+)[)\]]?$", label[:80]) if isinstance(label, str) else None
         if match and unit_factor(match[1], si) not in (None, 1):
-            mend = f"Give the values in {si} with .to_numpy(), or as text such as '[1, 2] {match[1]}'."
-            raise refuse(key, label, f"the unit in this label would be lost. {mend}")
+            advice = f"Give the values in {si} with .to_numpy(), or as text such as '[1, 2] {match[1]}'."
+            raise refuse(key, label, f"the unit in this label would be lost. {advice}")
 
 
 def to_si_array(key: str, value: Any, si: str = "") -> Array:
@@ -130,6 +131,8 @@ def to_si_array(key: str, value: Any, si: str = "") -> Array:
     >>> to_si_array("time", [["100 us", 2e-4]], "s")
     array([[0.0001, 0.0002]])
     """
+    if isinstance(value, list | tuple) and all(type(item) is float for item in value):
+        value = np.array(value)  # a short cut for long lists
     if isinstance(value, list | tuple | range):
         items = [to_si_array(key, item, si) for item in value]
         if len({item.shape for item in items}) > 1:
@@ -159,4 +162,5 @@ def to_whole(key: str, value: Any, lowest: int, highest: float) -> int:
 
 
 def read_seed(seed: object) -> int:
+    """Read the seed of a random generator."""
     return to_whole("seed", seed, 0, 2**128)

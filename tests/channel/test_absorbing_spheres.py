@@ -139,7 +139,23 @@ def test_a_receiver_out_of_reach_counts_nothing():
     assert 0 <= counts[1].min() <= counts[1].max() < 1e-15
 
 
-def test_reports_keep_the_passive_second_hop():
+def test_an_absorbing_fusion_centre_meets_the_closed_form_for_each_report():
+    centres = [(2, 0.6, 0), (2, 0, -1.1)]
+    keys = {"report_molecules": [60, 90], "report_diffusion": 2e-9, "fc_model": "absorbing"}
+    s = mc.paper_scenario(rx_positions=np.multiply(centres, UM), **keys)
+    edges = s.symbol_interval * np.arange(10)[:, None] + s.fc_sample_step * np.arange(6) + 1e-30
+    for counts, distance, molecules in zip(mc.mean_counts(s, "fc"), (0.6, 1.1), (60, 90)):
+        absorbed = 0.2 / distance * special.erfc((distance - 0.2) * UM / np.sqrt(4 * 2e-9 * edges))
+        assert_allclose(counts, molecules * np.diff(absorbed), rtol=1e-6, atol=1e-8)
+    assert np.array_equal(mc.mean_counts(s), mc.mean_counts(s.replace(fc_model=None)))
+
+
+def test_the_solvers_limits_hold_for_an_absorbing_fusion_centre():
+    with pytest.raises(mc.ScenarioError, match="Peclet number v d / D is 120"):
+        mc.paper_scenario(fc_model="absorbing", flow=[1, 0, 0])
+
+
+def test_absorbing_receivers_leave_the_second_hop_passive():
     s = mc.paper_scenario(rx_model="absorbing")
     assert np.all(mc.mean_counts(s, "fc") == mc.mean_counts(mc.paper_scenario(), "fc"))
 

@@ -63,12 +63,16 @@ def test_a_scenario_keeps_the_numbers_and_not_the_path():
         lines("# receiver,lag,sample,mean", np.array(LONG) - [1, 0, 1, 0]).replace(",", " "),
         lines(",count,sample,lag,receiver,note", [(i, *row[::-1], "ok") for i, row in enumerate(LONG)]),
         lines("receiver,lag,sample,mean", [(["up 9", "down 1"][k - 1], *rest) for k, *rest in LONG]),
+        lines("rx,Lag (symbols),sample,mean\n-,symbols,-,molecules", LONG),
+        lines("name,lag,sample,mean", [(["near", "far"][k - 1], *rest) for k, *rest in LONG]).replace(
+            "near,1", "NEAR,1"
+        ),
         "lag,sample,rx10,rx9\n0,0,6,8\n0,1,2,3.25\n1,0,0.75,1\n1,1,0,0.5",
         "receiver\tlag\ts1\ts2\nb\t0\t8\t3.25\nb\t1\t1\t.5\na\t0\t6\t2\na\t1\t0.75\t0",
     ],
 )
 def test_a_response_is_read_as_people_save_it(text, tmp_path):
-    assert from_text(text, tmp_path) == mc.Scenario(rx_response=TWO)
+    assert from_text(text, tmp_path).replace(rx_names=None) == mc.Scenario(rx_response=TWO)
 
 
 def test_a_response_is_read_from_text_and_from_pandas():
@@ -81,8 +85,8 @@ def test_a_response_is_read_from_text_and_from_pandas():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("8,3\n1,0.5", "no table with a column lag"),
-        ("lag,mean", "no table with a column lag"),
+        ("8,3\n1,0.5", "no header names lag"),
+        ("lag,mean", "no rows below its header"),
         ("lag,mean\n1,8\n2,1", "no count for receiver '1', lag 0.*Lag 0 is the symbol of the release"),
         (lines("receiver,lag,sample,mean", LONG[:-1]), "no count for receiver '2', lag 1, sample 2"),
         ("lag,mean\n0,8\n0,3", "line 3 repeats"),
@@ -90,7 +94,13 @@ def test_a_response_is_read_from_text_and_from_pandas():
         ("lag,c1,c2\n0,8,3", "which counts are which"),  # receivers, or samples?
         ("lag,sample,rx1,rx2\n0,1,8,", "line 2, rx2 = ''"),
         ("lag;mean\n0;1.234", "decimal or thousands"),
-        ("lag,mean\n0,-0.2", "zero or a positive value"),
+        ("lag,mean\n0,-0.2", "line 2, mean = '-0.2': .*clip it to zero"),
+        ("lag,sample,rx1,rx2,rx3\n0,1,8,NaN,7\n1,1,2,NaN,1", "line 2, rx2 = 'NaN'"),
+        ("lag,sample,rx1,rx2,rx3\n0,1,8,#N/A,7", "line 2, rx2 = '#N/A'"),
+        ("lag,sample,mean,std\n0,1,NaN,2", r"\['mean', 'std'\]: .*which counts are which"),
+        ("lag,sample,trial1,trial2,trial3\n0,1,8,9,7", "'trial1'.*which counts are which"),
+        ("receiver,lag,trial1,trial2\n1,0,8,9", "'trial1'.*which counts are which"),
+        ("receiver,lag,mean\na,0,8\nb,0,6\nTotal,0,14", "line 4, receiver = 'Total': does not seem"),
     ],
 )
 def test_a_doubtful_table_is_refused(text, message, tmp_path):
@@ -110,8 +120,11 @@ def test_an_array_of_another_shape_or_kind_is_refused(value):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"tx_molecules": 16000}, "tx_molecules = 16000: has no effect beside rx_response"),
+        ({"tx_molecules": 16000}, "tx_molecules = 16000.0: has no effect on the counts of rx_response"),
         ({"reporting": "perfect", "flow": [1e-3, 0, 0]}, "flow = .*has no effect"),
+        ({"symbol_interval": "2.6 ms"}, "symbol_interval = 0.0026: has no effect.*Give rx_trace"),
+        ({"flow": [1e-3, 0, 0]}, "flow = .*has no effect"),
+        ({"diffusion": 1e-9}, "diffusion = .*has no effect"),
         ({"rx_response": TWO}, "rx_positions = .*Give 2, one for each receiver"),
         ({"rx_weights": [1, 2]}, "rx_weights = .*Give 5"),
         ({"rx_positions": None}, "missing rx_positions"),
@@ -122,6 +135,46 @@ def test_an_array_of_another_shape_or_kind_is_refused(value):
 def test_keys_that_do_not_fit_a_response_are_refused(keys, message):
     with pytest.raises(mc.ScenarioError, match=message):
         PAPER.replace(rx_response=mc.mean_counts(PAPER)).replace(**keys)
+
+
+def test_new_counts_may_bring_a_new_interval():
+    slow = PAPER.replace(symbol_interval="2.6 ms")
+    measured = PAPER.replace(rx_response=mc.mean_counts(PAPER))
+    measured = measured.replace(rx_response=mc.mean_counts(slow), symbol_interval="2.6 ms")
+    assert np.array_equal(mc.mean_counts(measured, "fc"), mc.mean_counts(slow, "fc"))
+
+
+def test_an_unset_length_covers_the_response():
+    long = [[[100]] + [[2]] * 29]
+    assert mc.mean_counts(mc.Scenario(rx_response=long)).tolist() == long
+    stored = mc.Scenario(**mc.Scenario(rx_response=TWO).to_dict())
+    assert (stored.sequence_length, stored.replace(rx_response=long).sequence_length) == (10, 30)
+
+
+def test_too_many_counts_in_a_list_are_refused():
+    with pytest.raises(mc.ScenarioError, match="past the limit of 1,000,000"):
+        mc.Scenario(rx_response=[[[1.0] * 200] * 1667] * 3)
+
+
+NAMED = pd.DataFrame({"name": ["near", "far"], "x_um": [2, 3], "y_um": 0.6, "z_um": 0})
+BY_ROW = pd.DataFrame({"receiver": ["FAR", "near"], "lag": 0, "mean": [3, 9]})
+BY_COLUMN = pd.DataFrame({"lag": [0], "sample": 1, "far": 3, "near": 9})
+
+
+@pytest.mark.parametrize("table", [BY_ROW, BY_COLUMN])
+def test_counts_are_paired_with_positions_by_name(table):
+    at_once = PAPER.replace(rx_response=table, rx_positions=NAMED)
+    assert at_once == PAPER.replace(rx_positions=NAMED).replace(rx_response=table)
+    assert (at_once.rx_names, at_once.rx_response) == (("near", "far"), (((9,),), ((3,),)))
+
+
+def test_names_that_do_not_pair_are_refused():
+    with pytest.raises(mc.ScenarioError, match=r"\['up', 'down'\]: are not \['near', 'far'\]"):
+        PAPER.replace(rx_response=BY_ROW.assign(receiver=["up", "down"]), rx_positions=NAMED)
+    with pytest.raises(mc.ScenarioError, match="the counts are in the order"):
+        PAPER.replace(rx_response=BY_ROW, rx_positions=NAMED).replace(rx_positions=NAMED[::-1])
+    with pytest.raises(mc.ScenarioError, match="the counts are in the order"):
+        PAPER.replace(rx_response=BY_ROW, rx_positions=NAMED.drop(columns="name")).replace(rx_positions=NAMED)
 
 
 def test_what_needs_geometry_is_told_so():

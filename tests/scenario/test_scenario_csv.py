@@ -56,6 +56,7 @@ SAME = {
     "units in cells": "name,x,y,z,r\nnear,1.8 um,550nm,0,0.2 µm\nfar,2um,−0.65 um,1e-7,225 nm\n",
     "a cell's own unit": CLEAN.replace("0.55", "550 nm"),
     "unlike units": "name,x_nm,y_um,z_mm,r_m\nnear,1800,0.55,0,2e-7\nfar,2000,-0.65,1.0E-04,2.25e-7\n",
+    "title in the header's words": "Our x, y, z\n" + CLEAN,
     "another order": "z_um,radius_um,y_um,name,x_um\n0,0.2,0.55,near,1.8\n0.1,0.225,-0.65,far,2\n",
     "index and notes": f",{HEADER[:-1]},notes\n0,{NEAR[:-1]},old\n1,{FAR}",
 }
@@ -84,23 +85,24 @@ def test_an_accent_is_the_same_however_it_is_stored(read):
 
 REFUSED = {
     "a name alone": (HEADER + "near,-,-,-,-\n" + FAR, "line 2, x_um = '-'"),
-    "empty": ("", "no header names the columns x, y and z"),
+    "empty": ("", "no header names x, y, z"),
     "no z": ("x_um,y_um\n2,0.6\n", "no header names"),
-    "header alone": (HEADER, "holds 0 receivers"),
+    "header alone": (HEADER, "no rows below its header"),
     "workbook": (b"PK\x03\x04\x00\x00", "from a spreadsheet, as CSV"),
     "empty cell": (CLEAN.replace("0.55", ""), "line 2, y_um = '': not a finite number"),
     "NaN": (CLEAN.replace("-0.65", "NaN"), "line 3, y_um = 'NaN': not a finite number"),
     "error cell": (CLEAN.replace("1.8", "#DIV/0!"), "line 2, x_um = '#DIV/0!'"),
+    "row of errors": (CLEAN + "#N/A,#N/A,#N/A,#N/A,#N/A\n", "line 4, x_um = '#N/A'"),
     "short row": (HEADER + "near,1.8,0.55\n", "line 2, z_um = ''"),
     "unquoted decimal commas": (CLEAN.replace(".", ","), "line 2 = .* Quote decimal commas"),
-    "unit of time": (CLEAN.replace("y_um", "y_ms"), "'y_ms': its unit is not a length"),
+    "unit of time": (CLEAN.replace("y_um", "y_ms"), "'y_ms': 'ms' is no unit for a length"),
     "two units": (HEADER + ",nm,um,um,um\n" + ROWS, "'x_um': has the unit 'nm' below it"),
     "column twice": (CLEAN.replace("radius_um", "X (nm)"), "repeats another column"),
-    "diameter": (CLEAN.replace("radius", "diameter"), "'diameter_um': is not one of x, y, z"),
-    "total": (CLEAN + "Total,3.8,-0.1,0.1,0.425\n", "line 4 = .*'Total'.* Remove or rename the row"),
-    "transmitter": (HEADER + "TX,0,0,0,0.1\n" + ROWS, "line 2 = .* does not seem to be a receiver"),
-    "fusion centre": (CLEAN + "FC,3,0,0,0.2\n", "line 4 = .* does not seem to be a receiver"),
-    "row commented out": (HEADER + NEAR + "# " + FAR, "line 3 = .* may be a comment or a receiver"),
+    "diameter": (CLEAN.replace("radius", "diameter"), "'diameter_um': is not x, y, z"),
+    "total": (CLEAN + "Total,3.8,-0.1,0.1,0.425\n", "line 4, name = 'Total'.* Remove or rename the row"),
+    "transmitter": (HEADER + "TX,0,0,0,0.1\n" + ROWS, "line 2, name = 'TX': does not seem to be a receiver"),
+    "fusion centre": (CLEAN + "FC,3,0,0,0.2\n", "line 4, name = 'FC': does not seem to be a receiver"),
+    "row commented out": (HEADER + NEAR + "# " + FAR, "line 3 = .* may be a comment or data"),
     "thousands by comma": ("x_nm\ty_nm\tz_nm\n1,800\t550\t0\n", "'1,800': may be a decimal or thousands"),
     "thousands by point": ("x_nm;y_nm;z_nm\n1.800;550;0\n", "'1.800': may be a decimal or thousands"),
     "point among commas": ("x_nm;y_nm;z_nm\n1.800;550,5;0\n", "'1.800': may be a decimal or thousands"),
@@ -118,6 +120,12 @@ def test_a_doubtful_file_is_refused_with_its_cause(form, read):
 def test_a_column_whose_unit_was_left_out_is_refused(read):
     with pytest.raises(mc.ScenarioError, match="rx_positions = .* in metres"):
         read(CLEAN.replace("y_um", "y"))
+
+
+@pytest.mark.parametrize("name", ["TX1", "source"])
+def test_a_row_at_the_transmitter_is_no_receiver(name, read):
+    with pytest.raises(mc.ScenarioError, match=f"'{name}': is at tx_position"):
+        read(CLEAN + f"{name},0,0,0,0.1\n")
 
 
 def test_a_radius_is_not_given_twice(read):

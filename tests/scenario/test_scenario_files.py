@@ -9,7 +9,6 @@ import pytest
 
 import mcfusion as mc
 from mcfusion import limits
-from mcfusion.scenario.text import parse_yaml
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PAPER = mc.paper_scenario()
@@ -114,31 +113,21 @@ def test_a_bad_path_is_refused(path):
         mc.load_scenario(path)
 
 
-def test_file_size_is_limited(load):
-    full = YAML.ljust(limits.FILE_BYTES, "#")
+def test_yaml_is_read_up_to_its_limit_and_no_further(load):
+    full = YAML.ljust(limits.YAML_CHARACTERS, "#")
     assert load(full) == PAPER
-    with pytest.raises(mc.ScenarioError, match=f"limit of {limits.FILE_BYTES:,} bytes"):
+    with pytest.raises(mc.ScenarioError, match=f"limit of {limits.YAML_CHARACTERS:,} characters"):
         load(full + "#")
 
 
-@pytest.mark.parametrize(
-    ("make", "limit"),
-    [
-        (lambda n: "[" * n + "]" * n, limits.NESTING),
-        (lambda n: "[&a 1" + ", *a" * n + "]", limits.ALIASES),
-        pytest.param(lambda n: "[" + "1," * (n - 1) + "]", limits.FILE_VALUES, marks=pytest.mark.slow),
-    ],
-)
-def test_yaml_is_read_up_to_each_limit_and_no_further(make, limit):
-    assert isinstance(parse_yaml(make(limit)), list)
-    with pytest.raises(mc.ScenarioError, match=f"past the limit .*{limit:,}"):
-        parse_yaml(make(limit + 1))
-
-
 SWOLLEN = {
-    "doubling.yaml": "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)),
+    "doubling.yaml": "flow: [&a0 [1, 1], "
+    + ", ".join(f"&a{i + 1} [{', '.join([f'*a{i}'] * 50)}]" for i in range(6))
+    + "]",
     "loop.yaml": "flow: &a [*a]",
     "long text.yaml": "rx_positions: [&a '[1, 2, 3" + " " * 100_000 + "]'" + ", *a" * 999 + "]",
+    "900 deep.json": '{"rx_response": ' + "[" * 900 + "]" * 900 + "}",
+    "200 deep.toml": "rx_trace = " + "[" * 200 + "]" * 200,
     "deep.yaml": "flow: " + "[" * 100_000,
     "deep.json": '{"flow": ' + "[" * 100_000 + "]" * 100_000 + "}",
 }
@@ -146,7 +135,7 @@ SWOLLEN = {
 
 @pytest.mark.parametrize("name", SWOLLEN)
 def test_a_small_file_cannot_swell(name, load):
-    with pytest.raises(mc.ScenarioError, match="past the limit"):
+    with pytest.raises(mc.ScenarioError, match="past the limit|recursive"):
         load(SWOLLEN[name], name)
 
 

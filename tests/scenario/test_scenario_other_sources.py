@@ -35,6 +35,7 @@ TABLE = pd.DataFrame({"x_cm": [5, 6], "y_cm": [1, -2], "z_cm": [0, 0.5]})
         TABLE.set_axis(["X (cm)", "Y (cm)", "Z (cm)"], axis=1),
         (TABLE / 100).set_axis(["xpos", "ypos", "zpos"], axis=1),
         pd.DataFrame(TANK.rx_positions),
+        TABLE.set_axis(pd.MultiIndex.from_product([list("xyz"), ["cm"]]), axis=1),
     ],
 )
 def test_a_dataframe_is_read_as_its_csv_would_be(table):

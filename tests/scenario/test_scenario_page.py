@@ -22,20 +22,19 @@ def blocks(language):
     return re.findall(f"```{language}\n(.*?)```", PAGE, re.DOTALL)
 
 
-def test_every_key_is_listed_with_its_unit_and_default():
-    rows = {key.strip("`"): (unit, default) for key, unit, default, _ in table("Keys")}
-    assert list(rows) == list(KEYS)
-    for key, (unit, default) in rows.items():
-        assert unit == KEYS[key].unit
+def test_every_key_is_listed_with_its_default():
+    defaults = {key.strip("`"): default for key, default, _ in table("Keys")}
+    assert list(defaults) == list(KEYS)
+    for key, default in defaults.items():
         assert (default == "required") == (key in REQUIRED)
         assert (default == "required if noisy") == (key in REQUIRED_IF_NOISY)
         if KEYS[key].default is not None:
             assert read_value(key, default.strip("`")) == KEYS[key].default
 
 
-def test_every_limit_is_listed():
-    listed = {name.strip("`"): float(size.replace(",", "")) for _, size, name in table("Limits")}
-    assert listed == {name: size for name, size in vars(limits).items() if name.isupper()}
+def test_every_limit_is_listed_in_order():
+    listed = [float(size.replace(",", "")) for _, size in table("Limits")]
+    assert listed == [size for name, size in vars(limits).items() if name.isupper()]
 
 
 def test_the_spellings_in_a_row_agree():
@@ -54,17 +53,11 @@ def test_the_refused_examples_are_refused():
 
 
 def test_the_files_shown_are_read(tmp_path):
-    (link, pair), (positions, response) = blocks("yaml"), blocks("csv")
-    for name, text in {"link.yaml": link, "pair.yaml": pair, "receivers.csv": positions}.items():
-        (tmp_path / name).write_text(text, encoding="utf-8")
-    assert mc.load_scenario(tmp_path / "link.yaml").rx_positions == ((10e-6, 0, 0),)
-    s = mc.load_scenario(tmp_path / "pair.yaml")
-    assert (s.rx_names, s.rx_radius, s.noisy) == (("near", "far"), (0.2e-6, 0.25e-6), True)
-    (tmp_path / "response.csv").write_text(response)
-    assert mc.Scenario(rx_response=tmp_path / "response.csv").rx_response == (((8, 3), (1, 0.5)),)
-
-
-def test_the_message_shown_is_the_real_one():
-    with pytest.raises(mc.ScenarioError) as caught:
-        mc.paper_scenario(rx_radius=0.225)
-    assert blocks("text")[0].split() == str(caught.value).split()
+    positions, trace, response = files = [tmp_path / f"{k}.csv" for k in range(3)]
+    for file, text in zip(files, blocks("csv"), strict=True):
+        file.write_text(text, encoding="utf-8")
+    s = mc.paper_scenario(rx_positions=positions)
+    assert (s.rx_names, s.rx_radius) == (("near", "far"), (0.2e-6, 0.25e-6))
+    s = mc.Scenario(rx_trace=trace, symbol_interval=1, rx_sample_times=[0.5, 1])
+    assert s.rx_trace == ((0, 0), (0.5, 12), (1, 8), (2, 2))
+    assert mc.Scenario(rx_response=response).rx_response == (((8, 3), (1, 0.5)),)

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 
 import mcfusion as mc
 from mcfusion.scenario.keys import KEYS
-from mcfusion.scenario.positions import parse_positions
-from mcfusion.scenario.text import read_table
+from mcfusion.scenario.tables import open_table
 from mcfusion.scenario.units import to_si
 
 pytestmark = pytest.mark.slow
@@ -112,8 +111,8 @@ def test_a_spreadsheet_is_never_misread(folder, centres, marks, order, newline, 
     rows += [[str(centre[i]).replace(".", point) for i in order] for centre in centres]
     (folder / "rx.csv").write_bytes(newline.join(map(delimiter.join, rows)).encode(encoding))
     try:
-        read = read_table("rx_positions", folder / "rx.csv", parse_positions)["rx_positions"]
+        read = open_table("rx_positions", folder / "rx.csv")["rx_positions"]
     except mc.ScenarioError as error:
         assert marks in ("\t,", ";.") and "decimal or thousands" in str(error)
     else:
-        assert read == [[float(each.scaleb(-6)) for each in centre] for centre in centres]
+        assert read == tuple(tuple(float(each.scaleb(-6)) for each in centre) for centre in centres)

@@ -46,7 +46,7 @@ def test_a_scenario_survives_each_round_trip(s, tmp_path):
 
 def test_every_key_is_a_field_that_counts_in_equality():
     assert [field.name for field in dataclasses.fields(mc.Scenario) if field.compare] == list(KEYS)
-    assert set(KEYS) - set(EVERY_KEY.to_dict()) == {"rx_sample_times", "rx_response", "fc_model"}
+    assert set(KEYS) - set(EVERY_KEY.to_dict()) == {"rx_sample_times", "rx_response", "rx_trace", "fc_model"}
     assert PAPER.replace(fc_noise=1) != PAPER
 
 

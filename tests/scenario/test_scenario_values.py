@@ -69,6 +69,13 @@ def test_pint_quantities_keep_their_units():
         PAPER.replace(rx_radius=0.2 * u.us)
 
 
+def test_a_quantity_in_unreduced_units_is_converted():
+    u = pint.get_application_registry()
+    stokes_einstein = u.k_B * 298 * u.K / (6 * np.pi * u.mPa * u.s * 0.5 * u.nm)
+    expected = 1.380649e-23 * 298 / (6 * np.pi * 1e-3 * 0.5e-9)
+    assert PAPER.replace(diffusion=stokes_einstein).diffusion == pytest.approx(expected, rel=1e-12, abs=0)
+
+
 def test_a_large_whole_number_keeps_every_digit():
     assert to_whole("seed", str(2**64 - 1), 0, 2**64) == 2**64 - 1
 
@@ -112,7 +119,7 @@ REFUSALS = [  # key, value, how the message shows the value, the mend
     ("rx_positions", "[2 um, 0, 0", "'[2 um, 0, 0'", "Write it like"),
     ("rx_positions", "2 um, 0, 0", "'2 um, 0, 0'", "give a list of centres"),
     ("rx_positions", [], "[]", "Give from 1 to"),
-    ("rx_positions", pd.DataFrame([[0, 2e-6, 0]], columns=["a", "b", "c"]), "(a table)", "x, y and z"),
+    ("rx_positions", pd.DataFrame([[0, 2e-6, 0]], columns=["a", "b", "c"]), "(a table)", "x, y, z"),
     ("rx_positions", [[3e-6, 0, 0], [3.4e-6, 0, 0]], "((3e-06, 0.0", "receiver 1 and receiver 2 overlap"),
     ("fc_position", "[2, -0.3, 0] um", "(2e-06, -3e-07, 0.0)", "receiver 2 and the fusion centre overlap"),
     ("rx_sample_step", "201 us", "0.000201", "past report_time (0.001 s). Take fewer samples"),

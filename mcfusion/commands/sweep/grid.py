@@ -10,9 +10,8 @@ import numpy as np
 
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse, suggest
-from mcfusion.scenario.keys import KEYS, names_a_file, read_value
-from mcfusion.scenario.positions import parse_positions
-from mcfusion.scenario.text import read_table
+from mcfusion.scenario.keys import KEYS, read_value
+from mcfusion.scenario.tables import TABLE_KEYS, names_a_file, open_table
 from mcfusion.scenario.units import to_si, to_whole, unit_factor, written_unit
 
 Labels = dict[str, str]  # a point's varied values, as results.csv shows them
@@ -73,9 +72,8 @@ def _value(key: str, item: str | float) -> object:
     text = str(item).encode(errors="surrogateescape").decode(errors="replace")
     if key == "receivers":
         return to_whole(key, item, 1, limits.RECEIVERS)
-    if key in ("rx_positions", "rx_response", "rx_trace") and names_a_file(item):
-        columns = read_table(key, item, parse_positions) if key == "rx_positions" else {key: item}
-        return {"file": Path(text).name} | {name: read_value(name, value) for name, value in columns.items()}
+    if key in TABLE_KEYS and names_a_file(item):
+        return {"file": Path(text).name} | open_table(key, item)
     if key in KEYS:
         return read_value(key, item)
     with suppress(ScenarioError):  # a parameter of the user's notebook is a plain number, or else text

@@ -1,0 +1,163 @@
+"""A trace: the mean count against time, in place of the first hop's physics."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import mcfusion as mc
+from mcfusion import limits
+
+ROWS = [[0, 0], [0.5, 12], [1, 8], [1.5, 3], [2, 1]]
+CLEAN = "time_s,count\n0,0\n0.5,12\n1,8\n1.5,3\n2,1\n"
+BODY = CLEAN.partition("\n")[2]
+IN_MS = "0,0\n500,12\n1000,8\n1500,3\n2000,1\n"
+TIMING = {"symbol_interval": 1, "rx_samples": 2, "rx_sample_step": 0.5}
+SMALL = mc.Scenario(rx_trace=ROWS, **TIMING)
+PAPER = mc.paper_scenario(rx_model="sphere", sequence_length=6)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **keys):
+        (tmp_path / "trace.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        return mc.Scenario(rx_trace=tmp_path / "trace.csv", **TIMING | keys)
+
+    return read
+
+
+def test_a_trace_is_read_at_the_sample_times_and_between_its_rows():
+    assert mc.mean_counts(SMALL).tolist() == [[[12, 8], [3, 1]]]
+    quicker = SMALL.replace(symbol_interval=0.75, rx_sample_times=[0.25])
+    assert mc.mean_counts(quicker).tolist() == [[[6], [8], [2]]]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"symbol_interval": "2.6 ms"},
+        {"rx_sample_times": "[0.13, 0.2, 0.71] ms"},
+        {"reporting": "perfect"},
+    ],
+)
+def test_the_trace_of_a_passive_system_gives_its_poisson_error(change):
+    times = np.geomspace(1e-5, 16e-3, 800)
+    counts = 8000 * mc.sphere_probability(times, np.hypot(2e-6, 0.6e-6), 0.225e-6, 5e-9)
+    traced = PAPER.replace(rx_trace=np.column_stack([times, counts, counts, counts])).replace(**change)
+    thresholds = (5, 3) if traced.noisy else (5,)
+    systems = traced, PAPER.replace(**change)
+    errors = [mc.error_probability(s, "majority", *thresholds, model="poisson").total for s in systems]
+    assert_allclose(*errors, rtol=1e-3)
+
+
+def test_the_length_is_what_the_trace_covers_and_follows_the_interval():
+    stored = mc.Scenario(**json.loads(json.dumps(SMALL.to_dict())))
+    assert stored == SMALL
+    assert [stored.replace(symbol_interval=t).sequence_length for t in (1, 1.01)] == [2, 1]
+    tenths = SMALL.replace(
+        symbol_interval=0.1, rx_samples=1, rx_sample_step=0.1, rx_trace=[[0.1, 5], [0.3, 1]]
+    )
+    assert_allclose(mc.mean_counts(tenths), [[[5], [3], [1]]])  # though 0.1 + 2 x 0.1 > 0.3 in floats
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"sequence_length": 3}, "ends at 2 s, which covers 2 symbols, not 3. Leave sequence_length unset"),
+        ({"symbol_interval": 5, "rx_sample_times": [3]}, "covers 0 symbols.*Sample earlier"),
+        ({"rx_trace": ROWS[2:]}, "misses the sample at 0.5 s. Count time from the release"),
+        ({"rx_trace": np.multiply(ROWS, [1000, 1])}, "give its unit"),
+        ({"rx_trace": [[0, 0], [1, -0.01]]}, r"rx_trace\[1, 1\] = -0.01: .*clip"),
+        ({"rx_trace": ROWS[::-1]}, "times increase"),
+        ({"rx_trace": [1, 2, 3]}, "rows of a time and"),
+        ({"rx_trace": [[0, 1], [1, 2, 3]]}, "rows differ in length"),
+        ({"rx_trace": [[0, 1]]}, "two or more rows"),
+        ({"rx_trace": [[0, 1], [1, 1], [1e7, 0]]}, "sequence_length = 10000000: .* to 100,000"),
+        ({"rx_sample_step": None}, "missing rx_sample_step"),
+        ({"tx_molecules": 5}, "tx_molecules = 5.0: has no effect on the counts of rx_trace"),
+        ({"rx_trace": ROWS, "rx_response": [[[1]]]}, "Keep one"),
+    ],
+)
+def test_what_a_trace_cannot_tell_is_refused(keys, message):
+    with pytest.raises(mc.ScenarioError, match=message):
+        SMALL.replace(**keys)
+
+
+def test_a_trace_and_a_response_take_over_from_each_other():
+    response = SMALL.replace(rx_response=mc.mean_counts(SMALL))
+    assert response.rx_trace is None
+    assert response.replace(rx_trace=ROWS) == SMALL
+
+
+SAME = {
+    "clean": CLEAN,
+    "no header": BODY,
+    "savetxt": "# time count\n" + BODY.replace(",", " "),
+    "unit in brackets": "Time (ms),Molecules [1]\n" + IN_MS,
+    "Windows-1252": ("t [µs];N\n" + "0;0\n5E5;12\n1E6;8\n1,5E6;3\n2E6;1\n").encode("cp1252"),
+    "row of units": "time,count\nms,molecules\n" + IN_MS,
+    "titles": "Counts against time\nTime trace, run 7\nGain,5\n\n" + CLEAN,
+    "comment in the header's words": "time,count\n# time runs from the release\n" + BODY,
+    "semicolons": CLEAN.replace(",", ";").replace(".", ","),
+    "index and notes": pd.DataFrame(ROWS, columns=["t", "count"]).assign(notes="ok").to_csv(),
+    "time last": pd.DataFrame(ROWS, columns=["t", "count"])[["count", "t"]].to_csv(index=False),
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_a_form_reads_like_the_clean_file(form, read):
+    assert read(SAME[form]) == SMALL
+
+
+def test_a_trace_is_read_from_pandas_and_from_text_with_units():
+    table = pd.DataFrame(ROWS, columns=["time", "count"])
+    with_units = [[f"{1000 * time} ms", count] for time, count in ROWS]
+    for value in (table, table.set_index("time")["count"], pd.DataFrame(ROWS), str(ROWS), with_units):
+        assert SMALL.replace(rx_trace=value) == SMALL
+
+
+def test_columns_go_by_number_or_by_name(read):
+    body = "-1,0,0\n0.5,1,2\n1,3,4\n"  # a trace may start before the release
+    assert mc.mean_counts(read("t,RX 2,RX 1\n" + body)).tolist() == [[[2, 4]], [[1, 3]]]
+    assert mc.mean_counts(read("t,far,near\n" + body, rx_names=["Near", "Far"])).tolist() == [
+        [[2, 4]],
+        [[1, 3]],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace(",3", ",-0.01"), "line 5, count = '-0.01': .*clip it to zero"),
+        (CLEAN.replace(",8", ","), "line 4, count = '': not a finite number"),
+        (CLEAN + BODY, "line 7, time_s = '0': is not later than the row above"),
+        (CLEAN.replace("0.5", "12:00:01"), "line 3, time_s = '12:00:01'"),
+        (CLEAN.replace("time_s", "time_um"), "'um' is no unit for a time"),
+        (CLEAN.replace("time_s", "step"), "no header names time"),
+        ("time,mean,std\n0,1,1\n1,2,1", r"\['mean', 'std'\]: .*list them in rx_names"),
+        ("time,trial1,trial2\n0,1,1\n1,2,1", "'trial1'.*Keep one column for each receiver"),
+        ("time\n0\n1", "Keep one column for each receiver"),
+        ("0,1\n0.5,12\n1,8", "line 1 = '0,1': may be a header or data"),
+    ],
+)
+def test_a_doubtful_file_is_refused_with_its_place(text, message, read):
+    with pytest.raises(mc.ScenarioError, match=f"^rx_trace = .*trace.csv: .*{message}"):
+        read(text)
+
+
+@pytest.mark.slow
+def test_a_file_near_the_limit_is_read(read):
+    rows = 420_000
+    text = "time_ms,count\n" + "".join(f"{k / 100:.18f},{k / 1e5:.21f}\n" for k in range(rows))
+    assert 0.95 * limits.FILE_BYTES < len(text) <= limits.FILE_BYTES
+    assert_allclose(mc.mean_counts(read(text)), np.arange(1, 9).reshape(1, 4, 2) / 2)
+
+
+def test_the_example_needs_no_file_once_it_is_read():
+    s = mc.load_scenario(Path(__file__).parents[2] / "examples/trace.yaml")
+    assert (s.receivers, s.sequence_length, s.rx_trace[2]) == (2, 4, (0.21, 5.6, 2.8))
+    assert mc.Scenario(**json.loads(json.dumps(s.to_dict()))) == s
