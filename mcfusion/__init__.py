@@ -3,18 +3,18 @@
 import importlib
 from types import ModuleType
 
-from mcfusion.analysis.error import error_probability
 from mcfusion.channel.hop import mean_counts
 from mcfusion.channel.passive import sphere_probability, uniform_probability
 from mcfusion.detection.detectors import decision_feedback
 from mcfusion.detection.thresholds import per_receiver
+from mcfusion.error import error_probability
 from mcfusion.exceptions import AccuracyWarning, ModelWarning, ScenarioError
 from mcfusion.paper import paper_scenario
 from mcfusion.results import ErrorProbability, Optimum, RocCurve, SimulatedError
 from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.simulation.run import sample_counts, simulate
 from mcfusion.thresholds.bounds import error_bound, gaussian_error
-from mcfusion.thresholds.convexity import convex_region
+from mcfusion.thresholds.convex import convex_region
 from mcfusion.thresholds.optimum import optimal_thresholds
 from mcfusion.thresholds.roc import roc_curve
 

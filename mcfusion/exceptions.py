@@ -18,11 +18,11 @@ class ScenarioError(ValueError):
 
 
 class ModelWarning(UserWarning):
-    """The model in use is a poor description of real molecules for this scenario."""
+    """The channel's mean counts are in doubt, as when absorbing receivers nearly touch."""
 
 
 class AccuracyWarning(UserWarning):
-    """A number is less accurate than usual: it underflowed, or too few draws stand behind it."""
+    """A number is less accurate than usual: it underflowed, rests on too few draws, or is uncertain."""
 
 
 class _Brief(reprlib.Repr):

@@ -49,14 +49,15 @@ class ErrorProbability(_Record):
     """Error probabilities, each a number or an array shaped like the thresholds.
 
     `total` is eq. (1). `model` says how counts were treated. `uncertainty` is how far `total` may be off
-    within that model: through drawn histories (a 95% interval), and through what "molecules" leaves out.
+    within that model: through drawn histories or particles (a 95% interval), and through what the analysis
+    of real molecules leaves out.
     """
 
     total: Values
     miss: Values
     false_alarm: Values
     uncertainty: Values = 0.0
-    model: str = "poisson"
+    model: str = "molecules"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,7 +80,7 @@ class SimulatedError(_Record):
 class Optimum(_Record):
     """The chosen thresholds, and the error probability that they give.
 
-    `rule` can be passed back with the thresholds. `is_global` says that no other thresholds are better;
+    `rule` can be passed back with the thresholds. `is_global` says that no others can be better;
     `always_zero`, that nothing beats deciding "0" every time. `note` puts either surprise into words.
     The convex method adds `relaxed`, its solution before rounding, and `gap`, a certified limit on how
     far its objective there lies above the minimum, relative to the objective.
@@ -92,7 +93,7 @@ class Optimum(_Record):
     false_alarm: float
     rule: int | str
     uncertainty: float = 0.0
-    model: str = "poisson"
+    model: str = "molecules"
     relaxed: tuple[float, ...] | None = None
     gap: float | None = None
     is_global: bool = True
@@ -108,3 +109,4 @@ class RocCurve(_Record):
     false_alarm: Values
     detection: Values
     miss: Values
+    model: str = "molecules"

@@ -1,10 +1,5 @@
-"""Error probabilities by analysis (Section III): count law, link, fusion, and the average over histories.
+"""Error probabilities of a Scenario, from the equations in `mcfusion.model`.
 
-A *point* is one setting of the thresholds. A *history* is the bits that were sent before the current one.
+`network.py` runs those equations and `histories.py` averages the result. Every other file extends the paper
+in one way, and can be skipped. A *point* is one setting of the thresholds.
 """
-
-from mcfusion.analysis.chair_varshney import ChairVarshney
-from mcfusion.detection.rules import RULES
-
-# This rule is defined by the links' error probabilities, so it cannot live with the others.
-RULES["chair-varshney"] = lambda s: ChairVarshney("chair-varshney")

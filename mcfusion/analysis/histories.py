@@ -1,81 +1,161 @@
-"""Histories of earlier bits, listed as the branches of a tree."""
+"""The histories of earlier bits, and the average of an error over them."""
 
-import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
-from mcfusion.arrays import Array, Bits
+from mcfusion.analysis.long_sequences import KEPT, RECENT, draw_old_bits
+from mcfusion.arrays import Array, Bits, blocks
+from mcfusion.detection.average import AVERAGES, interval_weights, read_bits
+from mcfusion.detection.thresholds import Thresholds
+from mcfusion.exceptions import choose, progress, refuse
+from mcfusion.model.channel import bit_sequences, mean_count
+from mcfusion.model.fusion import history_probabilities, history_weights
+from mcfusion.scenario import Scenario
 
-Choices = tuple[tuple[int, ...], ...]  # the values that each bit may take, oldest first
-EITHER = (0, 1)
-
-
-@lru_cache(maxsize=64)
-def patterns(choices: Choices) -> Array:
-    """Every pattern of bits, as [pattern, lag]: the newest bit comes first, and changes fastest.
-
-    >>> patterns(((1,), EITHER))
-    array([[0., 1.],
-           [1., 1.]])
-    """
-    return np.array([bits[::-1] for bits in itertools.product(*choices)], dtype=float)
-
-
-def pattern_chances(depth: int, p_one: float) -> Array:
-    """The probability of each pattern of `depth` free bits. Pattern 0 is all zeros.
-
-    >>> pattern_chances(2, 0.1)
-    array([0.81, 0.09, 0.09, 0.01])
-    """
-    ones = np.bitwise_count(np.arange(2**depth)).astype(int)
-    return p_one**ones * (1 - p_one) ** (depth - ones)
+EXACT_LENGTH = 16  # longer sequences have too many histories to list
+TARGET_UNCERTAINTY = 0.01
+FIRST_REPLICATES = 16
+MOST_REPLICATES = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """Trees of histories. Each grows from a root of old bits, through every choice of the recent bits.
+    """Every pattern of recent bits, of each of `lengths`, after each row of `old` bits.
 
-    A short sequence needs one tree with an empty root, whose depths are the symbol intervals.
-    A long one adds trees with drawn roots. Histories are listed by depth, then root, then pattern.
+    Up to 16 symbols there are no old bits, and these are simply the paper's histories. They are listed by
+    length, then by pattern, then by row of old bits.
     """
 
-    choices: Choices  # of the recent bits
-    weights_by_depth: dict[int, Array]  # each [root, pattern]; only the depths that count
-    old: Bits = field(default_factory=lambda: np.zeros((1, 0), dtype=bool))  # [root, bit], padded in front
-    old_length: Array = field(default_factory=lambda: np.zeros(1, dtype=int))  # [root], without the padding
+    lengths: Sequence[int]
+    weights: Array  # [history], in the average
+    old: Bits = field(default_factory=lambda: np.zeros((1, 0), dtype=bool))  # [row, bit], padded in front
+    old_lengths: Array = field(default_factory=lambda: np.zeros(1, dtype=int))  # [row], without the padding
     seed: int = 0
 
-    @classmethod
-    def only(cls, bits: tuple[int, ...]) -> "Histories":
-        """One given history."""
-        return cls(tuple((bit,) for bit in bits), {len(bits): np.ones((1, 1))})
-
     @cached_property
-    def weights(self) -> Array:
-        """The weight of every history in the average."""
-        return np.concatenate([weights.ravel() for weights in self.weights_by_depth.values()])
+    def recent(self) -> Array:
+        """The patterns as [pattern, bit]. Zeros in front, which release nothing, make them equally long."""
+        longest = bit_sequences(max(self.lengths))
+        return np.concatenate([longest[: 2**length] for length in self.lengths])
 
     @property
-    def lengths(self) -> Array:
-        """The number of bits in every history."""
-        by_depth = self.weights_by_depth.items()
-        return np.concatenate([(self.old_length + depth).repeat(w.shape[1]) for depth, w in by_depth])
+    def full_lengths(self) -> Array:
+        """The number of bits in each history."""
+        return np.concatenate([np.tile(self.old_lengths + length, 2**length) for length in self.lengths])
 
-    def grow(self, old: Bits, choices: Choices, per_release: Array) -> Array:
-        """Eq. (3): the load, in the paper the mean count, is the sum over lags of bit x per_release[lag].
+    def sums(self, per_release: Array) -> tuple[Array, Array]:
+        """Eq. (3) for any quantity [lag, ...] that adds up: after each history and a "0", and then a "1"."""
+        after_zero = add_releases(self.old, np.pad(self.recent, ((0, 0), (0, 1))), per_release)
+        return after_zero, after_zero + per_release[0]
 
-        The releases are `old`, then `choices`, then a current "0" or "1". The result is [case, ...], with
-        cases listed by root, then pattern, then the current bit.
+
+def add_releases(old: Bits, recent: Array, per_release: Array) -> Array:
+    """Eq. (3) for each sequence of `recent` bits after each row of `old` bits, as [case, ...]."""
+    from_old = mean_count(old, per_release[recent.shape[1] :])
+    return (mean_count(recent, per_release)[:, None] + from_old).reshape(-1, *per_release.shape[1:])
+
+
+# Gives the miss, the false alarm and perhaps more, each as [history, point].
+ErrorsAfter = Callable[[Histories, Thresholds], Sequence[Array]]
+
+
+@dataclass(frozen=True)
+class Average:
+    """The histories to average over: those of "all", those of "paper", or one that is given."""
+
+    s: Scenario
+    name: str
+    history: tuple[int, ...] | None
+    replicates: int  # in the fixed sample, if histories are drawn
+
+    @property
+    def is_drawn(self) -> bool:
+        if self.history is None:
+            return self.s.sequence_length > EXACT_LENGTH
+        return self.s.noisy and len(self.history) >= EXACT_LENGTH  # the old decisions are drawn
+
+    @cached_property
+    def listed(self) -> list[Histories]:
+        """The part that needs no draws."""
+        s = self.s
+        if self.history is not None:
+            return [] if self.is_drawn else [self._given(recent=len(self.history) if s.noisy else 0)]
+        lengths = range(RECENT + 1 if self.is_drawn else s.sequence_length)
+        weights = [history_weights(length, s.sequence_length, s.p_one, self.name) for length in lengths]
+        return [Histories(lengths, np.concatenate(weights))]
+
+    def _given(self, recent: int, rows: int = 1, seed: int = 0) -> Histories:
+        """The given history. Noisy links need every pattern of its `recent` bits, so the others weigh 0."""
+        old, last = np.split(np.array(self.history, dtype=bool), [len(self.history or ()) - recent])
+        weights = (bit_sequences(recent) == last).all(axis=1).repeat(rows) / rows
+        return Histories([recent], weights, np.tile(old, (rows, 1)), np.full(rows, len(old)), seed)
+
+    def drawn(self, replicate: int) -> Histories:
+        """One independent estimate of the rest."""
+        if self.history is not None:
+            return self._given(RECENT, rows=KEPT, seed=replicate)
+        old, old_lengths, old_weights = draw_old_bits(self.s, self.name, replicate)
+        weights = np.outer(history_probabilities(RECENT, self.s.p_one), old_weights)
+        if self.name == "paper":
+            weights[0, ~old.any(axis=1)] = 0  # zeros alone
+        weights *= (1 - self.listed[0].weights.sum()) / weights.sum()
+        return Histories([RECENT], weights.ravel(), old, old_lengths, replicate)
+
+    def fixed_sample(self) -> list[tuple[Histories, float]]:
+        """Every part of the average with its share. Searches compare thresholds on this one sample."""
+        drawn = [self.drawn(replicate) for replicate in range(self.replicates if self.is_drawn else 0)]
+        return [(part, 1.0) for part in self.listed] + [(part, 1 / len(drawn)) for part in drawn]
+
+    def _sum(self, errors_after: ErrorsAfter, part: Histories, thresholds: Thresholds) -> Array:
+        """The weighted sum over the histories of one part, as [miss or false alarm or more, point]."""
+        size = 2**20 // (len(part.weights) * min(self.s.receivers, 16))  # small enough for memory
+        sums = []
+        for block in progress(list(blocks(thresholds.points, size)), unit="blocks of thresholds"):
+            errors = errors_after(part, thresholds.take(block))
+            sums.append([np.einsum("h,hp->p", part.weights, side) for side in errors])
+        return np.concatenate(sums, axis=1)
+
+    def of(self, errors_after: ErrorsAfter, thresholds: Thresholds) -> Array:
+        """The average over the fixed sample, as [miss or false alarm or more, point]."""
+        parts = progress(self.fixed_sample(), unit="sets of histories")
+        return np.sum([share * self._sum(errors_after, part, thresholds) for part, share in parts], axis=0)
+
+    def refined(self, errors_after: ErrorsAfter, thresholds: Thresholds) -> tuple[Array, Array]:
+        """The average, and 95% Student half-widths for the miss, the false alarm and eq. (1).
+
+        The number of replicates doubles until the last of those is 1% or less. Their seeds are fixed.
         """
-        newest_old = len(choices) + 1
-        recent = patterns((*choices, EITHER)) @ per_release[:newest_old]
-        from_roots = old[:, ::-1] @ per_release[newest_old : newest_old + old.shape[1]]
-        return (from_roots[:, None] + recent).reshape(-1, *per_release.shape[1:])
+        half_widths = np.zeros((3, thresholds.points))
+        if not self.is_drawn:
+            return self.of(errors_after, thresholds), half_widths
+        listed = sum(self._sum(errors_after, part, thresholds) for part in self.listed)
+        pending = np.ones(thresholds.points, dtype=bool)
+        replicates: list[Array] = []  # NaN at the points that needed no more
+        while pending.any() and len(replicates) < MOST_REPLICATES:
+            count = max(self.replicates, 2 * len(replicates))
+            for replicate in progress(range(len(replicates), count), unit="sets of histories"):
+                found = self._sum(errors_after, self.drawn(replicate), thresholds.take(pending))
+                replicates.append(np.full((len(found), thresholds.points), np.nan))
+                replicates[-1][:, pending] = found
+            miss, false_alarm = (listed + np.array(replicates))[:, :2, pending].swapaxes(0, 1)
+            three = np.array([miss, false_alarm, self.s.p_one * miss + (1 - self.s.p_one) * false_alarm])
+            means = np.maximum(three.mean(axis=1), 1e-305)
+            spread = np.std(three / means[:, None], axis=1, ddof=1)  # relative, or its square might underflow
+            relative = special.stdtrit(count - 1, 0.975) * spread / np.sqrt(count)
+            half_widths[:, pending] = relative * means
+            pending[pending.copy()] = relative[-1] > TARGET_UNCERTAINTY
+        return listed + np.nanmean(replicates, axis=0), half_widths
 
-    def loads(self, per_release: Array) -> tuple[Array, Array]:
-        """The loads U_0 and U_1 after every history: with a current "0", and with a current "1"."""
-        by_depth = [self.grow(self.old, self.choices[:depth], per_release) for depth in self.weights_by_depth]
-        both = np.concatenate(by_depth)
-        return both[0::2], both[1::2]
+
+def read_average(s: Scenario, average: object, history: object = None) -> Average:
+    """Check a user's `average` and `history` against the scenario."""
+    interval_weights(s, average)
+    bits = None if history is None else tuple(map(int, read_bits("history", history, dimensions=1)))
+    if bits is not None and len(bits) >= s.sequence_length:
+        advice = f"has {len(bits)} earlier bits. Raise sequence_length to {len(bits) + 1} or give fewer."
+        raise refuse("history", history, advice)
+    return Average(s, choose("average", average, AVERAGES), bits, FIRST_REPLICATES)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion import limits
 from mcfusion.arrays import Array
+from mcfusion.detection.rules import Rule
 from mcfusion.exceptions import refuse
 from mcfusion.results import Values
 from mcfusion.scenario import Scenario
@@ -32,7 +33,8 @@ class PerReceiver(tuple[ArrayLike, ...]):
 def per_receiver(*thresholds: ArrayLike) -> PerReceiver:
     """Give each receiver its own threshold. A plain list would be points on a curve instead.
 
-    Each threshold may be an array, and they broadcast against each other.
+    Args:
+        thresholds: One for each receiver, in order. Each may be an array, and they broadcast.
 
     >>> per_receiver(7, 6, 9)
     per_receiver(7, 6, 9)
@@ -92,16 +94,6 @@ class Thresholds:
         return shaped if self.shape else shaped.item()
 
 
-class Adding(Protocol):
-    """What a fusion rule adds up before a threshold is applied."""
-
-    @property
-    def pools_counts(self) -> bool: ...
-
-    @property
-    def shares_molecule(self) -> bool: ...
-
-
 def _read_array(key: str, value: object) -> Array:
     if isinstance(value, range) and len(value) > limits.THRESHOLD_POINTS:
         raise refuse(key, value, f"ask for at most {limits.THRESHOLD_POINTS:,} points in one call.")
@@ -132,7 +124,7 @@ def _read_rows(key: str, value: object, receivers: int, added: bool) -> list[Arr
     return [_read_array(key, item) for item in value]
 
 
-def read_thresholds(s: Scenario, rule: Adding, xi_rx: object, xi_fc: object) -> Thresholds:
+def read_thresholds(s: Scenario, rule: Rule, xi_rx: object, xi_fc: object) -> Thresholds:
     """Check thresholds against the scenario and the rule, and broadcast them. `inf` is never reached."""
     if s.noisy and xi_fc is None:
         raise refuse("xi_fc", xi_fc, "noisy reporting needs the fusion centre's threshold. Give one.")

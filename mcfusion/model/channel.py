@@ -78,8 +78,8 @@ def bit_sequences(length: int) -> Array:
     >>> bit_sequences(2).tolist()
     [[0, 0], [0, 1], [1, 0], [1, 1]]
     """
-    place_values = 2 ** np.arange(length)[::-1]
-    return np.arange(2**length)[:, None] // place_values % 2
+    places = np.arange(length)[::-1]
+    return np.arange(2**length)[:, None] >> places & 1
 
 
 def followed_by(histories: Array, bit: int) -> Array:

@@ -141,13 +141,17 @@ def report_outcomes(rx_tails: Detector, fc_tails: Detector, length: int) -> Outc
     >>> report_outcomes(rx_tails, fc_tails, length=1).false_alarm
     array([0.1, 0.8])
     """
-    given_decisions = np.stack(hop_outcomes(fc_tails, bit_sequences(length)), axis=1)
-    table = given_decisions[None]  # [bits so far, decisions still to be summed, outcome, ...]
+    # The table is [history so far, decisions still to be summed, outcome, ...]. No history has begun yet.
+    table = np.stack(hop_outcomes(fc_tails, bit_sequences(length)), axis=1)[None]
     for symbol in range(1, length + 1):
-        decides_zero, decides_one = rx_tails(bit_sequences(symbol))  # each [bits so far, ...]
-        table = table.repeat(2, axis=0)  # this symbol's bit may be "0" or "1"
-        if_zero, if_one = np.split(table, 2, axis=1)  # and so may its decision
-        table = decides_zero[:, None, None] * if_zero + decides_one[:, None, None] * if_one
+        # Give this symbol's bit b and its decision d an axis each. The sum over d then leaves b in its place.
+        decides = np.array(rx_tails(bit_sequences(symbol)))
+        decides = decides.reshape(2, len(table), 2, *decides.shape[2:])  # [d, history, b, ...]
+        table = table.reshape(
+            len(table), 2, -1, *table.shape[2:]
+        )  # [history, d, later decisions, outcome, ...]
+        table = np.einsum("dhb...,hdlo...->hblo...", decides, table)
+        table = table.reshape(-1, *table.shape[2:])  # b joins the history
     return Outcomes(*table[:, 0].swapaxes(0, 1))
 
 

@@ -3,87 +3,87 @@
 Raising a threshold never lowers the miss probability, and never raises false alarms. So no point in a box
 can beat the miss of its low corner together with the false alarm of its high corner. A box whose bound is
 no better than the best point so far is dropped, and the others are cut in two.
+
+A list of boxes is an array [box, low or high corner, axis].
 """
 
 import itertools
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from mcfusion.analysis.outcome import Errors
 from mcfusion.arrays import Array
 from mcfusion.exceptions import progress
+from mcfusion.model.link import Errors
 from mcfusion.thresholds.search import EQUAL, Search
 
 _BOXES_AT_ONCE = 64
 
 
-class Boxes(NamedTuple):
-    low: Array  # [box, axis]
-    high: Array  # [box, axis]
-    bound: Array  # [box]
+def halves(boxes: Array) -> Array:
+    """Each box cut in two along each of its axes in turn, as [box, axis of the cut, half, corner, axis].
 
-    def take(self, which: Array) -> "Boxes":
-        return Boxes(self.low[which], self.high[which], self.bound[which])
+    Halves meet at the geometric mean: errors change fast at low thresholds, and hardly at high ones.
 
-
-def _joined(*several: Boxes) -> Boxes:
-    return Boxes(*map(np.concatenate, zip(*several)))
-
-
-def _narrow(search: Search, boxes: Boxes) -> Boxes:
-    """Bound both halves of each box, along every axis. Drop hopeless halves, or else split the box."""
-    low, high = boxes.low, boxes.high
-    # Halves meet at the geometric mean: errors change fast at low thresholds, and hardly at high ones.
+    >>> halves(np.array([[[0], [15]]]))[0, 0, :, :, 0].tolist()
+    [[0, 3], [4, 15]]
+    """
+    low, high = boxes[:, :1], boxes[:, 1:]
     middle = low + ((high - low) / (1 + np.sqrt((high + 1) / (low + 1)))).astype(int)
-    along = np.eye(low.shape[1], dtype=bool)
-    left_high = np.where(along, middle[:, None], high[:, None])  # [box, the axis that is cut, axis]
-    right_low = np.where(along, np.minimum(middle + 1, high)[:, None], low[:, None])
-    corners = [low[:, None], high[:, None], middle[:, None], left_high, right_low]
-    search.visit(np.concatenate(corners, axis=1))  # in one batch, which is much quicker
+    is_cut = np.eye(boxes.shape[-1], dtype=bool)
+    left = np.broadcast_arrays(low, np.where(is_cut, middle, high))
+    right = np.broadcast_arrays(np.where(is_cut, np.minimum(middle + 1, high), low), high)
+    return np.moveaxis(np.array([left, right]), (0, 1), (2, 3))
 
+
+def _narrow(search: Search, bound: Callable[[Array], Array], boxes: Array) -> tuple[Array, Array]:
+    """Smaller boxes that hold every point of these that might be best, and a bound for each."""
+    cuts = halves(boxes)
+    middles = cuts[:, :, 0, 1].min(axis=1)
+    search.visit(
+        np.concatenate([middles, *cuts.reshape(len(cuts), -1, cuts.shape[-1])])
+    )  # one batch is quickest
     best = min(search.best_cost * EQUAL, 2.0)
+    of_halves = np.minimum(bound(cuts), best)  # [box, axis, half]
 
-    def bound(low_corner: Array, high_corner: Array) -> Array:
-        least = Errors(search.visit(low_corner).miss, search.visit(high_corner).false_alarm)
-        return np.minimum(search.least_cost(least), best)
+    # Where one half is hopeless, the box shrinks to the other half, along all such axes at once.
+    low = np.where(of_halves[..., 0] >= best, middles + 1, boxes[:, 0])
+    high = np.where(of_halves[..., 1] >= best, middles, boxes[:, 1])
+    shrunk = np.stack([low, high], axis=1)
+    stuck = (shrunk == boxes).all(axis=(1, 2))
 
-    whole = bound(low[:, None], high[:, None])
-    left = bound(low[:, None], left_high)
-    right = bound(right_low, high[:, None])
-    trimmed = Boxes(
-        np.where(left >= best, middle + 1, low), np.where(right >= best, middle, high), whole[:, 0]
-    )
-    stuck = ((trimmed.low == low) & (trimmed.high == high)).all(axis=1)
-
-    # Split where the bounds rise most or, where none tells anything yet, along the widest axis.
-    gain = (left + right - 2 * whole) / np.maximum(best - whole, 1e-308)
+    # Any other box is cut where the bounds rise most or, if none tells anything yet, along its widest axis.
+    whole = np.minimum(bound(boxes), best)[:, None]
+    gain = (of_halves.sum(axis=-1) - 2 * whole) / np.maximum(best - whole, 1e-308)
     merit = np.where(high > low, gain + (high - low) / (high + low + 1) / 2, -np.inf)
-    cut = np.flatnonzero(stuck), merit[stuck].argmax(axis=1)
-    left_halves = Boxes(low[stuck], left_high[cut], left[cut])
-    right_halves = Boxes(right_low[cut], high[stuck], right[cut])
-    return _joined(trimmed.take(~stuck), left_halves, right_halves)
+    cut = stuck, merit[stuck].argmax(axis=1)
+    kept = ~stuck & (low <= high).all(axis=1)
+    return np.concatenate([shrunk[kept], *cuts[cut]]), np.concatenate([whole[kept, 0], *of_halves[cut]])
 
 
-def prove(search: Search, budget: int) -> bool:
-    """Lead `search` to the global optimum. Say whether `budget` points were enough."""
-    top = search.grid.top
-    if not search.network.rule.fixed_weights and not search.by_pattern:  # there is no bound, so try them all
-        enough = np.prod(top + 1.0) <= budget
-        if enough:
-            search.visit(np.indices(top + 1).reshape(len(top), -1).T)
-        return bool(enough)
-    boxes = Boxes(0 * top[None], top[None], np.zeros(1))
+def prove(search: Search, least_errors: Callable[[Array], Errors], budget: int) -> bool:
+    """Lead `search` to the global optimum, and say whether `budget` points were enough.
+
+    Args:
+        search: It remembers the best point.
+        least_errors: For points [..., axis], errors that are monotonic and no greater than the true ones.
+        budget: The most points to try.
+    """
+
+    def bound(boxes: Array) -> Array:
+        corners = least_errors(boxes)
+        return search.cost(Errors(corners.miss[..., 0], corners.false_alarm[..., 1]))
+
+    boxes = np.array([[0 * search.grid.top, search.grid.top]])
+    bounds = np.zeros(1)
     for _ in progress(itertools.count(), unit="rounds"):
-        if len(boxes.bound) == 0 or len(search.known) >= budget:
+        if len(boxes) == 0 or len(search.known) >= budget:
             break
-        order = np.argsort(boxes.bound, kind="stable")
-        boxes = _joined(
-            boxes.take(order[_BOXES_AT_ONCE:]), _narrow(search, boxes.take(order[:_BOXES_AT_ONCE]))
-        )
-        promising = (boxes.bound < search.best_cost * EQUAL) & (boxes.low <= boxes.high).all(axis=1)
-        single = (boxes.low == boxes.high).all(axis=1)
-        if (promising & single).any():
-            search.visit(boxes.low[promising & single])
-        boxes = boxes.take(promising & ~single)
-    return len(boxes.bound) == 0
+        first, rest = np.split(np.argsort(bounds, kind="stable"), [_BOXES_AT_ONCE])
+        new, new_bounds = _narrow(search, bound, boxes[first])
+        boxes, bounds = np.concatenate([boxes[rest], new]), np.concatenate([bounds[rest], new_bounds])
+        promising = bounds < search.best_cost * EQUAL
+        single = (boxes[:, 0] == boxes[:, 1]).all(axis=1)
+        search.visit(boxes[promising & single, 0])
+        boxes, bounds = boxes[promising & ~single], bounds[promising & ~single]
+    return len(boxes) == 0

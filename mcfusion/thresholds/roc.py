@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcfusion.analysis.average import read_average
-from mcfusion.analysis.error import checked_error, read_model
+from mcfusion.analysis.histories import read_average
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Threshold, read_thresholds
+from mcfusion.error import checked_error, read_model
 from mcfusion.results import RocCurve
 from mcfusion.scenario import Scenario
-from mcfusion.thresholds.grid import highest_threshold, threshold_unit
+from mcfusion.thresholds.grid import highest_threshold, spacing
 from mcfusion.thresholds.optimum import read_fixed_fc
 
 
@@ -20,26 +20,33 @@ def roc_curve(
     xi_fc: Threshold | None = None,
     average: str = "all",
     *,
-    model: str = "poisson",
+    model: str | None = None,
 ) -> RocCurve:
     """Detection against false alarm, as the shared receiver threshold rises from 0.
 
     It runs until detection is below one in a million, with at most 2,000 points.
 
+    Args:
+        s: The system.
+        rule: The fusion rule, as in `error_probability`.
+        xi_fc: The fusion centre's threshold, which noisy reporting needs.
+        average: "all" or "paper", as in `error_probability`.
+        model: "molecules" or "poisson", with the same default as in `error_probability`.
+
     >>> from mcfusion import paper_scenario
-    >>> roc = roc_curve(paper_scenario(reporting="perfect"), "or")
+    >>> roc = roc_curve(paper_scenario(reporting="perfect"), "or", model="poisson")
     >>> print(f"{roc.false_alarm[9]:.2e} {roc.detection[9]:.4f}")
     2.36e-03 0.9957
     """
     fusion_rule = read_rule(s, rule)
     read_fixed_fc(s, fusion_rule, xi_fc)
     network = read_model(s, fusion_rule, model)
-    laws = list({link.rx_law for link in network.links})
-    unit = threshold_unit(laws)
-    top = max(highest_threshold(law, unit, 1e-6 / s.receivers) for law in laws)
+    counts = list({link[0] for link in network.links})
+    unit = spacing(counts).unit
+    top = max(highest_threshold(count, unit, 1e-6 / s.receivers) for count in counts)
     steps = np.unique(np.linspace(0, top, min(top + 1, 2_000)).round().astype(int))
     xi_rx = steps if unit == 1 else steps * unit
     thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)
     over = replace(read_average(s, average), replicates=4)  # most of a curve's points need no more
     found = checked_error(network, over, thresholds)
-    return RocCurve(xi_rx, found.false_alarm, 1 - found.miss, found.miss)
+    return RocCurve(xi_rx, found.false_alarm, 1 - found.miss, found.miss, found.model)

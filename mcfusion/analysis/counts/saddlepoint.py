@@ -1,7 +1,7 @@
 """Tails of large counts, from the cumulant generating function K(t) = ln E[exp(t x count)].
 
-Tilt the law until its mean sits on the threshold, K'(t) = threshold. A Gaussian is then a fine fit there,
-however far out the threshold lay. The form is Barndorff-Nielsen's r*, whose error falls as 1 / count.
+Tilt the distribution until its mean sits on the threshold, K'(t) = threshold. A Gaussian is then a fine fit
+there, however far out that lay. The form is Barndorff-Nielsen's r*, whose error falls as 1 / count.
 """
 
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcfusion.analysis.laws.base import Tails
 from mcfusion.arrays import Array
+from mcfusion.model.link import Tails
 
 
 class Sources(NamedTuple):
@@ -21,7 +21,7 @@ class Sources(NamedTuple):
     near: Array  # [lag, value]: the chance that one molecule of a recent release adds that value
     streams: Array  # [stream, value]: mean numbers of molecules, for a stream of strength 1
     background: Array  # [value]: the same for the noise
-    one_more: Array | None = None  # [value]: the law of one further molecule that is surely seen
+    one_more: Array | None = None  # [value]: the distribution of one further molecule that is surely seen
 
 
 def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tuple[Array, Array, Array]:
@@ -44,17 +44,18 @@ def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tup
 
 
 def saddlepoint_tails(
-    sources: Sources, patterns: Array, rates: Array, threshold: float, step: float
+    sources: Sources, patterns: Array, strengths: Array, threshold: float, step: float
 ) -> Tails:
-    """The tails for each case. `step` is the spacing of the count's values, or 0."""
+    """The tails for each case of a `LatticeCount`. `step` is the spacing of the count's values, or 0."""
     released = patterns[:, None] >> np.arange(len(sources.near)) & 1
+    rates = strengths @ sources.streams + sources.background
     target = (np.ceil(threshold / step - 1e-6) - 0.5) * step if step else threshold
-    limit = 30 / sources.values.max()
+    usual_jump = np.average(sources.values, weights=sources.near.sum(axis=0) * sources.values + 1e-300)
     t = np.zeros(len(patterns))
     for _ in range(100):  # Newton's method on ln K'
         k0, k1, k2 = _cumulants(sources, released, rates, t)
-        move = np.clip(np.log(target / k1) * k1 / k2, -limit / 10, limit / 10)
-        moved = np.clip(t + move, -limit, limit)
+        move = np.clip(np.log(target / k1) * k1 / k2, -3 / usual_jump, 3 / usual_jump)
+        moved = np.clip(t + move, -30 / usual_jump, min(30 / usual_jump, 300 / sources.values.max()))
         if np.all(np.abs(moved - t) * np.sqrt(k2) < 1e-8):
             break
         t = moved

@@ -1,0 +1,130 @@
+"""How far a computed error can be trusted, and what to do when it cannot: simulate, warn or refuse."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcfusion.analysis.histories import Average
+from mcfusion.analysis.network import Network
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
+from mcfusion.detection.thresholds import PerReceiver, Thresholds
+from mcfusion.exceptions import AccuracyWarning, ScenarioError, warn
+from mcfusion.model.fusion import total_error
+from mcfusion.model.link import Errors
+from mcfusion.results import ErrorProbability
+from mcfusion.simulation.run import simulate
+
+SMALLEST = 1e-300
+TOLERATED = 0.05  # a greater doubt calls for particles, or else for a warning
+UNCHECKABLE = 1e-30  # so rare an error is an order of magnitude at best, and no simulation would do better
+ENOUGH_ERRORS = 20_000
+MOST_OBSERVATIONS = 3e7  # in one simulation, which keeps it to seconds
+NAMES = ("The miss probability", "The false-alarm probability", "The error probability")
+
+
+class Estimate(NamedTuple):
+    """Each array is [miss or false alarm or total, point]."""
+
+    errors: Array
+    doubt: Array  # what the analysis of real molecules may leave out
+    scatter: Array  # the half-width of a 95% interval, where histories or particles were drawn
+
+    @property
+    def is_doubtful(self) -> Array:
+        """For each point, whether the analysis may be off in the total by more than is tolerated."""
+        return self.doubt[2] > TOLERATED * self.errors[2] + SMALLEST
+
+
+def with_total(both: ArrayLike, p_one: float) -> Array:
+    """Put eq. (1) in a third row, under the miss and the false alarm."""
+    return np.vstack([both, total_error(Errors(*np.asarray(both)), p_one)])
+
+
+def most_sequences(network: Network, average: Average) -> int:
+    """The longest simulation that we start unasked. One given history cannot be simulated."""
+    observations = sum(count.mean.sum() / count.sizes[-1] for link in network.links for count in link)
+    return int(MOST_OBSERVATIONS / (network.s.sequence_length * (observations + 1))) * (
+        average.history is None
+    )
+
+
+def worth_simulating(network: Network, average: Average, estimate: Estimate) -> Array:
+    """For each point, whether the analysis is in doubt and particles might make enough errors to count."""
+    highest = np.minimum(estimate.errors[2] + estimate.doubt[2], 100 * estimate.errors[2])
+    return estimate.is_doubtful & (
+        highest * most_sequences(network, average) * network.s.sequence_length > 100
+    )
+
+
+def simulated(network: Network, average: Average, thresholds: Thresholds) -> tuple[Array, Array]:
+    """The miss and the false alarm of particles, and their 95% half-widths. The seed is fixed."""
+    s = network.s
+    rows = [each for each in (thresholds.xi_rx, thresholds.xi_fc) if each is not None]
+    xi_rx, xi_fc, *_ = [PerReceiver(each) if len(each) > 1 else each[0] for each in rows] + [None]
+    sequences = most_sequences(network, average)
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # `checked` has the last word
+        run = simulate(
+            s, network.rule.name, xi_rx, xi_fc, sequences, 0, average.name, until_errors=ENOUGH_ERRORS
+        )
+    errors = np.nan_to_num([run.miss, run.false_alarm])
+    sent = run.sequences * s.sequence_length * np.array([[s.p_one], [1 - s.p_one]]) + 1
+    # Errors come in bursts, which widens an interval. That of the total says by how much.
+    widening = np.maximum((run.high - run.low) / 4 * np.sqrt(run.errors) / (run.total + SMALLEST), 1)
+    return errors, 2 * widening * np.sqrt((errors + 4 / sent) / sent)
+
+
+def simulated_where_doubtful(
+    network: Network, average: Average, thresholds: Thresholds, estimate: Estimate
+) -> Estimate:
+    """Put particles in the place of the analysis wherever they give a smaller uncertainty."""
+    points = np.flatnonzero(worth_simulating(network, average, estimate))
+    if len(points) == 0:
+        return estimate
+    errors, half_widths = simulated(network, average, thresholds.take(points))
+    merged = np.array(estimate)[:, :2]
+    better = half_widths < estimate.doubt[:2, points]
+    merged[..., points] = np.where(better, [errors, 0 * errors, half_widths], merged[..., points])
+    return Estimate(*(with_total(each, network.s.p_one) for each in merged))
+
+
+def _underflowed(network: Network, average: Average, thresholds: Thresholds, estimate: Estimate) -> bool:
+    """Whether an error is too small to trust, leaving out those that may be truly zero."""
+    counts = [count for link in network.links for count in link]
+    if average.history is None:
+        interference = network.s.p_one > 0 and any(count.mean[1:].any() for count in counts)
+    else:
+        interference = any(average.history)
+    can_alarm = (interference or any(each.noise_mean for each in counts)) and all(
+        each.mean.any() for each in counts
+    )
+    possible = [(thresholds.rows > 0).all(axis=0), np.isfinite(thresholds.rows).all(axis=0) & can_alarm]
+    tiny = (possible & ((estimate.errors + estimate.scatter)[:2] < SMALLEST)).any(axis=0)
+    return bool((tiny & (estimate.errors[:2].max(axis=0) < 1 - 1e-12)).any())
+
+
+def checked(
+    network: Network, average: Average, thresholds: Thresholds, estimate: Estimate
+) -> ErrorProbability:
+    """Shape an estimate as the thresholds were given. Its doubt is judged at the best of them."""
+    warn_of_doubts(first_hop(network.s), *report_hops(network.s))
+    uncertainty = estimate.doubt + estimate.scatter
+    best = estimate.errors[2].argmin()
+    shares = uncertainty[:, best] / np.maximum(estimate.errors[:, best], SMALLEST)
+    if estimate.doubt[2, best] > estimate.errors[2, best] > UNCHECKABLE:
+        raise ScenarioError(
+            "the receivers share so many molecules that the analysis does not hold, and the errors are too "
+            "rare for a quick simulation. Use mc.simulate, or model='poisson' for the paper's approximation."
+        )
+    if _underflowed(network, average, thresholds, estimate):
+        warn(
+            f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0.", AccuracyWarning
+        )
+    if shares.max() > TOLERATED:
+        worst = 2 if shares[2] > TOLERATED else shares.argmax()
+        size = f"{shares[worst]:.1%}" if shares[worst] < 1 else "more than its own size"
+        warn(f"{NAMES[worst]} is uncertain by {size} here. Check it with mc.simulate.", AccuracyWarning)
+    miss, false_alarm, total = map(thresholds.shaped, estimate.errors)
+    return ErrorProbability(total, miss, false_alarm, thresholds.shaped(uncertainty[2]), network.model)

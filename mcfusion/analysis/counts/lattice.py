@@ -1,0 +1,192 @@
+"""Distributions with no formula, listed value by value on a lattice 0, h, 2h, ... and convolved.
+
+A list ends in one cell for "this much or more". Every sum has positive terms, so far tails keep their
+digits. Weights that are no multiples of h are shared between their two neighbours, which keeps their mean.
+Counts too large to list go to the saddlepoint formula, which is at its best there.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from mcfusion.analysis.counts.poisson import Count
+from mcfusion.analysis.counts.saddlepoint import Sources, saddlepoint_tails
+from mcfusion.arrays import Array, blocks
+from mcfusion.detection.thresholds import TIE
+from mcfusion.model.link import Tails
+
+NEAR = 7  # the latest releases, whose every pattern is listed
+ROUNDING_VARIANCE = 2e-4  # the share of the variance that rounding may add: 1% in a tail at 10 sigma
+
+
+class Lattice(NamedTuple):
+    step: float
+    size: int
+
+
+def common_step(values: Array) -> float:
+    """The largest number that divides all `values`, or 0 if that is under a 100,000th of the largest.
+
+    >>> common_step(np.array([0.5, 0.75])), common_step(np.array([1, np.pi]))
+    (0.25, 0.0)
+    """
+    shares = values / values.max()
+    parts = math.lcm(*(Fraction(share).limit_denominator(100_000).denominator for share in shares))
+    divides = parts <= 100_000 and np.allclose(shares * parts, np.round(shares * parts), rtol=1e-13, atol=0)
+    return float(values.max() / parts) if divides else 0.0
+
+
+def decimal_step(least: float) -> float:
+    """The first of ..., 0.1, 0.2, 0.5, 1, 2, ... that reaches `least`. Round numbers lie on its lattice."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(step for step in (decade, 2 * decade, 5 * decade, 10 * decade) if step >= least)
+
+
+def in_steps(values: Array, step: float) -> Array:
+    """`values` in steps. A hair under a round number stays under it: eight times 0.99999 is not 8."""
+    places = (values / step).round(7)
+    return np.where(np.ceil(places) % 100 == 0, np.floor(places), places)
+
+
+def onto_lattice(chances: Array, values: Array, lattice: Lattice) -> Array:
+    """Move the `chances` [..., value] of `values` onto the lattice.
+
+    >>> onto_lattice(np.array([0.5, 0.5]), np.array([0.25, 9]), Lattice(step=1, size=2))
+    array([0.375, 0.125, 0.5  ])
+    """
+    places = np.minimum(in_steps(values, lattice.step), lattice.size)
+    lower = places.astype(int)
+    moved = np.zeros((lattice.size + 2, *chances.shape[-2::-1]))
+    np.add.at(moved, lower, (chances * (lower + 1 - places)).T)
+    np.add.at(moved, lower + 1, (chances * (places - lower)).T)
+    return moved[:-1].T
+
+
+def convolve(first: Array, second: Array) -> Array:
+    """The distribution of the sum of two independent counts."""
+    full = np.convolve(first, second[: np.flatnonzero(second)[-1] + 1])
+    chances = np.append(full[: len(first) - 1], full[len(first) - 1 :].sum())
+    return chances / chances.sum()
+
+
+def compound_poisson(rates: Array) -> Array:
+    """The distribution [case, value] of a sum of jumps. Those of size j come Poisson(rates[case, j]) times.
+
+    >>> compound_poisson(np.array([[0, 0, 1.0, 0]])).round(3)  # jumps of 2: none, one, or more
+    array([[0.368, 0.   , 0.368, 0.264]])
+    """
+    size = rates.shape[1] - 1
+    jumps = np.flatnonzero(rates[:, 1:].any(axis=0)) + 1
+    if len(jumps) == 0:
+        return np.eye(1, size + 1).repeat(len(rates), axis=0)
+    margin = int(6 * math.sqrt(size * jumps[-1])) + 4 * jumps[-1]
+    chances = _panjer(jumps, rates[:, jumps], length=size + margin)
+    listed, past_the_end = chances[:size], chances[size:].sum(axis=0)
+    rest = 1 - listed.sum(axis=0)  # this loses its digits when it is small, and the margin then holds it all
+    return np.vstack([listed, np.where(rest > 1e-4, rest, past_the_end)]).T
+
+
+def _panjer(jumps: Array, rates: Array, length: int) -> Array:
+    """Panjer's recursion for P(0), ..., P(length - 1), as [value, case]. `rates` is [case, jump].
+
+    P(0) = exp(-the sum of the rates)        n P(n) = the sum over jumps j of j rate(j) P(n - j)
+    """
+    chances = np.zeros((length + jumps[-1], len(rates)))  # negative indices reach the zeros at the end
+    chances[0] = 1
+    log_scale = -rates.sum(axis=1)  # kept apart, since P(0) itself may underflow
+    for block in blocks(length - 1, min(jumps[0], 256)):  # values closer than a jump do not need each other
+        n = np.arange(block.start + 1, block.stop + 1)[:, None]
+        found = np.einsum("njc,cj->nc", chances[n - jumps], rates * jumps) / n
+        chances[n.ravel()] = found
+        if found.max() > 1e200:
+            excess = np.maximum(found.max(axis=0), 1)
+            chances /= excess
+            log_scale += np.log(excess)
+    peak = chances.max(axis=0)
+    return chances[:length] / peak * np.exp(log_scale + np.log(peak))
+
+
+def tails_of(chances: Array) -> Tails:
+    """From distributions [case, value] to their tails [case, threshold]."""
+    below = np.cumsum(np.pad(chances[:, :-1], ((0, 0), (1, 0))), axis=1)
+    return Tails(below, np.cumsum(chances[:, ::-1], axis=1)[:, ::-1])
+
+
+class LatticeCount(Count, ABC):
+    """The NEAR latest releases are listed exactly. Older ones, and the background, are Poisson streams.
+
+    A summary is a row: the pattern of the latest releases as a binary number, then each stream's strength.
+    """
+
+    most_points: int
+
+    def describe(self, sources: Sources, stream_strengths: Array) -> None:
+        """Finish the count. `stream_strengths` [lag, stream] is what a release adds once it is old."""
+        self.sources = sources
+        self.exact_step = common_step(sources.values)
+        self.largest_jump = sources.values.max()
+        self.per_release = np.pad(stream_strengths, ((0, 0), (1, 0)))
+        self.per_release[:NEAR] = 0
+        self.per_release[:NEAR, 0] = 2.0 ** np.arange(len(sources.near))
+        self._near_tails: dict[Lattice, Tails] = {}
+
+    @abstractmethod
+    def near(self, lattice: Lattice) -> Array:
+        """The distribution of what each pattern of the latest releases leaves, as [pattern, value]."""
+
+    @abstractmethod
+    def far(self, lattice: Lattice, strengths: Array) -> Array:
+        """The distribution of what the streams [case, stream] and the background leave, as [case, value]."""
+
+    def on(self, lattice: Lattice, chances: Array) -> Array:
+        """Move the `chances` [..., value] of one molecule's jump onto the lattice."""
+        return onto_lattice(chances, self.sources.values, lattice)
+
+    def _lattice_for(self, threshold: float) -> Lattice | None:
+        """A lattice that reaches `threshold`, or None. Nearby thresholds get the same one."""
+        if self.exact_step and threshold <= self.most_points * self.exact_step:
+            points = max(threshold / self.exact_step, 32)
+            return Lattice(self.exact_step, 2 ** math.ceil(math.log2(points)))
+        top = 2.0 ** math.ceil(math.log2(max(threshold, 8 * self.sizes[0])))
+        step = decimal_step(top / self.most_points)
+        values = self.sources.values
+        between = values / step % 1
+        usage = self.sources.near.sum(axis=0) + 1e-300
+        added_variance = usage @ (between * (1 - between)) * step**2 / (usage @ values**2)
+        if threshold < 30 * self.sizes[-1] or added_variance < ROUNDING_VARIANCE:
+            return Lattice(step, math.ceil(top / step))
+        return None
+
+    def tails(self, summaries: Array, thresholds: Array) -> Tails:
+        patterns = summaries[:, 0].round().astype(int)
+        strengths = summaries[:, 1:]
+        # Many cases share their old releases. Irrational factors tell the different rows apart.
+        mixed = strengths @ np.sqrt(np.pi + np.arange(strengths.shape[1]))
+        _, firsts, far_index = np.unique(mixed, return_index=True, return_inverse=True)
+        far: dict[Lattice, Array] = {}
+
+        found = np.zeros((len(thresholds), 2, len(summaries)))
+        for row, threshold in enumerate(thresholds):
+            if threshold >= self.unreachable:
+                found[row, 0] = 1
+            elif lattice := self._lattice_for(threshold):
+                if lattice not in far:
+                    far[lattice] = self.far(lattice, strengths[firsts])
+                found[row] = self._combined(lattice, far[lattice], threshold)[:, far_index, patterns]
+            else:
+                found[row] = saddlepoint_tails(self.sources, patterns, strengths, threshold, self.exact_step)
+        return Tails(*np.minimum(found, 1).transpose(1, 2, 0))
+
+    def _combined(self, lattice: Lattice, far: Array, threshold: float) -> Array:
+        """The tails of near + far, as [tail, far case, pattern]. Near must bring what far lacks."""
+        if lattice not in self._near_tails:
+            self._near_tails[lattice] = tails_of(self.near(lattice))
+        near = self._near_tails[lattice]
+        n = math.ceil(threshold / lattice.step * (1 - TIE))
+        far_short_by = np.ascontiguousarray(far[:, :n][:, ::-1])  # by 1, 2, ..., n
+        far_alone = far[:, n:].sum(axis=1, keepdims=True)
+        below = far_short_by @ near.below[:, 1 : n + 1].T
+        return np.array([below, far_short_by @ near.reached[:, 1 : n + 1].T + far_alone])

@@ -1,0 +1,125 @@
+"""Drawn histories for sequences too long to list, by importance sampling.
+
+Interference decays only as lag^-1.5, so none of it may be cut off. The RECENT newest bits of a history are
+still listed in full. The old bits before them are drawn, and so is their number.
+
+A rare error often comes from a rare history, which plain draws would miss. So the old bits come from a
+mixture of proposals, tilted toward more and toward less interference, and each draw is weighted back to its
+true probability.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from mcfusion.analysis.counts.poisson import Count
+from mcfusion.arrays import Array, Bits, blocks
+from mcfusion.channel.hop import first_hop, report_hops
+from mcfusion.detection.average import interval_weights
+from mcfusion.scenario import Scenario
+
+RECENT = 6
+DRAWS = 4096
+KEPT = 64  # of those draws, for every eight proposals
+
+
+class Proposal(NamedTuple):
+    """The old bits' distribution, tilted by exp(tilt x interference). The newest bit comes first."""
+
+    tilt: float
+    p_one: Array  # [bit]
+    length_cdf: Array  # [bit]
+    log_norm: float
+    mean_interference: float
+
+
+def _effect_of_old_bits(s: Scenario) -> Array:
+    """About how many molecules each old "1" leaves on one link, newest first."""
+    effect = np.zeros(s.sequence_length)
+    for hop in first_hop(s), *report_hops(s):
+        for sample_means in hop.molecules * hop.chances():
+            count = Count(sample_means, hop.weights, noise=0)
+            effect += count.mean * count.mean.sum() / (count.variance.sum() + 1e-300)
+    return effect[RECENT + 1 :] / s.receivers
+
+
+def _proposal(effect: Array, p_one: float, tilt: float) -> Proposal:
+    with np.errstate(divide="ignore"):
+        log_zero = np.log1p(-p_one)
+        log_one = np.log(p_one) + tilt * effect
+    log_norm_by_length = np.cumsum(np.logaddexp(log_zero, log_one))
+    chances = special.expit(log_one - log_zero)
+    lengths = special.softmax(log_norm_by_length)
+    log_norm = special.logsumexp(log_norm_by_length) - np.log(len(effect))
+    return Proposal(tilt, chances, np.cumsum(lengths), log_norm, lengths @ np.cumsum(chances * effect))
+
+
+@lru_cache(maxsize=4)
+def _proposals(s: Scenario) -> list[Proposal]:
+    """Proposals that overlap their neighbours, from no tilt out to both sides."""
+    effect = _effect_of_old_bits(s)
+    steepest = 3.0 * s.receivers  # one more molecule seldom multiplies a link's error by more than e^3
+    proposals = [_proposal(effect, s.p_one, 0.0)]
+    for direction in (1, -1):
+        last = proposals[0]
+        # Past a divergence of 700 a history is rarer than 1e-300.
+        while abs(last.tilt) < steepest * 0.999 and last.tilt * last.mean_interference - last.log_norm < 700:
+            new = _proposal(effect, s.p_one, direction * steepest)
+            while (new.tilt - last.tilt) * (new.mean_interference - last.mean_interference) > 4:
+                new = _proposal(effect, s.p_one, last.tilt + (new.tilt - last.tilt) * 0.6)
+            proposals.append(new)
+            last = new
+    return proposals
+
+
+def _draw(rng: np.random.Generator, proposal: Proposal, count: int) -> tuple[Array, Bits]:
+    """The lengths of `count` old histories, spread evenly over their distribution, and their bits."""
+    longest = len(proposal.p_one)
+    quantiles = (np.arange(count) + rng.random(count)) / count
+    lengths = np.minimum(np.searchsorted(proposal.length_cdf, quantiles) + 1, longest)
+    bits = np.zeros((count, longest), dtype=bool)
+    for block in blocks(count, 64):
+        reach = lengths[block].max()
+        drawn = rng.random((len(lengths[block]), reach)) < proposal.p_one[:reach]
+        bits[block, :reach] = drawn & (np.arange(reach) < lengths[block, None])
+    return lengths, bits
+
+
+@lru_cache(maxsize=64)
+def draw_old_bits(s: Scenario, average: str, seed: int) -> tuple[Bits, Array, Array]:
+    """A weighted sample of the old bits, over all symbols that have any.
+
+    Returns:
+        The bits as [draw, bit], oldest first and padded in front; each draw's true length; and its weight.
+    """
+    rng = np.random.default_rng(seed)
+    proposals = _proposals(s)
+
+    # Draw from every proposal. A draw's weight is its true probability over that under their mixture.
+    draws = [_draw(rng, proposal, math.ceil(DRAWS / len(proposals))) for proposal in proposals]
+    lengths, bits = map(np.concatenate, zip(*draws))
+    interference = np.einsum("db,b->d", bits, _effect_of_old_bits(s))
+    log_mixture = special.logsumexp([each.tilt * interference - each.log_norm for each in proposals], axis=0)
+    log_weights = np.log(interval_weights(s, average)[RECENT + lengths]) - log_mixture
+
+    # Draws with much the same interference have much the same error, so one can stand for each group.
+    groups = np.array_split(np.argsort(interference), KEPT * math.ceil(len(proposals) / 8))
+    kept = [rng.choice(group, p=special.softmax(log_weights[group])) for group in groups]
+    weights = special.softmax([np.logaddexp.reduce(log_weights[group]) for group in groups])
+    return bits[kept, ::-1], lengths[kept], weights
+
+
+def draw_old_counts(count: Count, old: Bits, lengths: Array, seed: list[int]) -> Array:
+    """What a receiver counted in the old symbols, as [draw, bit], and -1 before the sequence began.
+
+    Only old reports depend on these, and faintly, so a Poisson count with the right mean stands in.
+    """
+    longest = old.shape[1]
+    size = fft.next_fast_len(2 * longest, real=True)
+    means = fft.irfft(fft.rfft(old, size) * fft.rfft(count.mean[:longest], size), size)[:, :longest]
+    jump = count.variance.sum() / count.mean.sum() if count.mean.any() else count.sizes[0]
+    drawn = jump * np.random.default_rng(seed).poisson((np.maximum(means, 0) + count.noise_mean) / jump)
+    return np.where(np.arange(longest, 0, -1) <= lengths[:, None], drawn, -1)

@@ -1,0 +1,110 @@
+"""A count of real molecules. Molecules move independently, so a release is a convolution power of one."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from mcfusion.analysis.counts import lattice as lattices
+from mcfusion.analysis.counts.lattice import NEAR, Lattice, LatticeCount, compound_poisson, convolve
+from mcfusion.analysis.counts.poisson import poisson_chances
+from mcfusion.analysis.counts.saddlepoint import Sources
+from mcfusion.analysis.molecules.one_molecule import one_molecule
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import Hop
+from mcfusion.model.link import poisson_tails
+
+_MOST_VALUES = 1000  # that one molecule's weighted sum of observations may take
+
+
+def typical_lags(means: Array) -> list[int]:
+    """The NEAR latest lags, then the one that stands for all older lags: that with the greatest mean."""
+    lags = list(range(min(NEAR, len(means))))
+    return [*lags, NEAR + int(means[NEAR:].argmax())] if len(means) > NEAR else lags
+
+
+def whole_release(one: Array, molecules: float) -> Array:
+    """The distribution of `one` molecule, convolved with itself by repeated squaring.
+
+    >>> whole_release(np.array([0.5, 0.5, 0, 0]), 3)
+    array([0.125, 0.375, 0.375, 0.125])
+    """
+    whole, fraction = divmod(molecules, 1)
+    nothing = np.eye(1, len(one))[0]
+    total = nothing
+    for digit in f"{int(whole):b}":
+        total = convolve(total, total)
+        if digit == "1":
+            total = convolve(total, one)
+    return convolve(total, fraction * one + (1 - fraction) * nothing)  # the last is released only at times
+
+
+def _sources(hop: Hop, spheres: list[int], noise: float, means: Array) -> Sources:
+    """What one molecule, and the background, can add to the count. `means` [lag] is that of a release."""
+    greatest_sum = hop.weights.max() if hop.absorbs else hop.weights.sum()
+    step = lattices.common_step(hop.weights)
+    if greatest_sum > _MOST_VALUES * step:
+        step = lattices.decimal_step(greatest_sum / _MOST_VALUES)
+    lags = typical_lags(means)
+    one = one_molecule(hop, spheres, lags, lattices.in_steps(hop.weights, step))  # [lag, value in steps]
+    noise_by_sample = np.full(len(hop.weights), noise)
+    background = lattices.onto_lattice(noise_by_sample, hop.weights, Lattice(step, one.shape[1] - 1))
+
+    values = np.flatnonzero(one[:, 1:].any(axis=0) | (background[1:] > 0)) + 1  # those that can occur
+    values = values if len(values) else np.ones(1, dtype=int)
+    old_stream = one[-1:, values] * hop.molecules / (means[lags[-1]] + 1e-300)  # for a mean count of 1
+    return Sources(step * values, hop.molecules, one[:NEAR, values], old_stream, background[values])
+
+
+class MoleculeCount(LatticeCount):
+    """The weighted sum of all samples of the `spheres`, always counted in the real sphere of eq. (14)."""
+
+    most_points = 2**12
+
+    def __init__(self, hop: Hop, spheres: list[int], noise: float) -> None:
+        hop = hop.exact()
+        chances = hop.chances()[spheres].sum(axis=0)
+        super().__init__(hop.molecules * chances, hop.weights, noise)
+        self.describe(_sources(hop, spheres, noise, self.mean), self.mean[:, None])
+        self._by_number: dict[Lattice, Array] = {}
+
+        observed = self.sources.near.sum(axis=0) + 1e-300
+        self.when_observed = observed / observed.sum()  # [value], for a molecule that is observed at all
+        self.mean_when_observed = self.when_observed @ self.sources.values
+        self.repeats = max(
+            chances[:NEAR, hop.weights > 0].sum() / observed.sum() - 1, 0
+        )  # by such a molecule
+
+    def near(self, lattice: Lattice) -> Array:
+        patterns = [np.eye(1, lattice.size + 1)[0]]
+        for one in self.on(lattice, self.sources.near):
+            one[0] = max(1 - one[1:].sum(), 0)
+            release = whole_release(one, self.sources.molecules)
+            patterns += [convolve(pattern, release) for pattern in patterns]
+        return np.array(patterns)
+
+    def far(self, lattice: Lattice, strengths: Array) -> Array:
+        """Old releases bring a Poisson number of molecules, so mix what each number gives."""
+        rates = self.on(lattice, self.sources.streams[0])
+        rates[0] = 0
+        if lattice not in self._by_number:
+            sums = [compound_poisson(self.on(lattice, self.sources.background[None]))[0]]
+            if self.sources.one_more is not None:
+                sums = [convolve(sums[0], self.on(lattice, self.sources.one_more))]
+            greatest_mean = self.mean[NEAR:].sum() * rates.sum()
+            while sums[-1][:-1].any() and poisson_tails(greatest_mean, len(sums)).reached > 0:
+                sums.append(convolve(sums[-1], rates / rates.sum()))
+            self._by_number[lattice] = np.array(sums)
+        by_number = self._by_number[lattice]
+        means = strengths[:, 0] * rates.sum()
+        chances = poisson_chances(means, len(by_number))
+        chances[:, -1] = poisson_tails(means, len(by_number) - 1).reached
+        return chances @ by_number
+
+    @cached_property
+    def with_one_more(self) -> "MoleculeCount":
+        """The same count with one further molecule in it."""
+        count = copy.copy(self)
+        count.sources = self.sources._replace(one_more=self.when_observed)
+        count._by_number = {}
+        return count

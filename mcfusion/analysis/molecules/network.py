@@ -1,0 +1,73 @@
+"""The model "molecules": each link counts real molecules, and the links draw on the same releases."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mcfusion.analysis.histories import Histories
+from mcfusion.analysis.molecules import absorbing, passive
+from mcfusion.analysis.molecules.count import MoleculeCount
+from mcfusion.analysis.network import Fuse, Hops, Network, decision_outcomes, links_of
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import first_hop
+from mcfusion.detection.rules import Rule
+from mcfusion.detection.thresholds import Thresholds
+from mcfusion.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class MoleculeNetwork(Network):
+    """Its errors come with their doubt: an estimate of what the method leaves out."""
+
+    links: tuple[tuple[MoleculeCount, ...], ...]
+    model: str = "molecules"
+
+    def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Sequence[Array]:
+        """The miss, the false alarm, and the doubt of each, as [history, point]."""
+        hops = self.hops(histories, thresholds)
+        if len(hops) == 1:
+            errors, doubt = np.array(fuse([hops[0].errors])), np.zeros(1)
+        elif first_hop(self.s).absorbs and len(self.links[0][0].sizes) == 1 and not self.rule.shares_molecule:
+            errors, doubt = self._multinomial(histories, thresholds, hops, fuse)
+        else:
+            errors, doubt = self._first_order(histories, thresholds, hops, fuse)
+        return [*errors, *np.minimum(errors * (doubt + self._doubt_of_the_counts(errors)), 1)]
+
+    def _multinomial(
+        self, histories: Histories, thresholds: Thresholds, hops: list[Hops], fuse: Fuse
+    ) -> tuple[Array, Array]:
+        counts = [link[0] for link in self.links]
+        xi_rx = np.broadcast_to(thresholds.xi_rx, (len(counts), thresholds.points))
+        independent = np.array(fuse([each.errors for each in hops]))
+        common = self.s.tx_molecules, counts, histories, hops, xi_rx, fuse
+        ratios, doubt = np.stack(
+            [absorbing.dependence(side, *common, independent[side]) for side in (0, 1)], 1
+        )
+        return np.minimum(independent * ratios, 1), doubt
+
+    def _first_order(
+        self, histories: Histories, thresholds: Thresholds, hops: list[Hops], fuse: Fuse
+    ) -> tuple[Array, Array]:
+        counts = tuple(link[0] for link in self.links)
+        raised = {}
+        for k, each in enumerate(hops):
+            if each not in raised:
+                decision = decision_outcomes(counts[k].with_one_more, histories, thresholds.of(k))
+                raised[each] = Hops(decision, each.report).errors
+        links, with_one_more = [each.errors for each in hops], [raised[each] for each in hops]
+        return passive.corrected(first_hop(self.s).exact(), counts, histories, links, with_one_more, fuse)
+
+    def _doubt_of_the_counts(self, errors: Array) -> Array:
+        """Forgetting where a molecule was matters more with more repeats, and for rarer errors."""
+        counts = [count for link in self.links for count in link]
+        forgetting = 1e-3 * max(count.repeats for count in counts) * -np.log(errors + 1e-300)
+        return forgetting + 0.01 * any(count.step == 0 for count in counts)  # fractional weights are rounded
+
+
+@lru_cache(maxsize=4)
+def molecule_network(s: Scenario, rule: Rule) -> MoleculeNetwork:
+    """The system as real molecules make it."""
+    first_hop(s).require_geometry("model='molecules'", "Leave `model` out.")
+    return MoleculeNetwork(s, rule, links_of(s, rule, MoleculeCount))

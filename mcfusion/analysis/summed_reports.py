@@ -1,0 +1,76 @@
+"""The rule "sum": one kind of report molecule, so the fusion centre holds a total against its threshold.
+
+Given the bits, the receivers' reports are independent. So the total's distribution is the convolution of the
+links', and each of those is the link's own error at every threshold from zero up.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from mcfusion.analysis.counts.lattice import common_step
+from mcfusion.analysis.counts.poisson import Count
+from mcfusion.arrays import Array
+from mcfusion.detection.thresholds import TIE, Thresholds
+from mcfusion.exceptions import progress, refuse
+from mcfusion.model.link import Errors
+
+MOST_LEVELS = 20_000
+_FRACTIONAL_LEVELS = 1000
+
+
+def _levels(count: Count, xi_fc: Array) -> tuple[Array, Array]:
+    """The thresholds at which to list each link's errors, and the number of levels that make each `xi_fc`.
+
+    If the weights share no step that is worth listing, each report is rounded to the nearest level.
+    """
+    highest = xi_fc.max()
+    spacing = common_step(count.sizes)
+    if not count.step and highest > _FRACTIONAL_LEVELS * spacing:
+        spacing = highest / (_FRACTIONAL_LEVELS - 0.5)  # the threshold then lies halfway between two levels
+    if highest > MOST_LEVELS * spacing:
+        advice = f"'sum' is analysed up to {MOST_LEVELS:,} counts at the fusion centre. Use mc.simulate."
+        raise refuse("xi_fc", highest, advice)
+    needed = np.ceil(xi_fc / (spacing or 1) * (1 - TIE)).astype(int)
+    return spacing * np.maximum(np.arange(needed.max() + 1) - 0.5, 0), needed
+
+
+def _with_one_more(total: Errors, link: Errors, levels: Array) -> Errors:
+    """Add one link's count to the total so far. Inputs are [history, level]; the result is at `levels`."""
+    exactly_after_one = np.maximum(np.diff(link.miss), 0)
+    exactly_after_zero = np.maximum(-np.diff(link.false_alarm), 0)
+    result = Errors(*np.empty((2, len(link.miss), len(levels))))
+    for column, level in enumerate(levels):
+        rest = slice(level, 0, -1)  # what the others must bring, if this link brings 0, 1, ...
+        result.miss[:, column] = np.vecdot(exactly_after_one[:, :level], total.miss[:, rest])
+        together = np.vecdot(exactly_after_zero[:, :level], total.false_alarm[:, rest])
+        result.false_alarm[:, column] = link.false_alarm[:, level] + together
+    return result
+
+
+def _add_reports(levels: Array, links: Sequence[Errors]) -> Errors:
+    """The errors of the total at `levels`, from each link's at every level from 0 to the highest."""
+    total, *others = links
+    if not others:
+        return Errors(total.miss[:, levels], total.false_alarm[:, levels])
+    for link in others[:-1]:
+        total = _with_one_more(total, link, np.arange(link.miss.shape[1]))
+    return _with_one_more(total, others[-1], levels)
+
+
+def errors_of_the_total(fused: Callable[..., Sequence[Array]], count: Count, thresholds: Thresholds) -> Array:
+    """What `fused(thresholds, fuse)` gives for this rule, one setting of xi_rx at a time."""
+    never = np.isinf(thresholds.rows[-1])
+    xi_fc = np.where(never, 0, thresholds.rows[-1])
+    settings, which = np.unique(thresholds.xi_rx, axis=1, return_inverse=True)
+    by_setting = []
+    for index, xi_rx in enumerate(progress(settings.T, unit="thresholds")):
+        every_level, needed = _levels(count, xi_fc[which == index])
+        asked = Thresholds(xi_rx[:, None].repeat(len(every_level), axis=1), every_level[None])
+        by_setting.append(fused(asked, partial(_add_reports, needed)))
+    as_given = np.argsort(np.argsort(which, kind="stable"))
+    errors = np.concatenate(by_setting, axis=-1)[..., as_given]
+    errors[..., never] = 0
+    errors[0][:, never] = 1  # every "1" is missed
+    return errors
