@@ -1,4 +1,5 @@
-"""Monte Carlo of the whole system. It imports nothing from the analysis, so each can check the other.
+"""Monte Carlo of the whole system. It borrows no error from the analysis, so each can check the other.
 
-Read `run`, then `loop`. The loop's steps are in `engines`, `decide`, `reporting`, `fuse` and `tally`.
+Read `run`, then `loop`. The loop's steps are in `engines`, `decide`, `reporting` and `tally`.
+`importance` is a second loop, for errors too rare to count.
 """

@@ -1,8 +1,9 @@
 """Work cut into seeded chunks. The cuts depend on the job alone, so the number of cores changes nothing."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import TypeVar
@@ -13,7 +14,12 @@ from mcfusion.arrays import Array, blocks
 
 Result = TypeVar("Result")
 CHUNK_WORK = 1e6  # random draws: about 10 ms
-LONG_WORK = 2e9  # a run of this much shows a progress bar
+
+
+def _someone_watches() -> bool:
+    """True in a terminal or an open notebook. Papermill and nbval run a kernel that takes no input."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(getattr(shell, "kernel", None), "_allow_stdin", False) or sys.stderr.isatty()
 
 
 @dataclass
@@ -38,13 +44,17 @@ class Run:
         from tqdm.auto import tqdm
 
         size = int(np.clip(CHUNK_WORK / work, 1, 4096))
-        shown = sequences * work > LONG_WORK if self.progress is None else self.progress
-        bar = tqdm(total=sequences, unit=" sequences", unit_scale=True, disable=not shown)
+        shown = _someone_watches() if self.progress is None else self.progress
+        style = {"unit": " sequences", "unit_scale": True, "miniters": 0, "delay": 0 if self.progress else 2}
+        bar = tqdm(desc="Starting (a first run compiles)", total=sequences, disable=not shown, **style)
         with bar, ThreadPoolExecutor(self.workers) as pool:
             submitted = (pool.submit(job, chunk) for chunk in blocks(sequences, size))
             try:
                 running = deque(islice(submitted, 2 * self.workers))
                 while running:
+                    while not wait([running[0]], timeout=0.5).done:
+                        bar.update(0)  # keeps the bar's clock running
+                    bar.set_description("", refresh=False)
                     yield running.popleft().result()
                     running.extend(islice(submitted, 1))
                     bar.update(min(size, sequences - bar.n))

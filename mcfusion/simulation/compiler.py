@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -21,17 +22,21 @@ def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
 def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile a loop that Python calls. It runs without the GIL, and is cached where that is possible."""
+    uncached = numba.njit(nogil=True)(function)
     try:
         loop = numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:  # neither the package nor the user's cache folder is writable
-        loop = numba.njit(nogil=True)(function)
+        return uncached
 
     @wraps(loop)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         try:
             return loop(*args, **kwargs)
-        except (EOFError, pickle.UnpicklingError):  # a cache file was cut short, as by a full disk
-            loop.recompile()  # this empties the cache
-            return loop(*args, **kwargs)
+        except (EOFError, pickle.UnpicklingError):  # a cache file was cut short
+            with suppress(OSError):
+                loop.recompile()  # this empties the cache, for the next call to fill
+        except OSError:  # a cache file cannot be read or written, as on a full disk
+            pass
+        return (loop if loop.signatures else uncached)(*args, **kwargs)
 
     return call

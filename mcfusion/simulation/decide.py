@@ -1,7 +1,8 @@
-"""What the receivers decide: counts [sequence, receiver, symbol, sample] become votes.
+"""What the receivers and the fusion centre decide, by thresholds or by a user's functions.
 
-Votes are [link, rung, sequence, symbol]. A link's different thresholds form a rising ladder, and there is a
-vote for each rung. `rungs` [link, point] says which of them each point of a curve uses.
+The points of a curve share their molecules. A link's different thresholds, in rising order, are its *levels*,
+and it casts one vote for each. So votes, and what the fusion centre sees of them, are
+[link, level, sequence, symbol], and `level_of` [link, point] says which of them each point uses.
 """
 
 from collections.abc import Callable
@@ -9,51 +10,55 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion import limits
-from mcfusion.arrays import Array
-from mcfusion.detection.thresholds import TIE
+from mcfusion.arrays import Array, Bits
+from mcfusion.detection.thresholds import TIE, VoteWeights
 from mcfusion.exceptions import ScenarioError
-from mcfusion.scenario import Scenario
 
 Function = Callable[[Array], ArrayLike]
 
 
-class FixedThresholds:
-    """Eq. (4): a "1" when the weighted sum of the samples reaches xi_rx. `pooled` adds up all receivers."""
-
-    summed = True  # the engine may add up the samples as it draws them
-
-    def __init__(self, s: Scenario, xi_rx: Array, pooled: bool) -> None:
-        self.pooled = pooled
-        xi_rx = np.broadcast_to(xi_rx, (1 if pooled else s.receivers, xi_rx.shape[1]))
-        self.rungs = np.array([np.unique(row, return_inverse=True)[1] for row in xi_rx])
-        self.ladders = np.full((len(xi_rx), self.rungs.max() + 1), np.inf)
-        np.put_along_axis(self.ladders, self.rungs, xi_rx * (1 - TIE), axis=1)
-
-    def __call__(self, counts: Array) -> Array:
-        sums = counts[..., 0].swapaxes(0, 1).copy()
-        if self.pooled:
-            sums = sums.sum(axis=0, keepdims=True)
-        return sums[:, None] >= self.ladders[:, :, None, None]
+def threshold_levels(xi_rx: Array) -> tuple[Array, Array]:
+    """From `xi_rx` [link, point]: the thresholds as [link, level], and `level_of`."""
+    level_of = np.array([np.unique(row, return_inverse=True)[1] for row in xi_rx])
+    levels = np.full((len(xi_rx), level_of.max() + 1), np.inf)
+    np.put_along_axis(levels, level_of, xi_rx, axis=1)
+    return levels, level_of
 
 
-class UserDetector:
-    """A user's function of every sample. It returns votes or, where they can be used, amounts."""
-
-    summed = False
-
-    def __init__(self, s: Scenario, function: Function, points: int, amounts: bool) -> None:
-        self.function = function
-        self.rungs = np.zeros((s.receivers, points), dtype=int)
-        self.largest = limits.MOLECULES / max(1, np.max(s.report_molecules or 1)) if amounts else None
-
-    def __call__(self, counts: Array) -> Array:
-        result = self.function(counts.astype(np.int64))
-        what = "The detector must return [sequence, receiver, symbol]"
-        return read_returned(what, result, counts.shape[:-1], self.largest).swapaxes(0, 1)[:, None]
+def threshold_votes(levels: Array, counts: Array) -> Bits:
+    """Eq. (4), for the weighted sums in `counts`. A single link for many receivers adds up their counts."""
+    sums = counts[..., 0].swapaxes(0, 1).copy()
+    if len(levels) == 1:
+        sums = sums.sum(axis=0, keepdims=True)
+    return sums[:, None] >= levels[:, :, None, None] * (1 - TIE)
 
 
-def read_returned(what: str, result: ArrayLike, shape: tuple[int, ...], largest: float | None) -> Array:
+def user_votes(function: Function, largest: float | None, counts: Array) -> Array:
+    """A user's function of every sample. It returns votes, or amounts up to `largest`."""
+    what = "The detector must return [sequence, receiver, symbol]"
+    votes = _read_returned(what, function(counts.astype(np.int64)), counts.shape[:-1], largest)
+    return votes.swapaxes(0, 1)[:, None]
+
+
+def weighted_vote(xi_fc: Array, votes: VoteWeights, seen: Array, level_of: Array) -> Bits:
+    """Every built-in rule, as [point, sequence, symbol]. Links that reach xi_fc add their weights."""
+    score = np.zeros((level_of.shape[1], *seen.shape[2:]))
+    for link, levels in enumerate(level_of):
+        heard = seen[link, levels] >= xi_fc[link % len(xi_fc), :, None, None] * (1 - TIE)
+        score += heard * votes.weights[link, :, None, None]
+    return score >= votes.cut[:, None, None]
+
+
+def user_rule(function: Function, seen: Array, level_of: Array) -> Bits:
+    """A user's function of seen [sequence, receiver, symbol]. It is called once for each point."""
+    decided = []
+    for levels in level_of.T:
+        bits = function(seen[np.arange(len(seen)), levels].swapaxes(0, 1).astype(float))
+        decided.append(_read_returned("The rule must return [sequence, symbol]", bits, seen.shape[2:], None))
+    return np.array(decided)
+
+
+def _read_returned(what: str, result: ArrayLike, shape: tuple[int, ...], largest: float | None) -> Array:
     """Check what a user's function returned: amounts up to `largest`, or else zeros and ones."""
     try:
         array = np.asarray(result)

@@ -2,15 +2,14 @@
 
 import math
 import os
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion import limits
-from mcfusion.analysis import chair_varshney
+from mcfusion.analysis.chair_varshney import vote_weights
 from mcfusion.arrays import Array
-from mcfusion.channel.hop import first_hop, warn_of_doubts
+from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
 from mcfusion.detection.average import AVERAGES, read_bits
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Threshold, VoteWeights, read_thresholds
@@ -19,7 +18,9 @@ from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import read_seed, to_whole
 from mcfusion.simulation.chunks import Run
-from mcfusion.simulation.decide import FixedThresholds, Function, UserDetector
+from mcfusion.simulation.decide import Function
+
+FEW_WEIGHTS = 30  # with fewer effective errors, importance sampling's interval is itself in doubt
 
 
 def usable_cores() -> int:
@@ -32,9 +33,27 @@ def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress
     workers = usable_cores() if workers is None else to_whole("workers", workers, 1, 1024)
     if engine != "poisson":
         first_hop(s).require_geometry(f"The {engine} engine", "Use engine='poisson'.")
-    if engine == "poisson" or (engine == "particle" and first_hop(s).absorbs):
-        warn_of_doubts(first_hop(s))  # these draw from the model's own chances
+    if engine != "stepping":  # the others draw from the chances of the absorbing spheres' solver
+        warn_of_doubts(first_hop(s), *report_hops(s))
     return Run(engine, read_seed(seed), workers, progress)
+
+
+def why_not_importance(s: Scenario, rule: str | int, engine: str = "particle") -> str:
+    """The reason why `simulate(..., importance=True)` refuses this case, or "" if it does not.
+
+    Args:
+        s: The system.
+        rule: The fusion rule, by name or as N.
+        engine: As for `simulate`.
+    """
+    if read_rule(s, rule).shares_molecule:
+        return "With the rule 'sum', a link has no threshold of its own to move its count to."
+    if engine == "stepping":
+        return "The stepping engine moves every molecule, so it has no number of them to tilt."
+    observations = [h.exact().chances()[..., h.weights > 0].sum() for h in (first_hop(s), *report_hops(s))]
+    if engine == "particle" and max(observations) > 1:
+        return "A molecule is observed more than once on average, so all are moved and no number is tilted."
+    return ""
 
 
 def simulate(
@@ -47,20 +66,32 @@ def simulate(
     average: str = "all",
     engine: str = "particle",
     *,
+    importance: bool = False,
     until_errors: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> SimulatedError:
     """Send random sequences through the whole system, and count the wrong decisions (Section V).
 
-    The arguments shared with `error_probability` mean the same, and all thresholds see the same molecules.
-    `engine` is "particle" (Brownian molecules), "stepping" (the same law, slowly) or "poisson" (the
-    paper's model). `until_errors` stops once every point has that many errors, with `sequences` as the
-    ceiling. `workers` threads, all cores by default, give the same result. Long runs show `progress`.
-
-    `xi_rx` may be a function from counts[sequence, receiver, symbol, sample] to votes[sequence, receiver,
-    symbol], or to amounts: multiples of `report_molecules`. `rule` may be one from seen[sequence, receiver,
-    symbol], the votes or the counts of their reports, to bits[sequence, symbol].
+    Args:
+        s: The system.
+        rule: As for `error_probability`. Or a function from seen[sequence, receiver, symbol], the votes or
+            the counts of their reports, to bits[sequence, symbol].
+        xi_rx: The receivers' threshold, or an array of them, which all see the same molecules. Or a function
+            from counts[sequence, receiver, symbol, sample] to votes[sequence, receiver, symbol], or to
+            amounts: multiples of `report_molecules`.
+        xi_fc: The fusion centre's threshold, with noisy reporting and a built-in rule.
+        sequences: How many sequences to send. With `until_errors`, the most to send.
+        seed: The same seed gives the same result.
+        average: "all" counts every symbol, and "paper" those that have a "1" before them.
+        engine: "particle" (Brownian molecules), "stepping" (the same, slowly) or "poisson" (the paper's
+            model).
+        importance: Make errors common, and weight each by how rare it really is. This is for errors too
+            rare to count. Each point then costs a run of its own, and `.errors` is the number of counted
+            errors that would give as narrow an interval.
+        until_errors: Stop once every point has this many errors. 400 give an interval of about 10%.
+        workers: The number of threads, by default one for each core. It does not change the result.
+        progress: Whether to show a bar. By default a terminal or an open notebook gets one after 2 s.
 
     >>> from mcfusion import paper_scenario
     >>> run = simulate(paper_scenario(), "majority", 7, 3, sequences=20_000)
@@ -68,49 +99,45 @@ def simulate(
     True
     """
     # Where a function takes over, any legal rule or threshold stands in for it during the checks.
-    fusion = read_rule(s, "or" if callable(rule) else rule)
-    if callable(xi_rx) and (fusion.pools_counts or fusion.name == "chair-varshney"):
+    detector = xi_rx if callable(xi_rx) else None
+    own_rule = rule if callable(rule) else None
+    fusion = read_rule(s, "or" if own_rule else rule)
+    if detector and (fusion.pools_counts or fusion.name == "chair-varshney"):
         raise refuse("rule", rule, "needs thresholds as xi_rx. With a detector, give N or a function.")
-    if callable(rule) and xi_fc is not None:
+    if own_rule and xi_fc is not None:
         raise refuse("xi_fc", xi_fc, "has no effect when the rule is a function. Leave it out.")
-    xi_fc = 0 if callable(rule) and s.noisy else xi_fc
-    thresholds = read_thresholds(s, fusion, 0 if callable(xi_rx) else xi_rx, xi_fc)
+    thresholds = read_thresholds(s, fusion, 0 if detector else xi_rx, 0 if own_rule and s.noisy else xi_fc)
     average = choose("average", average, AVERAGES)
     sequences = to_whole("sequences", sequences, 1, 1e15)
     wanted = math.inf if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
     run = _read_run(s, engine, seed, workers, progress)
-    from mcfusion.simulation.fuse import user_rule, weighted_vote
+    if importance and (detector or own_rule):
+        raise refuse("importance", True, "a function has no threshold to move the counts to. Leave it out.")
+    if importance and (reason := why_not_importance(s, fusion.name, run.engine)):
+        raise refuse("importance", True, f"{reason} Leave it out.")
+    from mcfusion.simulation.importance import ImportanceLoop
     from mcfusion.simulation.loop import Loop
-    from mcfusion.simulation.tally import rate
 
-    decide: FixedThresholds | UserDetector
-    if callable(xi_rx):
-        decide = UserDetector(s, xi_rx, thresholds.points, amounts=s.noisy or callable(rule))
-    else:
-        decide = FixedThresholds(s, thresholds.xi_rx, fusion.pools_counts)
-    heard_at = np.ones((1, thresholds.points)) if thresholds.xi_fc is None else thresholds.xi_fc
+    rx = np.broadcast_to(thresholds.xi_rx, (1 if fusion.pools_counts else s.receivers, thresholds.points))
+    fc = np.ones(rx.shape) if thresholds.xi_fc is None else thresholds.xi_fc
+    votes = VoteWeights(np.ones(rx.shape), np.full(thresholds.points, getattr(fusion, "n", 0)))
     if fusion.name == "chair-varshney":
-        votes = chair_varshney.vote_weights(s, thresholds, average)
-    else:
-        votes = VoteWeights(np.ones((fusion.k, thresholds.points)), np.full(thresholds.points, fusion.n))
-    fuse = partial(weighted_vote, heard_at, votes.weights, votes.cut)
-    if callable(rule):
-        fuse = partial(user_rule, rule)
-    tally = Loop(s, decide, fuse, fusion.shares_molecule, average, run).repeat(sequences, wanted)
+        votes = vote_weights(s, thresholds, average)
+    kind = ImportanceLoop if importance else Loop
+    loop = kind(s, rx, fc, votes, detector, own_rule, fusion.shares_molecule, average, run)
+    tally = loop.repeat(sequences, wanted)
 
-    if until_errors is not None and tally.errors.min() < wanted:
-        found = f"Only {tally.errors.min():.0f} of {wanted} errors came in {sequences:,} sequences."
+    fewest = int(tally.errors.min())
+    if importance and fewest < FEW_WEIGHTS:
+        found = f"The weights are worth only {fewest} errors, so the interval may be too narrow."
         warn(f"{found} Raise `sequences`.", AccuracyWarning)
-    low, high = tally.interval()
-    return SimulatedError(
-        total=thresholds.shaped(rate(tally.x, tally.w)),
-        miss=thresholds.shaped(rate(tally.missed, tally.ones)),
-        false_alarm=thresholds.shaped(rate(tally.x - tally.missed, tally.zeros)),
-        low=thresholds.shaped(low),
-        high=thresholds.shaped(high),
-        errors=thresholds.shaped(tally.errors.astype(int)),
-        sequences=tally.sequences,
-    )
+    elif until_errors and fewest < wanted:
+        found = f"Only {fewest} of {wanted} errors came in {sequences:,} sequences."
+        warn(f"{found} Raise `sequences`.", AccuracyWarning)
+    total, miss, false_alarm = map(thresholds.shaped, tally.rates())
+    low, high = map(thresholds.shaped, tally.interval())
+    errors = thresholds.shaped(tally.errors.astype(int))
+    return SimulatedError(total, miss, false_alarm, low, high, errors, tally.sequences)
 
 
 def sample_counts(
@@ -122,9 +149,17 @@ def sample_counts(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Array:
-    """Send `bits` [sequence, symbol], and return the counts as int[sequence, receiver, symbol, sample].
+    """Send `bits`, and return the receivers' counts as int[sequence, receiver, symbol, sample].
 
-    The sequences are as long as `bits` says. Counts include background noise and have no weights.
+    Counts include background noise and have no weights.
+
+    Args:
+        s: The system. The sequences are as long as `bits` says, whatever its `sequence_length`.
+        bits: Zeros and ones, as [sequence, symbol].
+        seed: The same seed gives the same counts.
+        engine: "particle", "stepping" or "poisson", as for `simulate`.
+        workers: The number of threads, by default one for each core. It does not change the counts.
+        progress: Whether to show a bar. By default a terminal or an open notebook gets one after 2 s.
 
     >>> from mcfusion import paper_scenario
     >>> sample_counts(paper_scenario(), [[1, 0], [0, 0]]).shape
@@ -133,9 +168,9 @@ def sample_counts(
     require_scenario(s)
     sent = read_bits("bits", bits, dimensions=2)
     size = sent.size * s.receivers * s.rx_samples
-    mend = "Split the bits over several calls, each with its own seed."
+    advice = "Split the bits over several calls, each with its own seed."
     if not 0 < size <= limits.RETURNED_COUNTS:
-        raise refuse("bits.shape", sent.shape, f"ask for 1 to {limits.RETURNED_COUNTS:,} counts. {mend}")
+        raise refuse("bits.shape", sent.shape, f"ask for 1 to {limits.RETURNED_COUNTS:,} counts. {advice}")
     s = s.replace(sequence_length=sent.shape[1])
     run = _read_run(s, engine, seed, workers, progress)
     from mcfusion.simulation.engines import make_engine
@@ -144,7 +179,7 @@ def sample_counts(
     try:
         counts = np.empty((len(sent), *drawing.shape), dtype=np.int64)
     except MemoryError:
-        raise refuse("bits.shape", sent.shape, f"needs {8e-9 * size:.1f} GB of memory. {mend}") from None
+        raise refuse("bits.shape", sent.shape, f"needs {8e-9 * size:.1f} GB of memory. {advice}") from None
 
     def fill(chunk: slice) -> None:
         counts[chunk] = drawing.receive(run.stream(chunk.start), sent[chunk])

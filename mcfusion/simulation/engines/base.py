@@ -1,8 +1,5 @@
 """What every engine does."""
 
-from abc import ABC, abstractmethod
-from typing import NamedTuple
-
 import numpy as np
 from numpy.random import Generator
 
@@ -10,27 +7,19 @@ from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
 
 
-class Releases(NamedTuple):
-    """What is released, and in which row of the result its molecules are counted."""
-
-    amounts: Array  # [sequence, symbol], in multiples of the hop's molecules
-    rows: Array  # [sequence, symbol]
-    row_count: int
-
-
 def whole_number(rng: Generator, molecules: Array) -> Array:
     """The whole number below or above, at random, so that the mean is right."""
     return molecules.astype(np.int64) + (rng.random(molecules.shape) < molecules % 1)
 
 
-class Engine(ABC):
+class Engine:
     """Draws the counts of one hop, as [row, sphere, symbol, sample].
 
     With `summed`, the last axis has one entry: the weighted sum. Samples of weight zero are then left out
     from the start. Setting `stop[0]` ends a draw early.
     """
 
-    work: float  # roughly the random draws that one release takes
+    chances: Array  # [sphere, lag, sample], in the engines that draw from them
 
     def __init__(self, hop: Hop, summed: bool, stop: Array) -> None:
         self.hop = hop
@@ -42,15 +31,19 @@ class Engine(ABC):
         self.spheres = len(hop.radii)
         self.symbols, self.samples = self.times.shape
         self.shape = (self.spheres, self.symbols, 1 if summed else self.samples)
-        self.prepare()
+        self.work = self.prepare()
 
-    @abstractmethod
-    def prepare(self) -> None:
-        """Set `work`, and build whatever every release shares."""
+    def prepare(self) -> float:
+        """Build whatever every release shares, and return roughly how many random draws one takes."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def counts(self, rng: Generator, releases: Releases) -> Array:
-        """The counts that `releases` leave, with no background."""
+    def counts(self, rng: Generator, amounts: Array, rows: Array, row_count: int) -> Array:
+        """The counts that releases leave, with no background.
+
+        `amounts` [sequence, symbol] are multiples of the hop's molecules. `rows` [sequence, symbol] says
+        in which of the result's rows each release is counted.
+        """
+        raise NotImplementedError
 
     def background(self, rng: Generator, row_count: int) -> Array:
         """Molecules from elsewhere: an independent Poisson count in every sample."""
@@ -59,8 +52,7 @@ class Engine(ABC):
 
     def receive(self, rng: Generator, bits: Array) -> Array:
         """All that the spheres count when `bits` [sequence, symbol] are sent, one row for each sequence."""
-        rows = np.indices(bits.shape)[0]
-        counts = self.counts(rng, Releases(bits, rows, len(bits)))
+        counts = self.counts(rng, bits, np.indices(bits.shape)[0], len(bits))
         if self.hop.noise:
             counts += self.background(rng, len(bits))
         return counts

@@ -1,7 +1,25 @@
-"""Compiled loops that draw only the molecules which are ever seen, with exactly the Brownian law.
+"""Compiled loops that draw only the molecules which are ever observed, with exactly Brownian paths.
 
-A *tick* is the index of a sample time since the release; the release itself is tick -1.
-A *sighting* is a molecule inside a sphere at a tick. docs/simulation.md explains the steps.
+A *tick* is the index of a sample time since the release; the release itself is tick -1. An *observation* e is
+a molecule inside a sphere at a tick, and its exact chance p_e is eq. (14).
+
+1. Each molecule is proposed for e with chance p_e, so a release of S makes Binomial(S, sum of p_e) proposals.
+   A proposal's position follows the Gaussian density within its sphere.
+2. A proposal is kept if its Brownian bridge from the source had no earlier observation. Every molecule that
+   is ever observed has exactly one first observation, so the kept proposals are distributed as those are.
+3. A kept molecule is carried forward to its later observations.
+
+Steps 2 and 3 use the same idea again. A Gaussian of variance v puts at most V / (2 pi v)^1.5 into a volume V.
+So a further observation is proposed with that bound as its chance, at a uniform point of the spheres, and
+accepted with the true density over the bound. It counts only if the bridge up to it has no observation. In
+the paper's system the bounds add up to a few percent, so most molecules need one random number and no place.
+
+Flow shifts the means, and drops out of a bridge. Degradation is a factor in p_e, and a survival draw between
+observations. Spheres must not overlap, and samples must end within their symbol; `Scenario` sees to both.
+
+Sums of chances must stay under 1. Dense samples can break that for a bridge from the source, which then gets
+a tighter bound: early on, it is still far from the spheres. Where a sum still passes 1, that part is stepped
+instead: the bridge, the future, or every molecule. The distribution is the same, and the run is slower.
 """
 
 import math
@@ -14,7 +32,7 @@ from mcfusion.arrays import Array
 from mcfusion.simulation.compiler import compiled, inlined
 
 Point = tuple[float, float, float]
-Sighting = tuple[int, int, Point]  # tick, sphere and position. Sphere -1 means that there is none
+Observed = tuple[int, int, Point]  # tick, sphere and position. Sphere -1 means that there is none
 ORIGIN = (0.0, 0.0, 0.0)
 RELEASE = cast(int, np.int64(-1))  # a plain -1 would have Numba compile each function a second time
 USUAL = -1  # in place of a number of proposals: draw it, for one usual release
@@ -27,8 +45,8 @@ class Cloud(NamedTuple):
     variance: float  # along each axis
 
 
-class Law(NamedTuple):
-    """A discrete law on `least`, `least` + 1, ..., with a guide table for drawing in constant time."""
+class Distribution(NamedTuple):
+    """A distribution on `least`, `least` + 1, ..., with a guide table for drawing in constant time."""
 
     least: int
     cdf: Array
@@ -36,7 +54,7 @@ class Law(NamedTuple):
 
 
 class World(NamedTuple):
-    """One hop, laid out for the loops. A sighting is numbered tick x spheres + sphere."""
+    """One hop, laid out for the loops. An observation is numbered tick x spheres + sphere."""
 
     spheres: Array  # [sphere]: x, y, z, radius
     volumes: Array  # [sphere]: of this one and those before it
@@ -45,21 +63,22 @@ class World(NamedTuple):
     degradation_rate: float
     times: Array  # [tick], and a last 0 for the release
     peaks: Array  # [gap]: the highest density that a molecule can have so many ticks later
-    reach: Array  # [gap]: a bound on the sum of its chances of a sighting within so many ticks
-    approach: Array  # [tick, n]: the same for the first n ticks, of a molecule that is seen at this tick
-    proposals: Law  # sightings that are surely alone, then those to examine. If empty, step every molecule
-    usual: Law  # the number of proposals in one usual release
-    cells: Array  # [sighting]: where it is added in a row of counts
-    weights: Array  # [sighting]
+    bound_sums: Array  # [gap]: a bound on the sum of its chances of an observation within so many ticks
+    source_bounds: Array  # [tick, n]: the same for the first n ticks, of a molecule observed at this one
+    examined: Array  # [tick]: a bound on the chance that a molecule observed then is also at another tick
+    proposals: Distribution  # observations that are surely alone, then those to examine. If empty, step all
+    usual: Distribution  # the number of proposals in one usual release
+    cells: Array  # [observation]: where it is added in a row of counts
+    weights: Array  # [observation]
 
 
 @inlined
-def _draw(rng: Rng, law: Law) -> int:
-    luck = rng.random()
-    index = law.guide[np.uint64(luck * len(law.guide))]
-    while law.cdf[index] <= luck:
+def _draw(rng: Rng, table: Distribution) -> int:
+    uniform = rng.random()
+    index = table.guide[np.uint64(uniform * len(table.guide))]
+    while table.cdf[index] <= uniform:
         index += np.uint32(1)
-    return law.least + index
+    return table.least + index
 
 
 @inlined
@@ -130,7 +149,7 @@ def _bridge_at(world: World, start: Point, first: int, end: Point, last: int, ti
 
 
 @inlined
-def _position_given_sighting(rng: Rng, world: World, tick: int, k: int) -> Point:
+def _observed_position(rng: Rng, world: World, tick: int, k: int) -> Point:
     """Draw from the Gaussian of a free molecule, restricted to sphere k."""
     mean, variance = _free_at(world, ORIGIN, RELEASE, tick)
     centre, radius = _sphere(world, k)
@@ -149,7 +168,7 @@ def _position_given_sighting(rng: Rng, world: World, tick: int, k: int) -> Point
 
 
 @inlined
-def _try_sighting(rng: Rng, world: World, cloud: Cloud, bound: float) -> tuple[int, Point]:
+def _try_observation(rng: Rng, world: World, cloud: Cloud, bound: float) -> tuple[int, Point]:
     """Pick a point in the spheres evenly, and keep it with chance density / bound. Sphere -1 if not kept."""
     k = _first_above(world.volumes, rng.random() * world.volumes[-1]) if len(world.spheres) > 1 else 0
     centre, radius = _sphere(world, k)
@@ -166,114 +185,175 @@ def _try_sighting(rng: Rng, world: World, cloud: Cloud, bound: float) -> tuple[i
 
 
 @inlined
-def _seen_between(
-    rng: Rng, world: World, start: Point, first: int, end: Point, last: int, luck: float
-) -> bool:
-    """Draw whether a molecule known at two ticks was seen between them. `luck` is a uniform draw.
-
-    It was, if a proposed sighting is kept and is the earliest: that is, if the shorter bridge up to the
-    proposal has none. So each kept proposal flips the answer to the same question, asked again.
-    """
-    flipped = False
-    while True:
-        one_side = BRIDGE * world.reach[last - first - 1]
-        if 2 * one_side <= 1:
-            if luck >= 2 * one_side:
-                return flipped
-            from_start = luck < one_side
-            gap = _first_above(
-                world.reach[: last - first], (luck if from_start else luck - one_side) / BRIDGE
-            )
-            tick = first + gap if from_start else last - gap
-            bound = BRIDGE * (world.peaks[tick - first] + world.peaks[last - tick])
-        elif first == RELEASE and last < len(world.approach) and world.approach[last, last] <= 1:
-            if luck >= world.approach[last, last]:
-                return flipped
-            tick = last - 1
-            while world.approach[last, tick] > luck:  # here the answer is mostly late
-                tick -= 1
-            bound = (world.approach[last, tick + 1] - world.approach[last, tick]) / world.volumes[-1]
-        else:  # the bounds are no longer chances, so step along the bridge
-            for tick in range(first + 1, last):
-                start = _scattered(rng, _bridge_at(world, start, tick - 1, end, last, tick))
-                if _sphere_holding(world, start) >= 0:
-                    return not flipped
-            return flipped
-        k, end = _try_sighting(rng, world, _bridge_at(world, start, first, end, last, tick), bound)
-        if k < 0:
-            return flipped
-        flipped = not flipped
-        last = tick
-        luck = rng.random()
+def _bridge_bound(world: World, first: int, last: int) -> float:
+    """A bound on the sum of a bridge's chances of an observation. Over 1, it is of no use."""
+    from_both_ends = 2 * BRIDGE * world.bound_sums[last - first - 1]
+    if from_both_ends > 1 and first == RELEASE and last < len(world.source_bounds):
+        return world.source_bounds[last, last]
+    return from_both_ends
 
 
 @inlined
-def _next_sighting(rng: Rng, world: World, point: Point, now: int, horizon: int, luck: float) -> Sighting:
-    """Draw a molecule's next sighting before the tick `horizon`, if it does not degrade."""
-    if now == RELEASE or world.reach[-2 - now] > 1:
+def _tick_on_bridge(world: World, first: int, last: int, uniform: float) -> tuple[int, float]:
+    """The tick that a `uniform` under `_bridge_bound` proposes, and the bound on the density then."""
+    one_end = BRIDGE * world.bound_sums[last - first - 1]
+    if 2 * one_end > 1:  # so the source's bounds are in use
+        sums = world.source_bounds[last]
+        tick = last - 1
+        while sums[tick] > uniform:  # the answer is mostly late
+            tick -= 1
+        return tick, (sums[tick + 1] - sums[tick]) / world.volumes[-1]
+    from_start = uniform < one_end
+    gap = _first_above(world.bound_sums[: last - first], (uniform - (0 if from_start else one_end)) / BRIDGE)
+    tick = first + gap if from_start else last - gap
+    return tick, BRIDGE * (world.peaks[tick - first] + world.peaks[last - tick])
+
+
+@inlined
+def _step_along_bridge(rng: Rng, world: World, start: Point, first: int, end: Point, last: int) -> bool:
+    """Draw whether a bridge is observed, the plain way: tick by tick."""
+    for tick in range(first + 1, last):
+        start = _scattered(rng, _bridge_at(world, start, tick - 1, end, last, tick))
+        if _sphere_holding(world, start) >= 0:
+            return True
+    return False
+
+
+@inlined
+def _observed_between(
+    rng: Rng, world: World, start: Point, first: int, end: Point, last: int, uniform: float
+) -> bool:
+    """Draw whether a molecule known at two ticks was observed between them. `uniform` is a fresh draw.
+
+    It was, if an observation is proposed, is accepted, and is the earliest. It is the earliest if the shorter
+    bridge up to it is *not* observed. So each acceptance asks the question again, with the answer reversed.
+    """
+    reverse = False
+    while _bridge_bound(world, first, last) <= 1:
+        if uniform >= _bridge_bound(world, first, last):
+            return reverse
+        tick, bound = _tick_on_bridge(world, first, last, uniform)
+        k, end = _try_observation(rng, world, _bridge_at(world, start, first, end, last, tick), bound)
+        if k < 0:
+            return reverse
+        reverse, last, uniform = not reverse, tick, rng.random()
+    return reverse != _step_along_bridge(rng, world, start, first, end, last)
+
+
+@inlined
+def _next_observation(
+    rng: Rng, world: World, point: Point, now: int, horizon: int, uniform: float
+) -> Observed:
+    """Draw a molecule's next observation before the tick `horizon`, if it does not degrade."""
+    if now == RELEASE or world.bound_sums[-2 - now] > 1:
         for tick in range(now + 1, horizon):
             point = _scattered(rng, _free_at(world, point, tick - 1, tick))
             k = _sphere_holding(world, point)
             if k >= 0:
                 return tick, k, point
-    elif luck < world.reach[horizon - 1 - now]:
-        tick = now + _first_above(world.reach, luck)
-        k, place = _try_sighting(rng, world, _free_at(world, point, now, tick), world.peaks[tick - now])
-        if k >= 0 and not _seen_between(rng, world, point, now, place, tick, rng.random()):
+    elif uniform < world.bound_sums[horizon - 1 - now]:
+        tick = now + _first_above(world.bound_sums, uniform)
+        k, place = _try_observation(rng, world, _free_at(world, point, now, tick), world.peaks[tick - now])
+        if k >= 0 and not _observed_between(rng, world, point, now, place, tick, rng.random()):
             return tick, k, place
     return now, -1, point
 
 
 @inlined
-def _follow(rng: Rng, world: World, counts: Array, point: Point, now: int, horizon: int, luck: float) -> None:
-    """Record every later sighting of one molecule."""
+def _follow(
+    rng: Rng, world: World, counts: Array, point: Point, now: int, horizon: int, uniform: float
+) -> None:
+    """Record every later observation of one molecule."""
     while True:
-        tick, k, point = _next_sighting(rng, world, point, now, horizon, luck)
+        tick, k, point = _next_observation(rng, world, point, now, horizon, uniform)
         decay = world.degradation_rate * (world.times[tick] - world.times[now])
         if k < 0 or (decay > 0 and decay > rng.standard_exponential()):
             return
-        sighting = tick * len(world.spheres) + k
-        counts[world.cells[sighting]] += world.weights[sighting]
+        observation = tick * len(world.spheres) + k
+        counts[world.cells[observation]] += world.weights[observation]
         now = tick
-        luck = rng.random()
+        uniform = rng.random()
 
 
 @inlined
-def _examine(rng: Rng, world: World, counts: Array, sighting: int, horizon: int) -> None:
-    """Handle a proposal whose past or future may hold another sighting."""
-    tick, k = divmod(sighting, len(world.spheres))
-    past = min(2 * BRIDGE * world.reach[tick], 1.0)
-    future = min(world.reach[-2 - tick], 1.0)
-    point = _position_given_sighting(rng, world, tick, k)
+def _examine(rng: Rng, world: World, counts: Array, observation: int, horizon: int) -> None:
+    """Handle a proposal whose past or future may hold another observation."""
+    tick, k = divmod(observation, len(world.spheres))
+    past = min(2 * BRIDGE * world.bound_sums[tick], 1.0)
+    future = min(world.bound_sums[-2 - tick], 1.0)
+    point = _observed_position(rng, world, tick, k)
     # Two uniform draws, given that the first is under `past` or the second under `future`.
-    luck = rng.random() * (past + (1 - past) * future)
-    if luck < past and _seen_between(rng, world, ORIGIN, RELEASE, point, tick, luck):
-        return  # this molecule belongs to its first sighting
-    counts[world.cells[sighting]] += world.weights[sighting]
-    later = rng.random() if luck < past else (luck - past) / (1 - past)
+    uniform = rng.random() * (past + (1 - past) * future)
+    if uniform < past and _observed_between(rng, world, ORIGIN, RELEASE, point, tick, uniform):
+        return  # this molecule belongs to its first observation
+    counts[world.cells[observation]] += world.weights[observation]
+    later = rng.random() if uniform < past else (uniform - past) / (1 - past)
     _follow(rng, world, counts, point, tick, horizon, later)
 
 
 @compiled
-def release(rng: Rng, world: World, proposed: Array, rows: Array, out: Array, stop: Array) -> None:
-    """Propose `proposed` [sequence, symbol] molecules, and count them into those `rows` of `out`."""
+def release(
+    rng: Rng, world: World, proposed: Array, rows: Array, out: Array, skip: int, stop: Array
+) -> Array:
+    """Propose `proposed` [sequence, symbol] molecules, and count them into those `rows` of `out`.
+
+    Proposals for the last `skip` ticks of a sequence are left out. Returns the number of those before them.
+    """
     symbols = rows.shape[1]
-    sightings = len(world.cells)
+    observations = len(world.cells)
     ticks_per_symbol = len(world.times[:-1]) // symbols
     cells_per_symbol = out.shape[1] // len(world.spheres) // symbols
+    taken = np.zeros_like(proposed)
     for sequence, symbol in np.ndindex(rows.shape):
         number = proposed[sequence, symbol].item()
         counts = out[rows[sequence, symbol], symbol * cells_per_symbol :]
         horizon = (symbols - symbol) * ticks_per_symbol  # later ticks fall after the sequence
-        in_time = horizon * len(world.spheres)
+        in_time = (horizon - skip) * len(world.spheres)
         for _ in range(_draw(rng, world.usual) if number == USUAL else number):
             if stop[0]:
-                return
+                return taken
             if len(world.proposals.cdf) == 0:
                 _follow(rng, world, counts, ORIGIN, RELEASE, horizon, 0.0)
                 continue
             drawn = _draw(rng, world.proposals)
             if drawn < in_time:
                 counts[world.cells[drawn]] += world.weights[drawn]
-            elif sightings <= drawn < sightings + in_time:
-                _examine(rng, world, counts, drawn - sightings, horizon)
+                taken[sequence, symbol] += 1
+            elif observations <= drawn < observations + in_time:
+                _examine(rng, world, counts, drawn - observations, horizon)
+                taken[sequence, symbol] += 1
+    return taken
+
+
+@compiled
+def release_tilted(
+    rng: Rng, world: World, proposed: Array, cdf: Array, slopes: Array, tilted: Array, tries: int, stop: Array
+) -> tuple[Array, Array]:
+    """For importance sampling: the weighted counts [sequence, sphere] of proposals in the last symbol.
+
+    `proposed` is [sequence, sphere, symbol of the release], and `cdf` [sphere, lag, sample] adds up the
+    samples' chances. Each proposal is drawn `tries` times. A `tilted` sphere keeps one of them with odds
+    exp(slope x count), and any other keeps the first. Also returns ln(chance if tilted / true chance).
+    """
+    spheres, symbols, samples = cdf.shape
+    counts, log_ratio = np.zeros((2, *slopes.shape))
+    rows = np.zeros((tries, spheres * symbols))
+    outcomes = rows.reshape(tries, spheres, symbols)[:, :, -1]
+    for sequence, k, symbol in np.ndindex(proposed.shape):
+        lag = symbols - 1 - symbol
+        for _ in range(0 if stop[0] else proposed[sequence, k, symbol]):
+            outcomes[:] = 0
+            for row in rows:
+                tick = lag * samples + _first_above(cdf[k, lag], rng.random() * cdf[k, lag, -1])
+                observation = tick * spheres + k
+                if rng.random() < world.examined[tick]:
+                    _examine(rng, world, row[symbol:], observation, (lag + 1) * samples)
+                else:
+                    row[symbol + world.cells[observation]] += world.weights[observation]
+            log_odds = slopes[sequence, k] * outcomes[:, k]
+            log_odds -= log_odds.max()
+            odds = np.cumsum(np.exp(log_odds))
+            kept = _first_above(odds, rng.random() * odds[-1]) if tilted[sequence, k] else 0
+            counts[sequence] += outcomes[kept]
+            log_ratio[sequence, k] += log_odds[kept] - math.log(odds[-1] / tries)
+    return counts, log_ratio

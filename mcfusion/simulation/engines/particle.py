@@ -1,4 +1,4 @@
-"""Brownian molecules, of which only those that are ever seen are drawn. This builds `brownian`'s tables."""
+"""Brownian molecules, of which only the observed ones are drawn. This builds `brownian`'s tables."""
 
 import math
 
@@ -8,31 +8,35 @@ from scipy import stats
 
 from mcfusion.arrays import Array
 from mcfusion.simulation.engines import brownian
-from mcfusion.simulation.engines.base import Engine, Releases, whole_number
+from mcfusion.simulation.engines.base import Engine, whole_number
 
 
-def make_law(masses: Array, least: int = 0) -> brownian.Law:
+def _distribution(masses: Array, least: int = 0) -> brownian.Distribution:
     cdf = np.cumsum(masses) / np.cumsum(masses)[-1] if masses.any() else np.ones(len(masses))
     size = 1 << min((8 * len(masses)).bit_length(), 16)
     guide = np.searchsorted(cdf, np.arange(size) / size, side="right")
-    return brownian.Law(least, cdf, guide.astype(np.uint32))
+    return brownian.Distribution(least, cdf, guide.astype(np.uint32))
 
 
 class Particle(Engine):
-    def prepare(self) -> None:
+    """An absorbed molecule is observed only once, so there every proposal is kept: a multinomial draw."""
+
+    def prepare(self) -> float:
         hop = self.hop
         volumes = np.cumsum(4 / 3 * np.pi * hop.radii**3)
         peaks = np.append(0, (4 * np.pi * hop.diffusion * self.shortest_spans()) ** -1.5)
-        reach = volumes[-1] * np.cumsum(peaks)
-        another = self.chance_of_another_sighting(reach)[:, None]
-        chances = hop.exact().chances()[..., self.used].reshape(self.spheres, -1).T  # [tick, sphere]
+        bound_sums = volumes[-1] * np.cumsum(peaks)
+        another = self.chance_of_another_observation(bound_sums)[:, None] * (not hop.absorbs)
+        self.chances = hop.exact().chances()[..., self.used]
+        chances = self.chances.reshape(self.spheres, -1).T  # [tick, sphere]
         masses = np.append(chances * (1 - another), chances * another)
         self.share = min(chances.sum(), 1.0) if chances.sum() > 1e-200 else 0.0  # of the molecules, proposed
         self.steps_every_molecule = chances.sum() > 1 and not hop.absorbs
         dense = self.steps_every_molecule or another[-1] == 1
-        approach = volumes[-1] * self.densities_on_the_way(1000 if dense else 1).cumsum(axis=1)
-        steps = self.times.size if self.steps_every_molecule or approach.max() > 1 else 10 if dense else 1
-        self.work = hop.molecules * self.share * steps
+        source_bounds = volumes[-1] * self.densities_on_the_way(1000 if dense else 1).cumsum(axis=1)
+        steps = (
+            self.times.size if self.steps_every_molecule or source_bounds.max() > 1 else 10 if dense else 1
+        )
 
         lag, sample, sphere = np.indices((self.symbols, self.samples, self.spheres)).reshape(3, -1)
         cells = np.ravel_multi_index((sphere, lag, sample * (not self.summed)), self.shape)
@@ -44,13 +48,15 @@ class Particle(Engine):
             degradation_rate=hop.degradation_rate,
             times=np.append(self.times, 0),
             peaks=peaks,
-            reach=reach,
-            approach=approach,
-            proposals=make_law(masses[:0] if self.steps_every_molecule else masses),
-            usual=self.binomial_law(),
+            bound_sums=bound_sums,
+            source_bounds=source_bounds,
+            examined=another[:, 0],
+            proposals=_distribution(masses[:0] if self.steps_every_molecule else masses),
+            usual=self.usual_proposals(),
             cells=cells.astype(np.uint32),
             weights=self.weights[sample] if self.summed else np.ones(len(cells)),
         )
+        return hop.molecules * self.share * steps
 
     def shortest_spans(self) -> Array:
         """The least time that 1, 2, ... ticks can span. The samples may be uneven, but repeat each symbol."""
@@ -61,14 +67,14 @@ class Particle(Engine):
             spans[: len(later)] = np.minimum(spans[: len(later)], later)
         return spans
 
-    def chance_of_another_sighting(self, reach: Array) -> Array:
-        """For each tick, a bound on the chance that a molecule seen then is also seen before or after."""
-        past = np.minimum(2 * brownian.BRIDGE * reach[:-1], 1)
-        future = np.minimum(reach[-2::-1], 1)
+    def chance_of_another_observation(self, bound_sums: Array) -> Array:
+        """For each tick, a bound on the chance that a molecule observed then is also before or after."""
+        past = np.minimum(2 * brownian.BRIDGE * bound_sums[:-1], 1)
+        future = np.minimum(bound_sums[-2::-1], 1)
         return 1 - (1 - past) * (1 - future)
 
     def densities_on_the_way(self, ticks: int) -> Array:
-        """[tick, earlier tick + 1]: a bound on the density in the spheres of a molecule seen at the tick."""
+        """[tick, earlier tick + 1]: a bound on the density in the spheres, if observed at the tick."""
         times = self.times.ravel()[:ticks]
         last, tick = np.tril_indices(len(times), -1)
         share = times[tick] / times[last]
@@ -79,20 +85,20 @@ class Particle(Engine):
         bounds[last, tick + 1] = np.exp(-(short_by**2) / (2 * variance)) / (2 * np.pi * variance) ** 1.5
         return bounds
 
-    def binomial_law(self) -> brownian.Law:
+    def usual_proposals(self) -> brownian.Distribution:
         """The number of proposals in one usual release. Tails under 1e-20 are cut off."""
         mean = self.hop.molecules * self.share
         margin = 10 * math.sqrt(mean * (1 - self.share)) + 40
         numbers = np.arange(max(0, int(mean - margin)), int(mean + margin))
         whole, fraction = divmod(self.hop.molecules, 1)
         below, above = stats.binom.pmf(numbers, [[whole], [whole + 1]], self.share)
-        return make_law((1 - fraction) * below + fraction * above, int(numbers[0]))
+        return _distribution((1 - fraction) * below + fraction * above, int(numbers[0]))
 
-    def counts(self, rng: Generator, releases: Releases) -> Array:
-        proposed = np.where(releases.amounts == 1, brownian.USUAL, 0)
-        unusual = (releases.amounts > 0) & (releases.amounts != 1)
-        molecules = whole_number(rng, releases.amounts[unusual] * self.hop.molecules)
+    def counts(self, rng: Generator, amounts: Array, rows: Array, row_count: int) -> Array:
+        proposed = np.where(amounts == 1, brownian.USUAL, 0)
+        unusual = (amounts > 0) & (amounts != 1)
+        molecules = whole_number(rng, amounts[unusual] * self.hop.molecules)
         proposed[unusual] = rng.binomial(molecules, self.share)
-        counts = np.zeros((releases.row_count, math.prod(self.shape)))
-        brownian.release(rng, self.world, proposed, releases.rows, counts, self.stop)
+        counts = np.zeros((row_count, math.prod(self.shape)))
+        brownian.release(rng, self.world, proposed, rows, counts, 0, self.stop)
         return counts.reshape(-1, *self.shape)

@@ -18,7 +18,7 @@ MOST_SIGMAS, LEAST_P = 5, 1e-5
 
 
 def near(radius=0.4e-6, **keys):
-    """Two unequal receivers close to the source, sampled densely: repeat sightings are common."""
+    """Two unequal receivers close to the source, sampled densely: repeat observations are common."""
     defaults = {
         "diffusion": 5e-9,
         "symbol_interval": 100e-6,
@@ -84,9 +84,9 @@ def differences(first, second):
 
 SWITCHES = {
     "every molecule is stepped": lambda s: first_hop(s).chances().sum(),
-    "the bridge has bounds of its own": lambda s: 2 * brownian.BRIDGE * engine_of(s).world.reach[-2],
-    "the bridge is stepped": lambda s: engine_of(s).world.approach[-1, -1],
-    "the future is stepped": lambda s: engine_of(s).world.reach[-2],
+    "the bridge has bounds of its own": lambda s: 2 * brownian.BRIDGE * engine_of(s).world.bound_sums[-2],
+    "the bridge is stepped": lambda s: engine_of(s).world.source_bounds[-1, -1],
+    "the future is stepped": lambda s: engine_of(s).world.bound_sums[-2],
 }
 
 
@@ -125,7 +125,7 @@ def test_both_ways_of_placing_a_molecule_in_a_sphere(crowding):
     ],
     ids=str,
 )
-def test_where_repeat_sightings_are_common(keys):
+def test_where_repeat_observations_are_common(keys):
     s = near(**keys)
     assert not differences(drawn(s, RELEASES, 5), stepped(s, RELEASES, 6))
 
@@ -140,7 +140,7 @@ def test_dense_samples_far_from_the_source(keys):
     s = near(rx_positions=[[1e-6, 0, 0], [0.9e-6, 0.65e-6, 0]], rx_radius=[0.28e-6, 0.2e-6], **keys)
     s = s.replace(rx_samples=10, rx_sample_step=10e-6, sequence_length=1, tx_molecules=6)
     world = engine_of(s).world
-    assert world.approach.max() < 1 < 2 * brownian.BRIDGE * world.reach[-2]
+    assert world.source_bounds.max() < 1 < 2 * brownian.BRIDGE * world.bound_sums[-2]
     assert not differences(drawn(s, RELEASES, 11), stepped(s, RELEASES, 12))
 
 
@@ -170,8 +170,8 @@ def test_the_stepping_engine_has_flow_and_degradation():
     assert not differences(drawn(s, 3_000, 9, "stepping"), stepped(s, 6_000, 10))
 
 
-def test_the_comparison_fails_when_repeat_sightings_are_dropped(monkeypatch):
-    monkeypatch.setattr(Particle, "chance_of_another_sighting", lambda self, _: np.zeros(self.times.size))
+def test_the_comparison_fails_when_repeat_observations_are_dropped(monkeypatch):
+    monkeypatch.setattr(Particle, "chance_of_another_observation", lambda self, _: np.zeros(self.times.size))
     found = differences(drawn(near(), RELEASES, 5), stepped(near(), RELEASES, 6))
     assert found == {"variances and correlations", "law of the sum"}
 

@@ -1,0 +1,203 @@
+"""Importance sampling: make errors common, and weight each by its true chance over its chance as drawn.
+
+Only the last symbol of each sequence is judged. Two things are biased, each by *exponential tilting*: the
+chance of an outcome x is multiplied by exp(slope x).
+
+1. The history: toward more interference before a "0", and less before a "1".
+2. The last count of some links, chosen at random on each hop: its mean is moved to the threshold. What is
+   tilted is the number of molecules proposed for that count, so the paths stay Brownian.
+
+Each is drawn from a mixture that includes the true distribution, and weighted by the whole mixture, so no
+weight is large. The estimate is unbiased whatever the slopes are. They only decide how quickly it settles.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from mcfusion.arrays import Array, Bits
+from mcfusion.detection.average import interval_weights
+from mcfusion.detection.thresholds import TIE
+from mcfusion.simulation.engines import brownian
+from mcfusion.simulation.engines.base import Engine, whole_number
+from mcfusion.simulation.engines.particle import Particle
+from mcfusion.simulation.loop import Loop
+from mcfusion.simulation.tally import Tally
+
+HISTORY_SLOPES = np.outer([1, -1], [0, 1, 2, 4, 8, 16, 32, 64])  # [bit, part of the mixture]
+
+
+class WeightedTally(Tally):
+    """A sequence's x is now its weight, if its last symbol is wrong."""
+
+    @property
+    def errors(self) -> Array:
+        """The effective number of errors: so many of equal weight would give the same relative variance."""
+        return (self.missed + self.alarms) ** 2 / np.where(self.xx > 0, self.xx, np.inf)
+
+    def interval(self) -> tuple[Array, Array]:
+        """The 95% interval of a Poisson count of that many errors. With none, nothing is known."""
+        errors = np.maximum(self.errors, 1)
+        low, high = special.gammaincinv([errors, errors + 1], [[0.025], [0.975]]) * self.rates()[0] / errors
+        return low, np.where(self.xx > 0, np.minimum(high, 1), 1)
+
+
+class TiltedHop:
+    """Draws one hop's counts with the last symbol tilted.
+
+    Where a molecule is often observed again, or samples have unequal weights, the number of molecules says
+    too little about the count. So each molecule is also the pick of several tries, by what it adds.
+    A short plain run shows how far that is needed: it measures the count's variance over its mean.
+    """
+
+    def __init__(self, engine: Engine, rng: Generator) -> None:
+        self.engine = engine
+        self.response = engine.chances.sum(axis=0) @ engine.weights  # [lag]
+        self.unit = np.average(engine.weights, weights=engine.chances.sum(axis=(0, 1)) + 1e-300)
+        lone_release = np.arange(engine.symbols) == 0
+        bits = np.tile(lone_release, (min(2000, 2 + 10**7 // math.prod(engine.shape)), 1))
+        counts = engine.receive(rng, bits)[:, :, self.response.argmax(), 0]
+        self.dispersion = np.maximum(counts.var(axis=0) / (counts.mean(axis=0) + 1e-300), self.unit)
+        self.tries = int(min(1 + 30 * (self.dispersion.max() / self.unit - 1), 16))
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def draw(self, rng: Generator, sent: Bits, bit: Array, xi: Array, share: Array) -> tuple[Bits, Array]:
+        """Whether each count reaches xi [link], as [sequence, link, symbol], and each sequence's weight.
+
+        `sent` [sequence, symbol] is released. With the chance `share`, a link's last count is tilted against
+        `bit`; both are [sequence, 1]. A single link for many spheres adds up their counts.
+        """
+        engine, noise = self.engine, self.engine.hop.noise
+        by_link = (len(sent), len(xi), -1)
+        means = engine.hop.molecules * np.einsum("sl,klm->skm", sent[:, ::-1], engine.chances)
+        mean = ((means + noise) @ engine.weights).reshape(by_link).sum(axis=-1)
+        target = np.maximum(xi, self.unit) - bit * self.unit / 2  # a miss lies just under the threshold
+        slopes = np.log(target / mean) / self.dispersion
+        within_reach = special.kl_div(target, mean) < 700 * self.dispersion  # or else the weight underflows
+        slopes = np.where(within_reach & (bit == (slopes < 0)), slopes, 0)
+        tilted = np.broadcast_to(rng.random(mean.shape) < share, slopes.shape).copy()
+
+        if isinstance(engine, Particle):
+            counts, log_ratio = self.molecules(engine, rng, sent, slopes, tilted)
+            means[:] = 0
+        else:
+            counts, log_ratio = engine.receive(rng, sent)[..., 0], np.zeros(slopes.shape)
+            counts[..., -1] = 0
+        # What remains of the last count is Poisson: the background, or all of it in the paper's model.
+        true = means + noise
+        moved = np.fmin(
+            true * np.exp(slopes[..., None] * engine.weights), true + target[..., None] / engine.weights
+        )
+        drawn = rng.poisson(np.where(tilted[..., None], moved, true))
+        counts[..., -1] += drawn @ engine.weights
+        log_ratio += (special.xlogy(drawn, moved / true) - moved + true).sum(axis=-1, where=true > 0)
+
+        mixture = np.logaddexp(np.log1p(-share), np.log(share) + log_ratio.reshape(by_link).sum(axis=-1))
+        sums = counts.reshape(*by_link, engine.symbols).sum(axis=2)
+        return sums >= xi[:, None] * (1 - TIE), np.exp(-mixture.sum(axis=1))
+
+    def molecules(
+        self, engine: Particle, rng: Generator, sent: Bits, slopes: Array, tilted: Array
+    ) -> tuple[Array, Array]:
+        """The particle engine's counts, and ln(chance if tilted / true chance) as [sequence, sphere].
+
+        A release is multinomial, so it is drawn as a chain of binomials. The earlier symbols take their
+        proposals as usual. Then each sphere takes its share of the molecules that are left.
+        """
+        left = whole_number(rng, sent * np.float64(engine.hop.molecules))
+        counts = np.zeros((len(sent), engine.spheres, engine.symbols))
+        proposed, rows, out = (
+            rng.binomial(left, engine.share),
+            np.indices(sent.shape)[0],
+            counts.reshape(len(sent), -1),
+        )
+        left -= brownian.release(rng, engine.world, proposed, rows, out, engine.samples, engine.stop)
+        if engine.hop.noise:
+            counts[..., :-1] += engine.background(rng, len(sent))[..., :-1, 0]
+
+        chances = engine.chances.sum(axis=-1).T  # [lag, sphere], which is the order of the chain
+        unclaimed = np.maximum(1 - chances.cumsum().reshape(chances.shape), 1e-300) + chances
+        proposed, log_ratio = np.zeros(counts.shape, dtype=np.int64), np.zeros(slopes.shape)
+        for k, true in enumerate((chances / unclaimed)[::-1].T):
+            wanted = engine.hop.molecules * chances[::-1, k] * np.exp(slopes[:, [k]] * self.unit)
+            moved = np.minimum(wanted / np.maximum(left, 1), (1 + true) / 2)
+            proposed[:, k] = number = rng.binomial(left, np.where(tilted[:, [k]], moved, true))
+            left -= number
+            log_ratio[:, k] = np.sum(
+                _log_binomial(number, left, moved) - _log_binomial(number, left, true), 1
+            )
+        cdf = engine.chances.cumsum(axis=-1)
+        last, of_picks = brownian.release_tilted(
+            rng, engine.world, proposed, cdf, slopes, tilted, self.tries, engine.stop
+        )
+        counts[..., -1] += last
+        return counts, log_ratio + of_picks
+
+
+def _log_binomial(successes: Array, failures: Array, chance: Array) -> Array:
+    """Without the binomial coefficient, which cancels in a ratio."""
+    return special.xlogy(successes, chance) + special.xlog1py(failures, -chance)
+
+
+class ImportanceLoop(Loop):
+    """The closed loop, with errors made common."""
+
+    @cached_property
+    def hops(self) -> list[TiltedHop]:
+        engines = [self.first_hop, *self.second_hops]
+        return [TiltedHop(engine, self.run.stream(0, 0, index)) for index, engine in enumerate(engines)]
+
+    def send(self, chunk: slice) -> WeightedTally:
+        """Send one chunk of sequences, once for each point."""
+        sequences, p_one = chunk.stop - chunk.start, self.s.p_one
+        bits, begun, weights = self.histories(self.run.stream(chunk.start), sequences)
+        missed, alarms, xx = np.zeros((3, self.xi_rx.shape[1]))
+        for point in range(len(xx)):
+            if self.run.stop[0]:
+                break
+            x = weights * self.weighted_errors(self.run.stream(chunk.start, 0), point, bits, begun)
+            missed[point], alarms[point], xx[point] = x @ bits[:, -1], x @ ~bits[:, -1], x @ x
+        return WeightedTally(sequences, sequences * p_one, sequences * (1 - p_one), 0, missed, alarms, xx)
+
+    def histories(self, rng: Generator, sequences: int) -> tuple[Bits, Bits, Array]:
+        """Bits [sequence, symbol], whether the sequence has begun by each symbol, and the weights.
+
+        To judge an early symbol, the sequence begins late. So the length of the history is tilted too.
+        """
+        p_one, worth = self.s.p_one, interval_weights(self.s, self.average)  # worth is by that length
+        responses = np.array([hop.response[1:] for hop in self.hops])
+        effects = (responses / (np.linalg.norm(responses, axis=1, keepdims=True) + 1e-300)).max(axis=0)
+        odds = p_one * np.exp(HISTORY_SLOPES[..., None] * effects)  # [bit, part, lag - 1]
+        log_lengths = np.insert(np.log(1 - p_one + odds).cumsum(axis=-1), 0, 0, axis=-1)
+        log_totals = special.logsumexp(log_lengths, b=worth, axis=-1)  # [bit, part]
+
+        bit, part = rng.integers(HISTORY_SLOPES.shape, size=(sequences, 2)).T
+        cdf = np.cumsum(worth * np.exp(log_lengths - log_totals[..., None]), axis=-1)[bit, part]
+        begun = cdf[:, :-1] < rng.random((sequences, 1))  # [sequence, lag - 1]
+        history = begun & (rng.random(begun.shape) < (odds / (1 - p_one + odds))[bit, part])
+        log_ratios = HISTORY_SLOPES[bit] * (history @ effects)[:, None] - log_totals[bit]
+        weights = 2 * np.where(bit, p_one, 1 - p_one) / np.exp(log_ratios).mean(axis=1)
+        if self.average == "paper":
+            weights *= history.any(axis=1)
+        bits = np.column_stack([history[:, ::-1], bit > 0])
+        return bits, np.column_stack([begun[:, ::-1], np.ones(sequences, dtype=bool)]), weights
+
+    def weighted_errors(self, rng: Generator, point: int, bits: Bits, begun: Bits) -> Array:
+        """For each sequence, the weight of its counts if the last symbol is decided wrongly, or else 0."""
+        bit, links, vote_weights = bits[:, -1:], len(self.xi_rx), self.votes.weights[:, point]
+        # Tilt about as many links as it takes wrong votes to outvote the others.
+        n = np.clip(self.votes.needed[point] / max(vote_weights.mean(), 1e-9), 1, links)
+        share = np.where(bit, links - n + 1, n) / (links + 0.5)
+        first_share = share * 0.7 if self.s.noisy else share
+        votes, weights = self.hops[0].draw(rng, bits, bit, self.xi_rx[:, point], first_share)
+        heard = votes[..., -1].copy()
+        for k, hop in enumerate(self.hops[1:]):
+            still_right = heard[:, [k]] == bit
+            xi_fc = self.xi_fc[[k % len(self.xi_fc)], point]
+            reached, weight = hop.draw(rng, votes[:, k] & begun, bit, xi_fc, share * still_right)
+            heard[:, k] = reached[:, 0, -1]
+            weights *= weight
+        return weights * ((heard @ vote_weights >= self.votes.cut[point]) != bit[:, 0])
