@@ -3,8 +3,7 @@
 import io
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib as mpl
@@ -15,7 +14,6 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 
-from mcfusion.exceptions import ScenarioError
 from mcfusion.storage import as_text, write_files
 
 Folder = str | os.PathLike[str] | None
@@ -24,20 +22,6 @@ Folder = str | os.PathLike[str] | None
 _LATEX = {sign: f"\\{sign}" for sign in "&%#_${}"} | {"[": "{[}", "*": "{*}", "\n": " "}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\^{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-
-
-@contextmanager
-def unless_refused(part: str = "This part") -> Iterator[None]:
-    """Run a part of a notebook, or else say why it does not apply to the system.
-
-    Args:
-        part: What to call it in the message, such as "Fig. 4".
-    """
-    try:
-        yield
-    except ScenarioError as refusal:
-        reason = str(refusal).removeprefix("method = 'convex': ")  # the reader chose no method
-        print(f"{part} is left out: {reason}")
 
 
 def _four_digits(column: pd.Series) -> pd.Series:

@@ -1,6 +1,5 @@
 """A notebook's parameters: the system that they describe, and the file for its key numbers."""
 
-import ast
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -25,13 +24,13 @@ from mcfusion.paper.tables import REPORT_BUDGET, paper_scenario
 from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.scenario.keys import KEYS, SECOND_HOP, as_list
 from mcfusion.scenario.units import read_seed, to_whole
-from mcfusion.storage import write_files
+from mcfusion.storage import as_text, write_files
 
 SYSTEM_NAMES = ("scenario", "receivers", *KEYS)
 _OPTIONS = ("result_file", "out_dir", "sequences", "seed", "rules", "average", "model")
 _READ = "_parameters_were_read"  # in globals(), a notebook's results come after this name
-_PER_RECEIVER = ("rx_positions", "rx_names", "rx_radius", "rx_response", "rx_trace", "report_molecules")
-_SIGHTINGS = 4e7  # about a second of simulation
+_PER_RECEIVER = ("rx_positions", "rx_names", "rx_radius", "rx_response", "report_molecules")
+_OBSERVATIONS = 4e7  # about a second of simulation
 _ANY_SYSTEM = "Notebook 13 and `mcfusion figures` take any system."
 _NOTE = "> **This is not the paper's system:** you set {}. Numbers in the text are the paper's."
 
@@ -58,48 +57,51 @@ class Study:
         return most
 
     def first(self, k: int) -> Scenario:
-        """The system with its first k receivers. On the paper's ring they share its report budget."""
+        """The system with its first receivers. On the paper's ring they share its report budget.
+
+        Args:
+            k: How many receivers to keep.
+        """
         s = self.system
-        listed = [key for key in _PER_RECEIVER if isinstance(getattr(s, key, None), tuple)]
+        listed = [key for key in _PER_RECEIVER if isinstance(getattr(s, key), tuple)]
         ring = paper_scenario(6).rx_positions
-        if listed != ["rx_positions"] or s.rx_positions != ring[: s.receivers]:
+        if s.rx_trace or listed != ["rx_positions"] or s.rx_positions != ring[: s.receivers]:
             k = to_whole("receivers", k, 1, s.receivers)
-            return s.replace(**{key: getattr(s, key)[:k] for key in listed})
+            trace = s.rx_trace and [row[: 1 + k] for row in s.rx_trace]  # the time comes first
+            return s.replace(rx_trace=trace, **{key: getattr(s, key)[:k] for key in listed})
         on_ring = paper_scenario(k)
         if s.report_molecules == REPORT_BUDGET / s.receivers:
             return s.replace(rx_positions=on_ring.rx_positions, report_molecules=on_ring.report_molecules)
         return s.replace(rx_positions=on_ring.rx_positions)
 
     def save_results(self, table: pd.DataFrame) -> None:
-        """Write the notebook's key numbers to `result_file`, if that is set. A sweep gathers them."""
+        """Write the notebook's key numbers to `result_file`, if that is set. A sweep gathers them.
+
+        Args:
+            table: The numbers, which keep every digit. Its row labels are left out.
+        """
         if self.result_file is not None:
-            text = table.to_csv(index=False, lineterminator="\n")
+            text = table.map(as_text).to_csv(index=False, lineterminator="\n")
             write_files(self.result_file.parent, {self.result_file.name: text.encode()})
 
 
-def assigned_names(source: str) -> list[str]:
-    """The names that a cell assigns, outside any block. Papermill's own inspection misses some.
-
-    >>> assigned_names("a = b = 1\\nc: int = 2  # d=3")
-    ['a', 'b', 'c']
-    """
-    try:
-        statements = ast.parse(source).body
-    except SyntaxError:
-        return []
-    targets = [target for line in statements if isinstance(line, ast.Assign) for target in line.targets]
-    targets += [line.target for line in statements if isinstance(line, ast.AnnAssign)]
-    return [node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)]
-
-
 def refuse_unused(keys: Iterable[str], noisy: bool) -> None:
-    """Refuse a change to the second hop when there is none."""
+    """Refuse a change to the second hop when there is none.
+
+    Args:
+        keys: The scenario keys that were changed.
+        noisy: Whether there is a second hop.
+    """
     if not noisy and (unused := [key for key in keys if key in SECOND_HOP]):
         raise ScenarioError(f"{unused[0]} has no effect with perfect reporting. Leave it out.")
 
 
 def read_system(values: Mapping[str, Any]) -> Scenario:
-    """The system that `scenario`, `receivers` and any scenario keys describe together."""
+    """The system that `scenario`, `receivers` and any scenario keys describe together.
+
+    Args:
+        values: Parameters by name. Any others are passed over.
+    """
     source = values.get("scenario")
     receivers = values.get("receivers")
     keys = {key: value for key, value in values.items() if key in KEYS}
@@ -125,7 +127,7 @@ def _require_paper_kind(s: Scenario) -> None:
     departures = {
         "receivers that are not passive": s.rx_model not in ("uniform", "sphere"),
         "perfect reporting": not s.noisy,
-        "an absorbing fusion centre": getattr(s, "fc_model", None) == "absorbing",
+        "an absorbing fusion centre": s.fc_model == "absorbing",
         "unequal links": not all(np.allclose(hop, hop[0], rtol=1e-3) for hop in counts),
         "weighted samples": s.rx_weights or s.fc_weights,
         "background noise": s.rx_noise or s.fc_noise,
@@ -167,7 +169,8 @@ def _read_study(values: dict[str, Any]) -> Study:
     """Check every parameter that is set, so that no later cell fails on one."""
     s = read_system(values)
     interval_weights(s, values.get("average", "all"))
-    choose("model", values.get("model", "poisson"), ("molecules", "poisson"))
+    if choose("model", values.get("model", "poisson"), ("molecules", "poisson")) == "molecules":
+        first_hop(s).require_geometry("The model of real molecules", "Leave model as None.")
     read_rules(s, values.get("rules", "or"))
     read_sequences(s, values.get("sequences", 0))
     read_seed(values.get("seed", 0))
@@ -232,6 +235,10 @@ def read_parameters(
 def read_rules(s: Scenario, rules: object) -> list[str]:
     """Check rules given as a list or as text.
 
+    Args:
+        s: The system, which must allow each rule.
+        rules: Names or numbers N, in a list or with commas between.
+
     >>> read_rules(paper_scenario(), "OR, Majority, 2.0")
     ['or', 'majority', '2']
     """
@@ -242,7 +249,11 @@ def read_rules(s: Scenario, rules: object) -> list[str]:
 
 
 def read_sequences(s: Scenario, sequences: object) -> int:
-    """How many sequences to simulate. None asks for a round number that takes seconds, or else 0.
+    """How many sequences to simulate.
+
+    Args:
+        s: The system.
+        sequences: A number. None asks for a round one that takes seconds, or else 0.
 
     >>> read_sequences(paper_scenario(), None), read_sequences(paper_scenario(tx_molecules=8e5), None)
     (50000, 800)
@@ -250,7 +261,7 @@ def read_sequences(s: Scenario, sequences: object) -> int:
     if sequences is not None:
         return to_whole("sequences", sequences, 0, 1e15)
     seen = mean_counts(s).sum() + (mean_counts(s, "fc").sum() if s.noisy else 0)
-    affordable = min(50_000, int(_SIGHTINGS / (s.sequence_length * (seen + s.receivers))))
+    affordable = min(50_000, int(_OBSERVATIONS / (s.sequence_length * (seen + s.receivers))))
     if affordable < 10:
         return 0
     return affordable - affordable % 10 ** int(math.log10(affordable))

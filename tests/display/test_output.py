@@ -113,6 +113,7 @@ def test_a_failed_save_keeps_the_old_figure(tmp_path, monkeypatch):
     assert {path.name: path.read_bytes() for path in tmp_path.glob("f.*")} == old
 
 
+@pytest.mark.slow
 def test_the_manuals_line_needs_only_the_packages_import(tmp_path):
     line = "mcfusion.display.save_latex(pd.DataFrame({'a': [1]}), 'mine', 'name')"
     subprocess.run([sys.executable, "-c", f"import mcfusion, pandas as pd; {line}"], cwd=tmp_path, check=True)

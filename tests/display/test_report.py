@@ -57,6 +57,7 @@ def test_keys_change_a_scenario_or_make_a_whole_one():
         ({"K": 5}, "K = 5: unknown parameter"),
         ({"average": "papr"}, "Did you mean 'paper'"),
         ({"model": "poison"}, "Did you mean 'poisson'"),
+        ({"model": "molecules", "rx_response": [[[8], [1]]]}, "Leave model as None"),
         ({"rules": "or, majorty"}, "Did you mean 'majority'"),
         ({"seed": -1}, "seed"),
         ({"sequences": 2.5}, "sequences"),
@@ -113,6 +114,7 @@ def test_a_real_shell_may_have_a_magic_among_its_parameters():
     [
         {"reporting": "perfect"},
         {"rx_model": "absorbing"},
+        {"fc_model": "absorbing"},
         {"rx_radius": "[0.2, 0.2, 0.1] um"},
         {"report_molecules": [1, 2, 3]},
         {"rx_weights": [1, 2, 3, 4, 5]},
@@ -128,6 +130,12 @@ def test_a_lesson_refuses_another_kind_of_system(keys):
     assert read_parameters(papermill(receivers=6, tx_molecules=4000), paper_kind=True)
     with pytest.raises(mc.ScenarioError, match="Notebook 13 and `mcfusion figures`"):
         read_parameters(papermill(**keys), paper_kind=True)
+
+
+def test_a_lesson_that_moves_molecules_refuses_only_a_measured_channel():
+    assert read_parameters(papermill(scenario=LINK), needs_layout=True)
+    with pytest.raises(mc.ScenarioError, match="This lesson.*Notebook 13"):
+        read_parameters(papermill(rx_response=[[[8], [1]]]), needs_layout=True)
 
 
 def test_names_of_ones_own_are_taken_only_when_listed():
@@ -165,7 +173,14 @@ def test_the_first_receivers_of_any_layout_keep_their_counts(name):
         np.testing.assert_allclose(mc.mean_counts(study.first(k)), mc.mean_counts(study.system)[:k])
 
 
-def test_results_keep_every_digit(tmp_path):
+def test_the_first_receivers_of_a_trace_keep_their_columns():
+    trace = [[0, 0, 0], [1, 12, 7], [2, 3, 1]]
+    study = Study(mc.Scenario(rx_trace=trace, symbol_interval=1, rx_samples=1, rx_sample_step=1))
+    assert study.most_receivers == 2
+    assert mc.mean_counts(study.first(1)).tolist() == [[[12], [3]]]
+
+
+def test_results_keep_every_digit_and_hold_no_formula(tmp_path):
     study = read_parameters(papermill(result_file=str(tmp_path / "a.csv")))
-    study.save_results(pd.DataFrame({"rule": ["or"], "error": [1 / 3]}))
-    assert (tmp_path / "a.csv").read_text() == f"rule,error\nor,{1 / 3!r}\n"
+    study.save_results(pd.DataFrame({"rule": ["=or"], "error": [1 / 3]}))
+    assert (tmp_path / "a.csv").read_text() == f"rule,error\n'=or,{1 / 3!r}\n"

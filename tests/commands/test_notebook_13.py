@@ -1,0 +1,110 @@
+"""The your-system notebook, run by papermill as its user or a sweep would run it."""
+
+import json
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import papermill
+import pytest
+
+import mcfusion as mc
+from mcfusion.commands.cli import main
+from mcfusion.scenario.keys import KEYS
+
+ROOT = Path(__file__).parents[2]
+NOTEBOOK = ROOT / "notebooks/13_your_system.ipynb"
+DENSE = {
+    "diffusion": "79.4 um^2/s",
+    "symbol_interval": "2 s",
+    "tx_molecules": 2000,
+    "rx_radius": "2.5 um",
+    "rx_positions": "[[10, 0, 0], [0, 10, 0], [0, 0, 11]] um",
+    "rx_samples": 10,
+    "rx_sample_step": "30 ms",
+}
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+    def table_and_text(**parameters):
+        file = tmp_path / "result.csv"
+        parameters["result_file"] = str(file)
+        done = papermill.execute_notebook(str(NOTEBOOK), None, parameters, progress_bar=False)
+        text = "".join(out.get("text", "") for cell in done.cells for out in cell.get("outputs", []))
+        return pd.read_csv(file, dtype={"rule": str}).set_index("rule"), text
+
+    return table_and_text
+
+
+def test_it_lists_every_scenario_key_and_nothing_else_but_its_options():
+    options = {"scenario", "receivers", "rules", "model", "average", "sequences", "seed", "result_file"}
+    assert set(papermill.inspect_notebook(str(NOTEBOOK))) == {*KEYS, *options}
+
+
+def test_it_leads_on_to_the_next_lesson():
+    assert "(14_your_detector.ipynb)" in nbformat.read(NOTEBOOK, as_version=4).cells[-1].source
+
+
+@pytest.mark.slow
+def test_by_default_the_threshold_is_for_real_molecules_and_particles_check_a_rare_error(report):
+    table, text = report(**DENSE, rules="OR", sequences=4000)
+    row = table.loc["or"]
+    assert (row.model, row.xi_rx) == ("molecules", 49)
+    assert row.error == pytest.approx(1.72e-5, rel=0.02)
+    assert row.error_molecules == pytest.approx(row.error)
+    assert row.error == pytest.approx((row.miss + row.false_alarm) / 2)
+    assert row.error_poisson < row.error / 10
+    assert row.importance and "importance sampling" in text
+    assert row.error_poisson < row.simulated_low < row.error < row.simulated_high
+
+
+@pytest.mark.slow
+def test_the_papers_model_sets_the_threshold_and_the_error_when_asked(report):
+    table, text = report(**DENSE, rules="or", model="poisson", sequences=0)
+    row = table.loc["or"]
+    assert row.model == "poisson"
+    assert [row.error, row.error_poisson] == pytest.approx([1.5e-7] * 2, rel=0.04)
+    assert row.error_molecules == pytest.approx(2.64e-5, rel=0.02)
+    assert "Not simulated" in text and pd.isna(row.simulated) and not row.importance
+
+
+@pytest.mark.slow
+def test_plain_particles_serve_where_errors_are_common_or_cannot_be_tilted(report):
+    keys = {"rx_model": "absorbing", "fc_model": "absorbing", "tx_molecules": 300, "report_molecules": 60}
+    table, text = report(**keys, rules="sum, 3", sequences=500, seed=3)
+    s = mc.paper_scenario(**keys)
+    assert not table.importance["sum"] and "Importance sampling does not apply" in text
+    for rule, row in table.iterrows():
+        best = mc.optimal_thresholds(s, rule)
+        assert row.importance == (rule != "sum" and best.error * 5000 < 100)
+        run = mc.simulate(s, rule, best.xi_rx, best.xi_fc, 500, 3, importance=row.importance)
+        assert [row.xi_rx, row.error, row.simulated] == pytest.approx([best.xi_rx, best.error, run.total])
+
+
+@pytest.mark.slow
+def test_a_trace_gets_poisson_counts(report):
+    trace = [[0, 0], [0.5, 12], [1, 8], [1.5, 3], [2, 1]]
+    keys = {"rx_trace": trace, "symbol_interval": 1, "rx_samples": 2, "rx_sample_step": 0.5}
+    row = report(**keys, rules="or")[0].loc["or"]
+    assert row.model == "poisson" and pd.isna(row.error_molecules)
+    assert row.error == pytest.approx(mc.optimal_thresholds(mc.Scenario(**keys), "or").error)
+    assert row.simulated_low < row.error < row.simulated_high
+
+
+@pytest.mark.slow
+def test_a_sweep_holds_a_measured_response_itself(tmp_path):
+    response, out = tmp_path / "response.csv", tmp_path / "out"
+    response.write_bytes((ROOT / "examples/measured_response.csv").read_bytes())
+    scenario = ROOT / "examples/measured.yaml"
+    flags = ["--vary", f"rx_response={response}", "--rules", "or", "--sequences", "0", "--out", str(out)]
+    assert main(["sweep", str(scenario), *flags]) == 0
+    s = mc.load_scenario(scenario)
+    (row,) = pd.read_csv(out / "results.csv").itertuples()
+    assert (row.rx_response, row.model) == ("response.csv", "poisson")
+    assert row.error == pytest.approx(mc.optimal_thresholds(s, "or").error)
+    for name in "sweep.json", "points/0000.ipynb":
+        stored = (out / name).read_text()
+        assert json.dumps(s.rx_response[0][0][0]) in stored and str(response) not in stored
