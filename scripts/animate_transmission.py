@@ -5,6 +5,7 @@ The counts are those of the notebook's own run. The clouds are a separate random
 
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import nbformat
@@ -14,7 +15,6 @@ from matplotlib.patches import Circle, Rectangle
 from PIL import Image
 
 from mcfusion import Scenario
-from mcfusion.display.story import Transmission, draw_transmission
 from mcfusion.display.style import INK, INTERFERENCE, SIGNAL
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
@@ -38,13 +38,13 @@ MOMENTS = [
 ]
 
 
-def notebook_run() -> tuple[Scenario, Transmission]:
-    """Run notebook 00 as far as its transmission, so that the two cannot differ."""
+def notebook_run() -> SimpleNamespace:
+    """The variables of notebook 00, run as far as its first chart, so that the two cannot differ."""
     names: dict = {}
     for cell in nbformat.read(NOTEBOOKS / "00_overview.ipynb", as_version=4).cells:
-        if cell.cell_type == "code" and "run" not in names:
+        if cell.cell_type == "code" and "chart" not in names:
             exec(cell.source, names)
-    return names["s"], names["run"]
+    return SimpleNamespace(**names)
 
 
 def as_image(figure: Figure) -> Image.Image:
@@ -98,22 +98,20 @@ def on_page(point: tuple[float, float, float]) -> np.ndarray:
     return np.array([x * np.cos(0.7) + z * np.sin(0.7), y])
 
 
-def captions(run: Transmission, symbol: int) -> dict[str, str]:
+def captions(run: SimpleNamespace, symbol: int) -> dict[str, str]:
     bit = run.bits[symbol]
     decision = run.decisions[symbol]
     return {
         "sending": "TX sends a 1: a puff" if bit else "TX sends a 0: nothing",
-        "reporting": "Each vote of 1 is a puff too"
-        if run.at_receivers.read[:, symbol].any()
-        else "No reports",
+        "reporting": "Each vote of 1 is a puff too" if run.votes[:, symbol].any() else "No reports",
         "deciding": f"FC decides {decision}: " + ("right" if decision == bit else "wrong!"),
     }
 
 
-def frames(s: Scenario, run: Transmission) -> Iterator[tuple[Image.Image, int]]:
+def frames(run: SimpleNamespace) -> Iterator[tuple[Image.Image, int]]:
     """Each frame, with how many milliseconds it is shown."""
     rng = np.random.default_rng(0)
-    chart = draw_transmission(run)
+    s, chart = run.s, run.chart
     clouds = {"fresh": np.empty((0, 2)), "old": np.empty((0, 2)), "reports": np.empty((0, 2))}
 
     def diffuse(seconds: float) -> None:
@@ -129,7 +127,7 @@ def frames(s: Scenario, run: Transmission) -> Iterator[tuple[Image.Image, int]]:
             if now < s.report_time <= time:
                 diffuse(s.report_time - now)
                 now = s.report_time
-                for centre, vote in zip(s.rx_positions, run.at_receivers.read[:, symbol]):
+                for centre, vote in zip(s.rx_positions, run.votes[:, symbol]):
                     puff = np.tile(on_page(centre), (int(vote * s.report_molecules * DRAWN), 1))
                     clouds["reports"] = np.vstack([clouds["reports"], puff])
             diffuse(time - now)
@@ -145,7 +143,7 @@ def frames(s: Scenario, run: Transmission) -> Iterator[tuple[Image.Image, int]]:
 
 if __name__ == "__main__":
     plt.switch_backend("agg")
-    images, durations = zip(*frames(*notebook_run()))
+    images, durations = zip(*frames(notebook_run()))
     palette = Image.fromarray(np.vstack(images[-16::5])).quantize(32, Image.Quantize.FASTOCTREE)
     first, *rest = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images]
     pauses = [*durations[:-1], 5000]

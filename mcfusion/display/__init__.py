@@ -12,7 +12,7 @@ __all__ = ["read_parameters", "save_latex"]
 def __getattr__(name: str) -> Any:
     """Serve the notebooks that do not yet import by module."""
     modules = ("style", "output", "plots", "geometry", "figures")
-    for module in () if name in (*modules, "story", "explorers", "exercises") or name[0] == "_" else modules:
+    for module in () if name in (*modules, "explorers", "exercises") or name[0] == "_" else modules:
         if hasattr(found := import_module(f"{__name__}.{module}"), name):
             return getattr(found, name)
     raise AttributeError(name)
