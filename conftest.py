@@ -18,7 +18,7 @@ def pytest_collection_modifyitems(items):
     slow_tests = Counter(item.path for item in items if item.get_closest_marker("slow"))
 
     def place(item):
-        is_chapter = item.path.parent.name == "notebooks" and item.path.suffix == ".ipynb"
-        return (not is_chapter and not slow_tests[item.path], is_chapter, -slow_tests[item.path])
+        is_lesson = item.path.suffix == ".ipynb"
+        return (not is_lesson and not slow_tests[item.path], is_lesson, -slow_tests[item.path])
 
     items.sort(key=place)

@@ -83,6 +83,17 @@ def test_a_reader_reaches_the_errata_and_moves_a_slider(page, lab):
         return page.locator(".widget-image").first.get_attribute("src")
 
     before = wait_for_reading(7)
-    slider = page.locator(".widget-slider", has_text="Threshold (molecules)").get_by_role("slider")
-    slider.press("ArrowRight")
+    slider = page.locator(".widget-label:text-is('Threshold (molecules)') + .widget-slider")
+    slider.get_by_role("slider").press("ArrowRight")
     assert wait_for_reading(8) != before
+
+    page.set_viewport_size({"width": 800, "height": 1000})
+    assert slider.locator(".noUi-base").bounding_box()["width"] > 150
+
+    page.evaluate("""async () => {
+        const notebook = jupyterapp.shell.currentWidget.content;
+        const isSolution = cell => cell.model.getMetadata("tags")?.includes("solution");
+        await notebook.scrollToItem(notebook.widgets.findIndex(isSolution));
+    }""")
+    solution = page.locator("details:has(> summary:text-is('Solution'))").first
+    assert solution.evaluate("folded => !folded.open && folded.querySelector('pre') !== null")

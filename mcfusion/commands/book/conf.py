@@ -26,6 +26,7 @@ mathjax3_config = {
 
 default_role = "code"
 autodoc_typehints = "none"
+add_module_names = False
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 
 html_theme = "sphinx_book_theme"
