@@ -17,7 +17,7 @@ Parsed = TypeVar("Parsed")
 
 def decode(data: bytes) -> str:
     """The text that bytes hold: by their byte-order mark, or else as UTF-8, or else as Windows-1252."""
-    return UnicodeDammit(data, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""
+    return str(UnicodeDammit(data, user_encodings=["utf-8", "cp1252"]).unicode_markup) if data else ""
 
 
 def read_file(path: str | os.PathLike[str], parse: Callable[[str], Parsed], prefix: str = "") -> Parsed:

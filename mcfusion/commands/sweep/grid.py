@@ -11,7 +11,7 @@ import numpy as np
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse, suggest
 from mcfusion.scenario.keys import KEYS, read_value
-from mcfusion.scenario.tables import TABLE_KEYS, names_a_file, open_table
+from mcfusion.scenario.tables import TABLE_KEYS, Names, names_a_file, open_table
 from mcfusion.scenario.units import to_si, to_whole, unit_factor, written_unit
 
 Labels = dict[str, str]  # a point's varied values, as results.csv shows them
@@ -66,14 +66,14 @@ def _range(key: str, text: str, si: str) -> list[float]:
     return [float(f"{value:.12g}") for value in values]  # so that the middle of log:1:100:3 is 10
 
 
-def _value(key: str, item: str | float) -> object:
+def _value(key: str, item: str | float, names: Names) -> object:
     """One checked value. A file becomes a dict of its name and the keys that it holds."""
     # Outside a UTF-8 locale, Python keeps accents as stray bytes that no file can hold.
     text = str(item).encode(errors="surrogateescape").decode(errors="replace")
     if key == "receivers":
         return to_whole(key, item, 1, limits.RECEIVERS)
     if key in TABLE_KEYS and names_a_file(item):
-        return {"file": Path(text).name} | open_table(key, item)
+        return {"file": Path(text).name} | open_table(key, item, names)
     if key in KEYS:
         return read_value(key, item)
     with suppress(ScenarioError):  # a parameter of the user's notebook is a plain number, or else text
@@ -82,8 +82,10 @@ def _value(key: str, item: str | float) -> object:
     return text
 
 
-def read_grid(specs: list[str], known: set[str], fixed: set[str]) -> dict[str, list[object]]:
+def read_grid(specs: list[str], known: set[str], fixed: set[str], names: Names = ()) -> dict[str, list[object]]:
     """The values of each varied key, which must be `known` and not `fixed`.
+
+    The counts in a file are paired with `names`, the system's receivers.
 
     >>> read_grid(["rx_radius=log:0.1um:10um:3", "flow=0,[1,0,0]mm/s"], set(KEYS), set())
     {'rx_radius': [1e-07, 1e-06, 1e-05], 'flow': [(0.0, 0.0, 0.0), (0.001, 0.0, 0.0)]}
@@ -101,10 +103,10 @@ def read_grid(specs: list[str], known: set[str], fixed: set[str]) -> dict[str, l
             raise refuse(key, text, "is varied twice. Put all its values in one --vary.")
         si = KEYS[key].unit if key in KEYS else ""
         if text.lower().startswith(("lin:", "log:")):
-            grid[key] = [_value(key, number) for number in _range(key, text, si)]
+            grid[key] = [_value(key, number, names) for number in _range(key, text, si)]
         else:
             _refuse_lost_unit(key, _split(key, text), si)
-            grid[key] = [_value(key, item) for item in _split(key, text)]
+            grid[key] = [_value(key, item, names) for item in _split(key, text)]
         if len(set(map(label, grid[key]))) < len(grid[key]):
             raise refuse(key, text, "holds the same value twice. Give each once.")
         if (points := math.prod(map(len, grid.values()))) > limits.GRID_POINTS:
@@ -117,8 +119,9 @@ def scenario_changes(point: dict[str, object]) -> dict[str, Any]:
     changes = {key: value for key, value in point.items() if key in KEYS or key == "receivers"}
     for key, value in point.items():
         if isinstance(value, dict):
-            if "rx_radius" in value and "rx_radius" in point:
-                raise ScenarioError(f"rx_radius is also a column of the {key} file. Keep one of the two.")
+            for name in value.keys() & changes.keys() - {key}:
+                if value[name] != changes[name]:
+                    raise ScenarioError(f"{name} is also a column of the {key} file. Keep one of the two.")
             changes |= {name: column for name, column in value.items() if name != "file"}
     return changes
 

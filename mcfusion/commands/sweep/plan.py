@@ -91,7 +91,7 @@ def make_plan(args: Namespace, began_as_poisson: bool = False) -> Plan:
         raise refuse("--timeout", args.timeout, "give a time above zero.")
     options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
     fixed = _NOT_VARIED if shipped or args.model else _NOT_VARIED - {"model"}
-    grid = read_grid(args.vary, {*SYSTEM_NAMES, *notebook.parameters}, fixed)
+    grid = read_grid(args.vary, {*SYSTEM_NAMES, *notebook.parameters}, fixed, base.rx_names or ())
     _require_parameters(notebook, ["result_file", *grid, *options, *([] if on_paper else ["scenario"])])
     if args.notebook == "13":
         options = _DEFAULTS_OF_13 | options
