@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import nbformat
 import papermill
-from jupyter_client import AsyncKernelManager, kernelspec
+from jupyter_client import AsyncKernelClient, AsyncKernelManager, kernelspec
 
 from mcfusion.simulation.run import usable_cores
 from mcfusion.storage import WRITTEN
@@ -61,17 +61,19 @@ def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
         "MPLBACKEND": "",  # figures belong in the cells
     }
 
+    class Client(AsyncKernelClient):
+        async def is_alive(self) -> bool:  # papermill asks every second while a cell runs
+            if must_stop():
+                await self.parent.provisioner.kill()  # with every process that it has started
+            return await super().is_alive()
+
     class Kernel(AsyncKernelManager):
+        client_factory = Client
         kernel_spec = kernelspec.KernelSpec(argv=command, env=environment)
         shutdown_wait_time = 20  # on a busy machine, open files need time to be written out
         # Kernels that start together can pick the same TCP port. A socket file needs a short path.
         if sys.platform != "win32" and len(bytes(sockets)) < 100:
             transport, ip = "ipc", str(sockets)
-
-        async def is_alive(self) -> bool:  # papermill asks every second while a cell runs
-            if self.provisioner and must_stop():
-                await self.provisioner.kill()  # and with it every process that it has started
-            return await super().is_alive()
 
     return Kernel
 

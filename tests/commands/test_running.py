@@ -66,6 +66,13 @@ def test_the_kernel_has_our_copy_of_the_package_whatever_is_installed(outcome, t
     assert done.printed(".+") == [mcfusion.__file__]
 
 
+def test_a_cell_that_never_ends_is_stopped(tmp_path):
+    cell = f"import time; open({str(tmp_path / 'begun')!r}, 'w'); time.sleep(60); open('late', 'w')"
+    job = Job(write_notebook(tmp_path / "a.ipynb", cell).read_text(), {})
+    done = run_notebook(job, stopped=(tmp_path / "begun").exists)
+    assert done.error and done.files == {}
+
+
 def test_a_kernel_that_cannot_start_says_why(outcome, monkeypatch):
     monkeypatch.setattr(sys, "executable", "no-such-python")
     assert "no-such-python" in outcome("pass").error
