@@ -7,7 +7,8 @@ async () => {
   await Promise.allSettled(all("article img").map((image) => image.decode()));
 
   const faults = [];
-  const edge = document.querySelector("article").getBoundingClientRect().right + 1;
+  const article = document.querySelector("article") ?? document.querySelector("main");
+  const edge = article.getBoundingClientRect().right + 1;
   const excess = (element) => Math.round(element.getBoundingClientRect().right - edge);
   const brief = (text) => text.trim().replace(/\s+/g, " ").slice(0, 70);
 
@@ -36,7 +37,7 @@ async () => {
     if (sentence && over > 1) faults.push(`a table of sentences is ${over} px too wide: ${brief(table.innerText)}`);
   }
 
-  const prose = document.querySelector("article").cloneNode(true);
+  const prose = article.cloneNode(true);
   prose.querySelectorAll("pre, code, style, script, mjx-container").forEach((code) => code.remove());
   for (const [raw] of prose.textContent.matchAll(/.{0,20}(\$|\\[a-zA-Z(]|\]\().{0,20}/g)) faults.push(`raw markup: ${raw}`);
   return faults;

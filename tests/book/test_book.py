@@ -9,6 +9,7 @@ from urllib.parse import unquote, urlsplit
 import nbformat
 import pytest
 from browser_tools import chromium, new_page, offline_firefox
+from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from papermill import execute_notebook
 from scipy import stats
@@ -18,6 +19,7 @@ from mcfusion.commands import book
 from mcfusion.commands.cli import main
 
 slow = pytest.mark.slow
+pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # among Sphinx's extensions
 ROOT = Path(__file__).parents[2]
 LESSONS = [f"notebooks/{path.stem}.html" for path in sorted(ROOT.glob("notebooks/[0-9]*.ipynb"))]
 FAULTS = Path(__file__).with_name("faults.js").read_text().split("\n", 1)[1]
@@ -34,8 +36,6 @@ IN_VIEW = """async (selector) => {
 
 
 def parse(path):
-    from bs4 import BeautifulSoup  # it comes with the book's theme
-
     return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
 
 

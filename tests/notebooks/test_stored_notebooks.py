@@ -31,6 +31,10 @@ def prose(path):
     return "\n".join(cell.source for cell in cells(path, "markdown"))
 
 
+def parsed(cell):
+    return ast.parse(TransformerManager().transform_cell(cell.source))
+
+
 def shown_text(cell):
     return "\n".join(out.get("text") or out.get("data", {}).get("text/plain", "") for out in cell.outputs)
 
@@ -48,7 +52,8 @@ def signs_of_not_being_run(code):
     for number, cell in enumerate(code, 1):
         if cell.execution_count != number:
             signs.append(f"cell {number} was not run in order")
-        if re.search(r"^(print|show_table)\(", cell.source, re.MULTILINE) and not cell.outputs:
+        statements = map(ast.unparse, parsed(cell).body)
+        if any(re.match(r"(print|output\.show_table)\(", each) for each in statements) and not cell.outputs:
             signs.append(f"cell {number} has lost its output")
         if cell.source.endswith("\nplt.show()") and not has_picture(cell):
             signs.append(f"cell {number} has lost its figure")
@@ -156,8 +161,9 @@ def test_it_shows_at_most_ten_lines_of_imports(path):
     lines = 0
     for cell in cells(path, "code"):
         if "hide-input" not in tags(cell):
-            code = ast.parse(TransformerManager().transform_cell(cell.source))
-            imports = [node for node in ast.walk(code) if isinstance(node, ast.Import | ast.ImportFrom)]
+            imports = [
+                node for node in ast.walk(parsed(cell)) if isinstance(node, ast.Import | ast.ImportFrom)
+            ]
             lines += sum(node.end_lineno - node.lineno + 1 for node in imports)
     assert 0 < lines <= 10
 

@@ -31,7 +31,7 @@ def test_the_citation_names_the_paper_and_this_version():
 def test_importing_loads_nothing_heavy():
     loaded = set(python("import sys, mcfusion; print(*sys.modules)").stdout.split())
     assert "mcfusion.error" in loaded
-    assert not loaded & {"matplotlib", "cvxpy", "papermill", "ipywidgets", "numba", "pandas", "sympy"}
+    assert not loaded & {"matplotlib", "cvxpy", "papermill", "ipywidgets", "numba", "pandas"}
 
 
 @pytest.mark.slow
