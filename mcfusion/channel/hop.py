@@ -44,7 +44,7 @@ class Hop(Geometry):
             return self.measured, 0
         if self.absorbs:
             return absorbing.solve(self)
-        return passive.chances(self, passive.FORMULAS[self.model]), 0
+        return passive.chances(self, self.model), 0
 
     def chances(self) -> Array:
         """The chance that a sample counts one given molecule, as [sphere, lag, sample].
@@ -130,8 +130,7 @@ def warn_of_doubts(*hops: Hop) -> None:
     """Raise a ModelWarning if the solver for absorbing spheres has not settled on a hop."""
     doubt = max(hop._solution[1] for hop in hops)
     if doubt > absorbing.TOLERANCE:
-        problem = f"The mean counts of the absorbing spheres are sure only to about {doubt:.2%}."
-        warn(f"{problem} {absorbing.ADVICE}", ModelWarning)
+        warn(f"The absorbed counts are sure only to about {doubt:.2%}. {absorbing.ADVICE}", ModelWarning)
 
 
 def mean_counts(s: Scenario, at: str = "rx") -> Array:

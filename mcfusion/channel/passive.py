@@ -3,10 +3,7 @@
 Eqs. (2) and (14) are in `mcfusion.model.channel`. Here they get units, flow and degradation.
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mcfusion.arrays import Array, Numbers
 from mcfusion.channel.geometry import Geometry
@@ -17,14 +14,14 @@ from mcfusion.scenario.units import to_si_array
 FORMULAS = {"uniform": channel.uniform_probability, "sphere": channel.sphere_probability}
 
 
-def chances(hop: Geometry, formula: Callable[..., Array]) -> Array:
+def chances(hop: Geometry, model: str) -> Array:
     """The chance that a sample counts one given molecule, as [sphere, lag, sample].
 
     Flow carries the cloud's centre along, and degradation thins the cloud.
     """
     cloud = hop.times[..., None] * hop.flow  # [lag, sample, 3]
     distance = np.linalg.norm(hop.centres[:, None, None] - cloud, axis=-1)
-    inside = formula(hop.times, distance, hop.radii[:, None, None], hop.diffusion)
+    inside = FORMULAS[model](hop.times, distance, hop.radii[:, None, None], hop.diffusion)
     return inside * np.exp(-hop.degradation_rate * hop.times)
 
 
@@ -67,7 +64,7 @@ def sphere_probability(time: Numbers, distance: Numbers, radius: Numbers, diffus
     return _evaluate("sphere", time, distance, radius, diffusion)
 
 
-def _read(key: str, value: ArrayLike, unit: str) -> Array:
+def _read(key: str, value: Numbers, unit: str) -> Array:
     numbers = to_si_array(key, value, unit)
     may_be_zero = key in ("time", "distance")
     if np.any(numbers < 0 if may_be_zero else numbers <= 0):
@@ -75,9 +72,9 @@ def _read(key: str, value: ArrayLike, unit: str) -> Array:
     return numbers
 
 
-def _evaluate(formula: str, *arguments: ArrayLike) -> Array:
+def _evaluate(model: str, *arguments: Numbers) -> Array:
     """Read a caller's arguments, and keep time 0 away from the formula's division by time."""
     names = ("time", "distance", "radius", "diffusion")
     t, d, r, diffusion = map(_read, names, arguments, ("s", "m", "m", "m^2/s"))
-    later = FORMULAS[formula](np.where(t > 0, t, 1), d, r, diffusion)
+    later = FORMULAS[model](np.where(t > 0, t, 1), d, r, diffusion)
     return np.where(t > 0, later, np.heaviside(r - d, 0.5))[()]

@@ -82,9 +82,8 @@ def symbols_in_trace(s: Keys) -> int:
 
 def _check_trace(s: Keys, times: list[float]) -> None:
     """Refuse a sample that the trace does not cover, so that no count is made up."""
-    if times[0] > s.rx_offsets[0] * _ROUNDING or not any(
-        0 < t <= s.symbol_interval * _ROUNDING for t in times
-    ):
+    is_coarse = not any(0 < t <= s.symbol_interval * _ROUNDING for t in times)  # as if it lost its unit
+    if is_coarse or times[0] > s.rx_offsets[0] * _ROUNDING:
         cause = f"rx_trace starts with the times {times[0]:g} s and {times[1]:g} s, so it misses the sample"
         advice = "Count time from the release, and give its unit, as in 'time_ms'."
         raise ScenarioError(f"{cause} at {s.rx_offsets[0]:g} s. {advice}")

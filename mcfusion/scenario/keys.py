@@ -142,11 +142,8 @@ def _response(key: str, value: object, _: str) -> Response:
 
 
 def _trace(key: str, value: Any, _: str) -> Trace:
-    rows = value.tolist() if type(value) is np.ndarray else value
-    rows = [
-        as_list(key, row, limits.RECEIVERS + 1) or []
-        for row in as_list(key, rows, limits.TRACE_NUMBERS) or []
-    ]
+    rows = as_list(key, value.tolist() if type(value) is np.ndarray else value, limits.TRACE_NUMBERS) or []
+    rows = [as_list(key, row, limits.RECEIVERS + 1) or [] for row in rows]
     if len(rows) < 2 or min(map(len, rows)) < 2:
         raise refuse(key, value, "give two or more rows of a time and each receiver's count, or a CSV file.")
     times = to_si_array(key, [row[0] for row in rows], "s")

@@ -4,7 +4,9 @@ The header says what a column holds, and the header's own line says what parts t
 """
 
 import csv
+import itertools
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -24,7 +26,7 @@ _ROLES = {  # what a column may hold: the pattern of its heading, and its SI uni
     "name": (r"(?:(?:rx|receiver)[_ ])?name|label|receiver|devices?|rx", ""),
 }
 _NOT_DATA = re.compile(r"#|id|no\.?|index|row|unnamed: \d+|notes?|comments?|remarks?", re.IGNORECASE)
-_COMMENT = re.compile(r"#(?!N/A|\S+[!?]$)")  # but not a spreadsheet's #N/A or #DIV/0!
+_COMMENT = re.compile(r"```|#(?!N/A|\S+[!?]$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _PLAIN = re.compile(r"[-+]?\d{1,30}(?:\.\d{0,30})?(?:[eE][-+]?\d\d?)?")
 _GROUPED = re.compile(r"\D?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")  # such as 1,234 or 1.234
 NUMERIC = re.compile(r"[-+−–]?[.,]?\d")
@@ -39,9 +41,10 @@ class Column:
     unit: str = ""
     cells: dict[int, str] = field(default_factory=dict)  # by line of the file
 
-    def place(self, line: int) -> str:
-        """Where a cell stands, for a message."""
-        return f"line {line}, {self.heading}"
+    def refuse(self, faults: Iterable[object], advice: str) -> None:
+        """Refuse the first cell whose item of `faults` is true, if any, by its line and column."""
+        for line in itertools.compress(self.cells, faults):
+            raise refuse(f"line {line}, {self.heading}", self.cells[line], advice)
 
     def numbers(self, wanted: str = "") -> list[float]:
         """The cells in SI. A cell's own unit wins over the column's. A refusal asks for `wanted`."""
@@ -56,44 +59,44 @@ class Column:
                 numbers.append(float(cell if factor == 1 else Fraction(cell) * factor))
             else:
                 unit = self.unit if NUMERIC.match(cell) and not written_unit(cell) else ""
-                numbers.append(to_si(self.place(line), f"{cell} {unit}".strip(), si, wanted))
+                numbers.append(to_si(f"line {line}, {self.heading}", f"{cell} {unit}".strip(), si, wanted))
         return numbers
 
 
 def _column(heading: str, roles: list[str]) -> Column:
     for role in roles:
-        if match := re.fullmatch(_ROLES[role][0], heading, re.IGNORECASE):
+        if match := re.fullmatch(_ROLES[role][0], heading[:200], re.IGNORECASE):
             # Headings are often in capitals, where MM is surely not a megametre.
             return Column(heading, role, (match.groupdict().get("unit") or "").lower())
     return Column(heading)
 
 
-def _split(lines: list[str], delimiter: str) -> dict[int, list[str]]:
-    """The cells of each row that is not empty, by its line."""
-    reader = csv.reader((line.strip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True)
+def _split(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
+    """Each row's line and cells."""
+    reader = csv.reader(
+        (f"{line.strip(' ')}\n" for line in lines), delimiter=delimiter, skipinitialspace=True
+    )
     try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        return [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise ScenarioError(f"line {reader.line_num} is not CSV ({error}). Check its quotes.") from None
-    return {line: cells for line, cells in rows if any(cells)}
 
 
-def _header(
-    lines: list[str], roles: list[str], needed: list[str], example: str
-) -> tuple[int, str, list[str]]:
-    """The header's line, delimiter and cells. Bare numbers get `example`'s header, on line 0.
+def _header(lines: list[str], roles: list[str], example: str) -> tuple[int, str, list[str]]:
+    """The header's line, delimiter and cells. Bare numbers get the example's header, on line 0.
 
     A title may use a header's words, so the last line that fits above the numbers is taken.
     """
+    needed = [role for heading in example.split(",") if (role := _column(heading, roles).role)]
     headers = []
     for line, text in enumerate(lines[: limits.TITLE_LINES + 1], start=1):
-        delimiter = max("\t;,|", key=text.count) if re.search("[\t;,|]", text) else " "
-        delimiter = ";" if re.search(r"\d;", text) else delimiter  # decimal commas may outnumber it
-        cells = _split([re.sub(r"^ *# *(?=[\w\"])", "", text)], delimiter).get(1, [])[
-            : limits.CSV_COLUMNS + 1
-        ]
-        numbers = sum(map(bool, map(NUMERIC.match, cells)))
-        if set(needed) <= {_column(cell[:200], roles).role for cell in cells}:
+        # A semicolon after a digit wins, since decimal commas may outnumber it.
+        delimiter = ";" if re.search(r"\d;", text) else max("\t;,|", key=text.count)
+        if delimiter not in text:
+            delimiter, text = " ", text.replace(" (", "(").replace(" [", "[")  # time (ms) is one heading
+        [(_, cells)] = _split([re.sub(r'^ *# *(?=[\w"])', "", text)], delimiter)
+        numbers = sum(bool(NUMERIC.match(cell)) for cell in cells)
+        if set(needed) <= {_column(cell, roles).role for cell in cells[: limits.CSV_COLUMNS]}:
             headers.append((line, delimiter, cells))
         elif headers and numbers > 1:
             break
@@ -104,6 +107,22 @@ def _header(
     if not headers:
         raise ScenarioError(f"no header names {', '.join(needed)}. Add one, such as '{example}'.")
     return max(headers, key=lambda header: (header[1] != " ", header[0]))
+
+
+def _rows(lines: list[str], delimiter: str, header: list[str]) -> dict[int, list[str]]:
+    """The cells of each row of data, by its line."""
+    *found, (_, last) = _split([*lines, ""], delimiter)
+    if last:
+        raise refuse("the last row", last, "has a quote that is never closed. Close or remove it.")
+    rows = {line: cells for line, cells in found if any(cells) and cells != header}
+    are_names = all(re.match(r"#\s*\d", cells[0]) for cells in rows.values())  # such as #1 and #2
+    for line, cells in rows.copy().items():
+        if _COMMENT.match(cells[0]) and not are_names:
+            if any(map(NUMERIC.match, rows.pop(line)[1:])):
+                raise refuse(f"line {line}", cells, "may be a comment or data. Remove the row or its '#'.")
+        elif any(cells[len(header) :]):
+            raise refuse(f"line {line}", cells, "has more cells than the header. Quote decimal commas.")
+    return rows
 
 
 def _take_row_of_units(columns: list[Column]) -> None:
@@ -127,49 +146,38 @@ def _check_decimal_mark(columns: list[Column], delimiter: str) -> None:
     marks = {mark for mark in ".," if any(mark in cell for cell in cells)}
     proven = {mark for mark in marks if any(mark in cell and not _GROUPED.match(cell) for cell in cells)}
     if len(marks) > 1 or marks != (proven or {"," if delimiter == ";" else "."}):
+        advice = "Use one decimal mark and no thousands separator, or add a zero to a decimal."
         for column in columns:
-            for line in (line for line, cell in column.cells.items() if _GROUPED.match(cell)):
-                advice = "Use one decimal mark and no thousands separator, or add a zero to a decimal."
-                raise refuse(
-                    column.place(line), column.cells[line], f"may be a decimal or thousands. {advice}"
-                )
+            column.refuse(
+                map(_GROUPED.match, column.cells.values()), f"may be a decimal or thousands. {advice}"
+            )
 
 
-def read_columns(text: str, roles: list[str], needed: list[str], example: str) -> list[Column]:
+def read_columns(text: str, roles: list[str], example: str) -> list[Column]:
     """The columns of a table, less its index and its notes. Titles and comments are passed over.
 
     Args:
         text: The table, as CSV.
         roles: The headings to look for, from `_ROLES`. Each may stand once.
-        needed: Those of them that must be there.
-        example: A header, for messages.
+        example: The shortest header that will do. Its roles must be there.
 
-    >>> x, other = read_columns("Run 7\\nX (mm);gain\\n1,5;2", ["x"], ["x"], "x_um")
+    >>> x, other = read_columns("Run 7\\nX (mm);gain\\n1,5;2", ["x"], "x_um")
     >>> x.numbers(), other.heading, other.cells
     ([0.0015], 'gain', {3: '2'})
     """
     lines = text.split("\n")
-    start, delimiter, header = _header(lines, roles, needed, example)
-    columns = [_column(heading[:200], roles) for heading in header]
-    if len(columns) > limits.CSV_COLUMNS:
-        raise ScenarioError(f"has too many columns. Keep it to {limits.CSV_COLUMNS}.")
-    rows = _split([""] * start + lines[start:], delimiter)
-    for line, cells in rows.items():
-        is_marked = _COMMENT.match(cells[0])
-        if cells == header or is_marked and not any(map(NUMERIC.match, cells[1:])):
-            continue
-        if is_marked and not all(re.match(r"#\s*\d", first) for first, *_ in rows.values()):  # names like #1
-            raise refuse(f"line {line}", cells, "may be a comment or data. Remove the row or its '#'.")
-        if any(cells[len(header) :]):
-            raise refuse(f"line {line}", cells, "has more cells than the header. Quote decimal commas.")
-        for column, cell in zip(columns, cells + [""] * len(header)):
-            column.cells[line] = cell
-    columns = [column for column in columns if column.heading or any(column.cells.values())]
-    columns = columns[1:] if not columns[0].heading else columns  # an index, as pandas writes it
-    columns = [column for column in columns if not _NOT_DATA.fullmatch(column.heading)]
+    start, delimiter, header = _header(lines, roles, example)
+    if len(header) > limits.CSV_COLUMNS:
+        raise ScenarioError(f"has {len(header):,} columns. Keep it to {limits.CSV_COLUMNS}.")
+    rows = _rows([""] * start + lines[start:], delimiter, header)
+    columns = [_column(heading, roles) for heading in header]
     for k, column in enumerate(columns):
+        column.cells = {line: cells[k] if k < len(cells) else "" for line, cells in rows.items()}
         if column.role and column.role in [earlier.role for earlier in columns[:k]]:
             raise refuse("column", column.heading, "repeats another column. Keep one.")
+    columns = [column for column in columns if column.heading or any(column.cells.values())]
+    columns = columns if columns[0].heading else columns[1:]  # an index, as pandas writes it
+    columns = [column for column in columns if not _NOT_DATA.fullmatch(column.heading)]
     _take_row_of_units(columns)
     if not columns[0].cells:
         raise ScenarioError("has no rows below its header.")

@@ -1,23 +1,21 @@
 """The three keys that may be a CSV file or a DataFrame: positions, a response and a trace."""
 
-import itertools
 import os
 import re
 from collections.abc import Sequence
+from itertools import product, repeat
 from typing import Any
 
 import numpy as np
 
+from mcfusion.arrays import Array
 from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.keys import CLIP, read_value
 from mcfusion.scenario.sheets import NUMERIC, Column, read_columns
 from mcfusion.scenario.text import read_file
-from mcfusion.scenario.units import to_whole
 
 Names = Sequence[str]
-_NOT_A_RECEIVER = (
-    r"(?i)(?:tx|transmitter|fc|fusion[ _]cent(?:re|er)|(?:grand |sub)?totals?|sum|mean|average):?"
-)
+_NOT_A_RECEIVER = r"(?i)tx|transmitter|fc|fusion[ _]cent(re|er)|(grand |sub)?totals?|sum|mean|average"
 _RECEIVER = r"(?i)\W*|.*(?:rx|receiver).*"  # the words round the number in a heading such as rx1
 _SAMPLE = r"(?i)\W*|s_?|.*sample.*"
 
@@ -46,21 +44,24 @@ def _numbered(labels: Names, words: str = ".*") -> dict[str, int]:
 
 
 def _names(column: Column) -> list[str]:
-    """The receiver of each row. Names that differ only in case get the first spelling."""
-    spellings: dict[str, str] = {}
-    for line, name in column.cells.items():
-        if re.fullmatch(_NOT_A_RECEIVER, name):
-            raise refuse(
-                column.place(line), name, "does not seem to be a receiver. Remove or rename the row."
-            )
-    return [spellings.setdefault(name.casefold(), name) for name in column.cells.values()]
+    names = list(column.cells.values())
+    faults = (re.fullmatch(_NOT_A_RECEIVER, name.rstrip(":")) for name in names)
+    column.refuse(faults, "does not seem to be a receiver. Remove or rename the row.")
+    return names
 
 
-def _counts(column: Column) -> list[float]:
-    counts = column.numbers("a mean count")
-    for line in (line for line, count in zip(column.cells, counts) if not 0 <= count <= 1e12):
-        raise refuse(column.place(line), column.cells[line], CLIP)
+def _counts(column: Column) -> Array:
+    counts = np.array(column.numbers("a mean count"))
+    column.refuse(counts < 0, CLIP)
     return counts
+
+
+def _indices(column: Column) -> list[int]:
+    numbers = column.numbers("a whole number")
+    column.refuse(
+        (number % 1 or not 0 <= number <= 1e6 for number in numbers), "give 0, 1, 2, ... up to 1e6."
+    )
+    return [int(number) for number in numbers]
 
 
 def _receiver_headings(columns: list[Column], names: Names) -> list[str]:
@@ -77,11 +78,12 @@ def _receiver_headings(columns: list[Column], names: Names) -> list[str]:
 
 def _in_order(labels: Names, names: Names) -> tuple[list[str], dict[str, object]]:
     """A table's receivers in the scenario's order, and `rx_names` if only the table has names."""
-    spelling = {label.casefold(): label for label in read_value("rx_names", list(labels))}
-    if sorted(spelling) == sorted(map(str.casefold, names)):
-        return [labels[list(spelling).index(name.casefold())] for name in names], {}
+    by_name = dict(zip(map(str.casefold, read_value("rx_names", labels)), labels))
+    if sorted(by_name) == sorted(map(str.casefold, names)):
+        return [by_name[name.casefold()] for name in names], {}
     numbers = _numbered(labels)
-    if names and not numbers:
+    listed = list(_numbered(names, _RECEIVER).values())
+    if names and not numbers or listed != sorted(listed):
         raise refuse("receivers", labels, f"are not {list(names)}. Use the same names, or unset rx_names.")
     ordered = sorted(labels, key=lambda label: numbers.get(label, 0))
     is_plain = sorted(_numbered(labels, _RECEIVER).values()) == list(range(1, len(labels) + 1))
@@ -89,7 +91,7 @@ def _in_order(labels: Names, names: Names) -> tuple[list[str], dict[str, object]
 
 
 def _positions(text: str, _: Names) -> dict[str, object]:
-    columns = read_columns(text, ["x", "y", "z", "radius", "name"], ["x", "y", "z"], "x_um,y_um,z_um")
+    columns = read_columns(text, ["x", "y", "z", "radius", "name"], "x_um,y_um,z_um")
     for column in columns:
         if not column.role and any(map(NUMERIC.match, column.cells.values())):
             raise refuse("column", column.heading, "is not x, y, z, radius or name. Rename or remove it.")
@@ -97,60 +99,52 @@ def _positions(text: str, _: Names) -> dict[str, object]:
     keys: dict[str, object] = {"rx_positions": list(zip(*(by_role[axis].numbers() for axis in "xyz")))}
     if "radius" in by_role:
         keys["rx_radius"] = by_role["radius"].numbers()
-    if "name" in by_role:
+    if "name" in by_role and any(by_role["name"].cells.values()):
         keys["rx_names"] = _names(by_role["name"])
     return keys
 
 
-def _whole_numbers(column: Column) -> list[int]:
-    return [
-        to_whole(column.place(line), number, 0, 1e6) for line, number in zip(column.cells, column.numbers())
-    ]
-
-
 def _response(text: str, names: Names) -> dict[str, object]:
-    columns = read_columns(text, ["name", "lag", "sample"], ["lag"], "receiver,lag,sample,mean")
-    axes = {column.role: column for column in columns if column.role}
+    columns = read_columns(text, ["name", "lag", "sample"], "lag,mean")
+    axes: dict[str, Any] = {c.role: _names(c) if c.role == "name" else _indices(c) for c in columns if c.role}
     counted = [column for column in columns if not column.role]
+    headings = [column.heading for column in counted]
     # Several columns of counts run along the one axis that has no column of its own.
-    spread = _numbered([column.heading for column in counted], _SAMPLE) if len(axes) == 2 else {}
-    if set(axes) == {"lag", "sample"}:
-        labels = _receiver_headings(counted, names)
-    elif len(counted) == 1 or spread:
-        labels = ["1"] * len(counted)
-    else:
+    if axes.keys() == {"lag", "sample"}:
+        spread: Any = [(label, 1) for label in _receiver_headings(counted, names)]
+    elif len(counted) == 1:
+        spread = [("1", 1)]
+    elif len(axes) != 2 or not (spread := [("1", m) for m in _numbered(headings, _SAMPLE).values()]):
         advice = "Write a header such as 'receiver,lag,sample,mean' or 'lag,sample,rx1,rx2'."
-        raise refuse("columns", [c.heading for c in counted], f"do not show which counts are which. {advice}")
-    lags = _whole_numbers(axes["lag"])
+        raise refuse("columns", headings, f"do not show which counts are which. {advice}")
     counts = {}
-    for column, label in zip(counted, labels):
-        receivers = _names(axes["name"]) if "name" in axes else [label] * len(lags)
-        samples = _whole_numbers(axes["sample"]) if "sample" in axes else [1] * len(lags)
-        samples = [spread[column.heading]] * len(lags) if len(counted) > 1 and "name" in axes else samples
-        for line, place, count in zip(column.cells, zip(receivers, lags, samples), _counts(column)):
+    spellings: dict[str, str] = {}  # so that NEAR and near are one receiver
+    for column, (label, m) in zip(counted, spread):
+        places = zip(axes.get("name", repeat(label)), axes["lag"], axes.get("sample", repeat(m)))
+        for line, (name, lag, sample), count in zip(column.cells, places, _counts(column)):
+            place = spellings.setdefault(name.casefold(), name), lag, sample
             if place in counts:
                 raise ScenarioError(f"line {line} repeats a receiver, lag and sample. Give each one count.")
             counts[place] = count
     all_receivers, _, all_samples = zip(*counts)
     order, keys = _in_order(list(dict.fromkeys(all_receivers)), names)
-    grid = order, range(max(lags) + 1), range(min(1, *all_samples), max(all_samples) + 1)
-    for k, lag, sample in (place for place in itertools.product(*grid) if place not in counts):
+    grid = order, range(max(axes["lag"]) + 1), range(min(1, *all_samples), max(all_samples) + 1)
+    for k, lag, sample in (place for place in product(*grid) if place not in counts):
         advice = "Add it. Lag 0 is the symbol of the release, and samples count from 0 or 1."
         raise ScenarioError(f"has no count for receiver {k!r}, lag {lag}, sample {sample}. {advice}")
-    response = [counts[place] for place in itertools.product(*grid)]
+    response = [counts[place] for place in product(*grid)]
     return keys | {"rx_response": np.reshape(response, [len(axis) for axis in grid])}
 
 
 def _trace(text: str, names: Names) -> dict[str, object]:
-    columns = read_columns(text, ["time"], ["time"], "time_s,count")
+    columns = read_columns(text, ["time"], "time_s,count")
     time = next(column for column in columns if column.role)
     counted = [column for column in columns if not column.role]
     by_label = dict(zip(_receiver_headings(counted, names), counted))
     order, keys = _in_order(list(by_label), names)
     times = time.numbers()
-    for line in np.array(list(time.cells))[1:][np.diff(times) <= 0]:
-        advice = "is not later than the row above. Sort the rows, and average repeated runs."
-        raise refuse(time.place(line), time.cells[line], advice)
+    advice = "is not later than the row above. Sort the rows, and average repeated runs."
+    time.refuse(np.diff(times, prepend=-np.inf) <= 0, advice)
     return keys | {"rx_trace": np.column_stack([times, *(_counts(by_label[label]) for label in order)])}
 
 

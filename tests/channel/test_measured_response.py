@@ -29,7 +29,8 @@ def from_text(text, tmp_path):
 def test_feeding_back_the_mean_counts_gives_the_same_errors(reporting, thresholds):
     s = PAPER.replace(reporting=reporting)
     measured = s.replace(rx_response=mc.mean_counts(s))
-    assert_allclose(*(mc.error_probability(x, "or", *thresholds).total for x in (measured, s)), rtol=1e-12)
+    poisson = mc.error_probability(s, "or", *thresholds, model="poisson")
+    assert_allclose(mc.error_probability(measured, "or", *thresholds).total, poisson.total, rtol=1e-12)
     assert measured.replace(rx_response=None) == s
 
 
@@ -147,6 +148,8 @@ def test_new_counts_may_bring_a_new_interval():
 def test_an_unset_length_covers_the_response():
     long = [[[100]] + [[2]] * 29]
     assert mc.mean_counts(mc.Scenario(rx_response=long)).tolist() == long
+    best = mc.optimal_thresholds(mc.Scenario(rx_response=long), "or")
+    assert (best.xi_rx, best.error) == (63, pytest.approx(3.64e-6, rel=0.02))  # 10 lags would give 44
     stored = mc.Scenario(**mc.Scenario(rx_response=TWO).to_dict())
     assert (stored.sequence_length, stored.replace(rx_response=long).sequence_length) == (10, 30)
 
@@ -169,6 +172,8 @@ def test_counts_are_paired_with_positions_by_name(table):
 
 
 def test_names_that_do_not_pair_are_refused():
+    with pytest.raises(mc.ScenarioError, match="Use the same names"):
+        mc.Scenario(rx_response=BY_ROW.assign(receiver=["rx1", "rx2"]), rx_names=["RX 2", "RX 1"])
     with pytest.raises(mc.ScenarioError, match=r"\['up', 'down'\]: are not \['near', 'far'\]"):
         PAPER.replace(rx_response=BY_ROW.assign(receiver=["up", "down"]), rx_positions=NAMED)
     with pytest.raises(mc.ScenarioError, match="the counts are in the order"):

@@ -57,6 +57,7 @@ SAME = {
     "a cell's own unit": CLEAN.replace("0.55", "550 nm"),
     "unlike units": "name,x_nm,y_um,z_mm,r_m\nnear,1800,0.55,0,2e-7\nfar,2000,-0.65,1.0E-04,2.25e-7\n",
     "title in the header's words": "Our x, y, z\n" + CLEAN,
+    "copied from Markdown": f"```csv\n{CLEAN}```\n",
     "another order": "z_um,radius_um,y_um,name,x_um\n0,0.2,0.55,near,1.8\n0.1,0.225,-0.65,far,2\n",
     "index and notes": f",{HEADER[:-1]},notes\n0,{NEAR[:-1]},old\n1,{FAR}",
 }
@@ -93,6 +94,7 @@ REFUSED = {
     "NaN": (CLEAN.replace("-0.65", "NaN"), "line 3, y_um = 'NaN': not a finite number"),
     "error cell": (CLEAN.replace("1.8", "#DIV/0!"), "line 2, x_um = '#DIV/0!'"),
     "row of errors": (CLEAN + "#N/A,#N/A,#N/A,#N/A,#N/A\n", "line 4, x_um = '#N/A'"),
+    "open quote": (f'{HEADER[:-1]},notes\n{NEAR[:-1]},"old\n{FAR}', "a quote that is never closed"),
     "short row": (HEADER + "near,1.8,0.55\n", "line 2, z_um = ''"),
     "unquoted decimal commas": (CLEAN.replace(".", ","), "line 2 = .* Quote decimal commas"),
     "unit of time": (CLEAN.replace("y_um", "y_ms"), "'y_ms': 'ms' is no unit for a length"),

@@ -128,8 +128,8 @@ SWOLLEN = {
     "long text.yaml": "rx_positions: [&a '[1, 2, 3" + " " * 100_000 + "]'" + ", *a" * 999 + "]",
     "900 deep.json": '{"rx_response": ' + "[" * 900 + "]" * 900 + "}",
     "200 deep.toml": "rx_trace = " + "[" * 200 + "]" * 200,
-    "deep.yaml": "flow: " + "[" * 100_000,
-    "deep.json": '{"flow": ' + "[" * 100_000 + "]" * 100_000 + "}",
+    "deep.yaml": "flow: " + "[\n" * 100_000,
+    "deep.json": '{"flow": ' + "[\n" * 50_000 + "]" * 100_000 + "}",
 }
 
 

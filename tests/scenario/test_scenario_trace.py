@@ -97,6 +97,7 @@ SAME = {
     "clean": CLEAN,
     "no header": BODY,
     "savetxt": "# time count\n" + BODY.replace(",", " "),
+    "savetxt with a unit": "# time (ms) count\n" + IN_MS.replace(",", " "),
     "unit in brackets": "Time (ms),Molecules [1]\n" + IN_MS,
     "Windows-1252": ("t [µs];N\n" + "0;0\n5E5;12\n1E6;8\n1,5E6;3\n2E6;1\n").encode("cp1252"),
     "row of units": "time,count\nms,molecules\n" + IN_MS,
@@ -151,7 +152,7 @@ def test_a_doubtful_file_is_refused_with_its_place(text, message, read):
 
 @pytest.mark.slow
 def test_a_file_near_the_limit_is_read(read):
-    rows = 420_000
+    rows = 415_000
     text = "time_ms,count\n" + "".join(f"{k / 100:.18f},{k / 1e5:.21f}\n" for k in range(rows))
     assert 0.95 * limits.FILE_BYTES < len(text) <= limits.FILE_BYTES
     assert_allclose(mc.mean_counts(read(text)), np.arange(1, 9).reshape(1, 4, 2) / 2)

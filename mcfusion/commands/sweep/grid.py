@@ -82,7 +82,9 @@ def _value(key: str, item: str | float, names: Names) -> object:
     return text
 
 
-def read_grid(specs: list[str], known: set[str], fixed: set[str], names: Names = ()) -> dict[str, list[object]]:
+def read_grid(
+    specs: list[str], known: set[str], fixed: set[str], names: Names = ()
+) -> dict[str, list[object]]:
     """The values of each varied key, which must be `known` and not `fixed`.
 
     The counts in a file are paired with `names`, the system's receivers.
