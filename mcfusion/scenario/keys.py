@@ -141,16 +141,17 @@ def _response(key: str, value: object, _: str) -> Response:
     return tuple(tuple(map(tuple, receiver)) for receiver in counts.tolist())
 
 
-def _trace(key: str, value: Any, _: str) -> Trace:
-    rows = as_list(key, value.tolist() if type(value) is np.ndarray else value, limits.TRACE_NUMBERS) or []
-    rows = [as_list(key, row, limits.RECEIVERS + 1) or [] for row in rows]
-    if len(rows) < 2 or min(map(len, rows)) < 2:
-        raise refuse(key, value, "give two or more rows of a time and each receiver's count, or a CSV file.")
-    times = to_si_array(key, [row[0] for row in rows], "s")
-    trace = _as_counts(key, [[0.0, *row[1:]] for row in rows])  # a time may be negative, or have a unit
-    if times.ndim > 1 or np.any(np.diff(times) <= 0):
-        raise refuse(key, value, "give rows [time, count, ...] whose times increase.")
-    trace[:, 0] = times
+def _trace(key: str, value: object, _: str) -> Trace:
+    if type(value) is not np.ndarray:  # so a time may have a unit
+        items = as_list(key, value, limits.TRACE_NUMBERS) or []
+        rows = (as_list(key, row, limits.TRACE_NUMBERS) for row in items)
+        value = [[to_si(key, row[0], "s"), *row[1:]] if row else [] for row in rows]
+    trace = to_si_array(key, value)
+    if trace.ndim != 2 or min(trace.shape) < 2 or np.any(np.diff(trace[:, 0]) <= 0):
+        advice = "give two or more rows of a time and each receiver's count, whose times increase"
+        raise refuse(key, value, f"{advice}. Or name a CSV file.")
+    to_whole(f"the receivers in {key}", trace.shape[1] - 1, 1, limits.RECEIVERS)
+    _as_counts(key, np.insert(trace[:, 1:], 0, 0, axis=1))  # a time may be negative
     return tuple(map(tuple, trace.tolist()))
 
 

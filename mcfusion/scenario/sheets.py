@@ -6,7 +6,7 @@ The header says what a column holds, and the header's own line says what parts t
 import csv
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -82,8 +82,10 @@ def _split(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
         raise ScenarioError(f"line {reader.line_num} is not CSV ({error}). Check its quotes.") from None
 
 
-def _header(lines: list[str], roles: list[str], example: str) -> tuple[int, str, list[str]]:
-    """The header's line, delimiter and cells. Bare numbers get the example's header, on line 0.
+def _header(
+    lines: list[str], roles: list[str], example: str, bare: Sequence[str]
+) -> tuple[int, str, list[str]]:
+    """The header's line, delimiter and cells. Bare numbers get the header `bare`, on line 0.
 
     A title may use a header's words, so the last line that fits above the numbers is taken.
     """
@@ -100,10 +102,10 @@ def _header(lines: list[str], roles: list[str], example: str) -> tuple[int, str,
             headers.append((line, delimiter, cells))
         elif headers and numbers > 1:
             break
-        elif numbers == len(cells) == len(example.split(",")) and not any(lines[: line - 1]):
+        elif numbers == len(cells) == len(bare) > 0 and not any(lines[: line - 1]):
             if cells == ["0", "1", "2"][:numbers]:  # what pandas writes over columns with no names
                 raise refuse(f"line {line}", text, f"may be a header or data. Write a header: '{example}'.")
-            headers.append((0, delimiter, [heading.split("_")[0] for heading in example.split(",")]))
+            headers.append((0, delimiter, list(bare)))
     if not headers:
         raise ScenarioError(f"no header names {', '.join(needed)}. Add one, such as '{example}'.")
     return max(headers, key=lambda header: (header[1] != " ", header[0]))
@@ -153,20 +155,21 @@ def _check_decimal_mark(columns: list[Column], delimiter: str) -> None:
             )
 
 
-def read_columns(text: str, roles: list[str], example: str) -> list[Column]:
+def read_columns(text: str, roles: list[str], example: str, bare: Sequence[str] = ()) -> list[Column]:
     """The columns of a table, less its index and its notes. Titles and comments are passed over.
 
     Args:
         text: The table, as CSV.
         roles: The headings to look for, from `_ROLES`. Each may stand once.
         example: The shortest header that will do. Its roles must be there.
+        bare: The headings of a table that has only numbers, if their order is beyond doubt.
 
     >>> x, other = read_columns("Run 7\\nX (mm);gain\\n1,5;2", ["x"], "x_um")
     >>> x.numbers(), other.heading, other.cells
     ([0.0015], 'gain', {3: '2'})
     """
     lines = text.split("\n")
-    start, delimiter, header = _header(lines, roles, example)
+    start, delimiter, header = _header(lines, roles, example, bare)
     if len(header) > limits.CSV_COLUMNS:
         raise ScenarioError(f"has {len(header):,} columns. Keep it to {limits.CSV_COLUMNS}.")
     rows = _rows([""] * start + lines[start:], delimiter, header)

@@ -91,7 +91,7 @@ def _in_order(labels: Names, names: Names) -> tuple[list[str], dict[str, object]
 
 
 def _positions(text: str, _: Names) -> dict[str, object]:
-    columns = read_columns(text, ["x", "y", "z", "radius", "name"], "x_um,y_um,z_um")
+    columns = read_columns(text, ["x", "y", "z", "radius", "name"], "x_um,y_um,z_um", bare=["x", "y", "z"])
     for column in columns:
         if not column.role and any(map(NUMERIC.match, column.cells.values())):
             raise refuse("column", column.heading, "is not x, y, z, radius or name. Rename or remove it.")
@@ -137,7 +137,7 @@ def _response(text: str, names: Names) -> dict[str, object]:
 
 
 def _trace(text: str, names: Names) -> dict[str, object]:
-    columns = read_columns(text, ["time"], "time_s,count")
+    columns = read_columns(text, ["time"], "time_s,count", bare=["time", "count"])
     time = next(column for column in columns if column.role)
     counted = [column for column in columns if not column.role]
     by_label = dict(zip(_receiver_headings(counted, names), counted))

@@ -73,6 +73,7 @@ def test_the_length_is_what_the_trace_covers_and_follows_the_interval():
         ({"rx_trace": np.multiply(ROWS, [1000, 1])}, "give its unit"),
         ({"rx_trace": [[0, 0], [1, -0.01]]}, r"rx_trace\[1, 1\] = -0.01: .*clip"),
         ({"rx_trace": ROWS[::-1]}, "times increase"),
+        ({"rx_trace": np.tile([[0.0], [1]], 1002)}, "the receivers in rx_trace = 1001"),
         ({"rx_trace": [1, 2, 3]}, "rows of a time and"),
         ({"rx_trace": [[0, 1], [1, 2, 3]]}, "rows differ in length"),
         ({"rx_trace": [[0, 1]]}, "two or more rows"),
