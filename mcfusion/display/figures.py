@@ -32,16 +32,18 @@ _ONE_POINT_AT = {"best_error": "best_xi", "convex_bound": "convex_xi"}
 
 
 @contextmanager
-def unless_refused(part: str) -> Iterator[None]:
+def unless_refused(part: str, quiet: bool = False) -> Iterator[None]:
     """Compute a part of a figure, or say why it does not apply to this system.
 
     Args:
         part: What to call the part in that message.
+        quiet: Say nothing, since the reason has been given before.
     """
     try:
         yield
     except ScenarioError as refusal:
-        print(f"{part} is left out: {refusal}")
+        if not quiet:
+            print(f"{part} is left out: {refusal}")
 
 
 def thresholds_around(optima: ArrayLike, reach: float = 1.8) -> Array:
