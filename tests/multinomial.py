@@ -28,7 +28,9 @@ def vote_patterns(s, xi):
     noise = stats.poisson(s.rx_noise * s.rx_samples + 1e-300)
     background = [np.append(noise.pmf(np.arange(each)), noise.sf(each - 1)) for each in xi]
     joints = {(): np.prod(np.meshgrid(*background, indexing="ij"), axis=0)}
-    for lag, bits in [(n, bits) for n in range(s.sequence_length) for bits in itertools.product((0, 1), repeat=n)]:
+    for lag, bits in [
+        (n, bits) for n in range(s.sequence_length) for bits in itertools.product((0, 1), repeat=n)
+    ]:
         joints[*bits, 0] = joints[bits]
         joints[*bits, 1] = _released(joints[bits], chances[lag], int(s.tx_molecules))
     for bits, joint in joints.items():

@@ -47,28 +47,55 @@ def _random_keys(rng):
     return keys
 
 
+def _hard_keys(rng, kind):
+    """Systems where Poisson counts are far off: 0 samples densely, 1 absorbs much, 2 lies along a flow."""
+    k = rng.integers(2, 5)
+    keys = {"diffusion": 79.4e-12, "sequence_length": rng.choice([3, 6, 10]), "tx_molecules": 1000}
+    directions = rng.normal(size=(k, 3))
+    around = directions / np.linalg.norm(directions, axis=1, keepdims=True) * rng.uniform(9e-6, 12e-6, (k, 1))
+    if kind == 0:
+        samples = rng.choice([10, 15, 20])
+        sampling = {"rx_samples": samples, "rx_sample_step": rng.uniform(0.2, 0.4) / samples}
+        return (
+            keys
+            | sampling
+            | {"symbol_interval": 2, "rx_positions": around, "rx_radius": rng.uniform(2, 3.5) * 1e-6}
+        )
+    if kind == 1:
+        sampling = {"rx_samples": 1, "rx_sample_step": 0.5, "symbol_interval": 1, "rx_model": "absorbing"}
+        return (
+            keys
+            | sampling
+            | {"rx_positions": around, "rx_radius": rng.uniform(4, 5.5) * 1e-6, "degradation_rate": 1}
+        )
+    line = np.outer(5e-6 * np.arange(1, k + 1), [1, 0, 0])
+    sampling = {"rx_samples": 5, "rx_sample_step": 100e-6, "symbol_interval": 1.3e-3, "diffusion": 5e-9}
+    flow = {"flow": (0.05, 0, 0), "rx_noise": rng.uniform(0.02, 0.2)}
+    return keys | sampling | flow | {"rx_positions": line, "rx_radius": rng.uniform(0.8, 2.4) * 1e-6}
+
+
 def _with_countable_errors(s):
     """Scale the transmitter until majority errs about once in 100, which particles can measure. Or None."""
     for _ in range(8):
         plain = s.replace(reporting="perfect", rx_weights=None, sequence_length=4)
         with warnings.catch_warnings(action="ignore"):
-            error = mc.optimal_thresholds(plain).error
+            error = mc.optimal_thresholds(plain, model="poisson").error
         if 0.003 < error < 0.02:
             return s
-        s = s.replace(tx_molecules=s.tx_molecules * (0.7 if error < 0.01 else 1.4))
+        s = s.replace(tx_molecules=np.ceil(s.tx_molecules * (0.7 if error < 0.01 else 1.4)))
     return None
 
 
 def random_case(seed):
-    """A legal system, and a rule."""
+    """A legal system, and a rule. Every third one is of a hard kind."""
     rng = np.random.default_rng(seed)
     while True:
         try:
-            s = mc.Scenario(**_random_keys(rng))
+            s = mc.Scenario(**(_random_keys(rng) if seed % 3 else _hard_keys(rng, seed // 3 % 3)))
         except mc.ScenarioError:  # spheres overlap, or the source lies in an absorbing one
             continue
         signal = mc.mean_counts(s)[:, 0].sum(axis=1).mean()
-        if s := _with_countable_errors(s.replace(tx_molecules=1000 * 12 / signal)):
+        if s := _with_countable_errors(s.replace(tx_molecules=np.ceil(1000 * 12 / signal))):
             break
     if s.noisy:
         signals = mc.mean_counts(s, "fc")[:, 0].sum(axis=1)
@@ -78,21 +105,19 @@ def random_case(seed):
 
 
 def judge(s, rule, errors, sequences=1_000_000):
-    """Each model's gap to particles at the Poisson optimum, and whether its ModelWarning was right."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    """Each model's gap to particles at the default optimum, as shares of the particles' error."""
+    with warnings.catch_warnings(action="ignore", category=mc.AccuracyWarning):
         best = mc.optimal_thresholds(s, rule)
-        warned = any("Real molecules" in str(warning.message) for warning in caught)
-        real = mc.error_probability(s, rule, best.xi_rx, best.xi_fc, model="molecules")
-        run = mc.simulate(s, rule, best.xi_rx, best.xi_fc, sequences, until_errors=errors, progress=False)
-    truth = run.total if run.errors >= 1000 else real.total  # the warning is judged by the sharper of the two
-    factor = max(truth / best.error, best.error / truth)
+        setting = s, rule, best.xi_rx, best.xi_fc
+        poisson = mc.error_probability(*setting, model="poisson")
+        run = mc.simulate(
+            *setting, sequences, seed=1, until_errors=errors, progress=False
+        )  # the default uses seed 0
+    truth = run.total or np.nan
     return {
-        "poisson": best.error / run.total - 1 if run.errors else np.nan,
-        "molecules": real.total / run.total - 1 if run.errors else np.nan,
-        "interval": (run.high - run.low) / 2 / run.total if run.errors else np.nan,
-        "uncertainty": real.uncertainty / real.total,
-        "warned": warned,
-        "missed": factor > 1.2 and not warned,
-        "needless": factor < 1.08 and warned,
+        "poisson": poisson.total / truth - 1,
+        "molecules": best.error / truth - 1,
+        "interval": (run.high - run.low) / 2 / truth,
+        "uncertainty": best.uncertainty / truth,
+        "simulated": "particles" in best.note,
     }

@@ -56,17 +56,16 @@ def _search_the_grid(
         # Its weights move with the thresholds. But it misses no less than OR, and alarms no less than AND.
         counting = [replace(network, rule=read_rule(s, n)) for n in ("or", "majority", "and")]
         searches = [_search_the_grid(each, average, shared, xi_fc, cap)[0] for each in counting]
-        search.visit(np.array([each.best for each in searches]))
-        search.descend(search.best)
+        search.visit(np.array([replace(search).descend(each.best).best for each in searches]))
+        if not shared:  # one silent link makes that bound zero
+            return search, False
 
         def least_errors(points: Array) -> Errors:
             return Errors(searches[0].visit(points).miss, searches[-1].visit(points).false_alarm)
 
     histories = sum(len(part.weights) for part, _ in average.fixed_sample())
-    points = 2_000 if network.rule.weighs_votes else 300_000 if shared or s.receivers <= 3 else 30_000
-    proved = len(top) <= MOST_AXES and prove(
-        search, least_errors, max(2_000, points * 1023 // max(histories, 1023))
-    )
+    budget = (300_000 if shared or s.receivers <= 3 else 30_000) * 1023 // max(histories, 1023)  # points
+    proved = len(top) <= MOST_AXES and prove(search, least_errors, max(budget, 2_000))
     return (search if proved else search.descend(search.best)), proved
 
 

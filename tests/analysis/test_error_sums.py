@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from literal import three, unequal
 from numpy.testing import assert_allclose
+from paper_model import poisson_error
 from scipy import stats
 
 import mcfusion as mc
@@ -48,7 +49,7 @@ def test_unequal_links(keys, average, reporting):
         (1, 2, 3, "chair-varshney"), [(6, 3), ((4, 9, 6), (2, 4, 1))]
     ):
         xi_fc = xi_fc if s.noisy else None
-        found = mc.error_probability(s, rule, own(xi_rx), own(xi_fc), average)
+        found = poisson_error(s, rule, own(xi_rx), own(xi_fc), average)
         assert_allclose(three(found), literal.error(s, rule, xi_rx, xi_fc, average), rtol=1e-9)
         assert found.uncertainty == 0
         assert found.model == "poisson"
@@ -56,27 +57,26 @@ def test_unequal_links(keys, average, reporting):
 
 @pytest.mark.parametrize("rule", [1, 2, 3, 4, 5, "chair-varshney"])
 @pytest.mark.parametrize("p_one", [0.5, 0.02])
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_equal_links(rule, p_one):
     s = mc.paper_scenario(5, sequence_length=5, p_one=p_one)
     for xi in (4, 2), (8, 3):
-        assert_allclose(three(mc.error_probability(s, rule, *xi)), literal.error(s, rule, *xi), rtol=1e-9)
+        assert_allclose(three(poisson_error(s, rule, *xi)), literal.error(s, rule, *xi), rtol=1e-9)
 
 
 @pytest.mark.parametrize("history", [(), (0,), (1,), (1, 0, 0), (0, 0, 1), (1, 1, 0, 1, 0, 0, 1, 1, 1)])
 @pytest.mark.parametrize("xi_fc", [None, 2])
 def test_one_given_history(history, xi_fc):
     s = unequal(sequence_length=10, reporting="noisy" if xi_fc else "perfect")
-    found = mc.error_probability(s, 2, 6, xi_fc, history=history)
+    found = poisson_error(s, 2, 6, xi_fc, history=history)
     assert_allclose(three(found), literal.error(s, 2, 6, xi_fc, history=history), rtol=1e-9)
-    assert mc.error_probability(s, 2, 6, xi_fc, history="".join(map(str, history))) == found
+    assert poisson_error(s, 2, 6, xi_fc, history="".join(map(str, history))) == found
 
 
 @pytest.mark.parametrize("receivers, n", [(1, 1), (2, 1), (3, 2), (4, 2)])
 def test_named_rules(receivers, n):
     s = unequal(receivers)
     for name, count in {"OR": 1, " And ": receivers, "majority": n}.items():
-        assert_allclose(three(mc.error_probability(s, name, 6, 3)), literal.error(s, count, 6, 3), rtol=1e-9)
+        assert_allclose(three(poisson_error(s, name, 6, 3)), literal.error(s, count, 6, 3), rtol=1e-9)
 
 
 def test_soft_fusion_sums_the_counts():
@@ -85,13 +85,13 @@ def test_soft_fusion_sums_the_counts():
     for history, weight in literal.weighted_histories(s).items():
         zero, one = (sum(literal.moments(s, "rx", k, (*history, bit))[0] for k in range(3)) for bit in (0, 1))
         expected += weight * np.array([stats.poisson.cdf(17, one), stats.poisson.sf(17, zero)])
-    assert_allclose(three(mc.error_probability(s, "soft", 18)), literal.with_total(s, expected), rtol=1e-9)
+    assert_allclose(three(poisson_error(s, "soft", 18)), literal.with_total(s, expected), rtol=1e-9)
 
 
 def test_equal_weights_stay_poisson():
     plain = unequal(rx_samples=3)
     scaled = unequal(rx_weights=[0.1, 0.1, 0.1, 0, 0], fc_weights=[2] * 5)
-    found = mc.error_probability(scaled, 2, 0.1 * 3, 5)  # 0.30000000000000004 is still three molecules
+    found = poisson_error(scaled, 2, 0.1 * 3, 5)  # 0.30000000000000004 is still three molecules
     assert found.model == "poisson"
     assert_allclose(three(found), literal.error(plain, 2, 3, 3), rtol=1e-9)
 
@@ -113,13 +113,13 @@ def test_the_gaussian_form_of_whole_weights_has_a_continuity_correction():
 def test_thresholds_broadcast(rule, xi_rx, xi_fc):
     s = unequal(4)
     expected = np.vectorize(lambda *xi: literal.error(s, rule, *xi)[0])(xi_rx, xi_fc)
-    found = mc.error_probability(s, rule, xi_rx, xi_fc).total
+    found = poisson_error(s, rule, xi_rx, xi_fc).total
     assert found.shape == expected.shape
     assert_allclose(found, expected, rtol=1e-9)
 
 
 def test_a_threshold_of_zero_always_says_one():
-    found = mc.error_probability(unequal(reporting="perfect", p_one=0.3), "and", 0)
+    found = poisson_error(unequal(reporting="perfect", p_one=0.3), "and", 0)
     assert_allclose(three(found), [0.7, 0, 1])
 
 
@@ -135,7 +135,7 @@ def test_a_threshold_of_zero_always_says_one():
 def test_any_small_system_matches_brute_force(thresholds, p_one, length, noise, data):
     s = unequal(len(thresholds), p_one=p_one, sequence_length=length, rx_noise=noise)
     n, (xi_rx, xi_fc) = data.draw(st.integers(1, s.receivers)), zip(*thresholds)
-    found = mc.error_probability(s, n, own(xi_rx), own(xi_fc))
+    found = poisson_error(s, n, own(xi_rx), own(xi_fc))
     assert_allclose(three(found), literal.error(s, n, xi_rx, xi_fc), rtol=1e-9)
 
 
@@ -145,7 +145,7 @@ def test_any_small_system_matches_brute_force(thresholds, p_one, length, noise, 
 def test_raising_a_threshold_trades_false_alarms_for_misses(n, molecules, p_one):
     """The exact search rests on this."""
     s = unequal(tx_molecules=molecules, p_one=p_one)
-    found = mc.error_probability(s, n, mc.per_receiver(np.arange(20)[:, None], 6, 5), np.arange(9))
+    found = poisson_error(s, n, mc.per_receiver(np.arange(20)[:, None], 6, 5), np.arange(9))
     for axis in (0, 1):
         assert np.diff(found.miss, axis=axis).min() > -1e-14
         assert np.diff(found.false_alarm, axis=axis).max() < 1e-14
@@ -159,8 +159,8 @@ def test_the_order_of_the_receivers_does_not_matter(order, rule):
     keys = {
         key: np.array(getattr(s, key))[order] for key in ("rx_positions", "rx_radius", "report_molecules")
     }
-    found = mc.error_probability(s.replace(**keys), rule, mc.per_receiver(*xi[order]), 2)
-    assert_allclose(three(found), three(mc.error_probability(s, rule, mc.per_receiver(*xi), 2)), rtol=1e-12)
+    found = poisson_error(s.replace(**keys), rule, mc.per_receiver(*xi[order]), 2)
+    assert_allclose(three(found), three(poisson_error(s, rule, mc.per_receiver(*xi), 2)), rtol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,7 @@ def test_the_order_of_the_receivers_does_not_matter(order, rule):
         ((None, 6, 3), {}, "rule = None"),
         ((True, 6, 3), {}, "rule = True"),
         (("majorty", 6, 3), {}, "Did you mean 'majority'"),
-        (("soft", 6, 3), {}, "reporting='perfect'"),
+        (("soft", 6, 3), {}, "reporting to 'perfect'"),
         ((2, 6), {}, "xi_fc = None: noisy reporting needs"),
         ((2, -1, 3), {}, "xi_rx = -1: a threshold is"),
         ((2, 6, math.nan), {}, "xi_fc = nan"),
@@ -194,7 +194,7 @@ def test_the_order_of_the_receivers_does_not_matter(order, rule):
 )
 def test_bad_arguments_are_refused(arguments, keys, message):
     with pytest.raises(mc.ScenarioError, match=message):
-        mc.error_probability(unequal(), *arguments, **keys)
+        poisson_error(unequal(), *arguments, **keys)
 
 
 @pytest.mark.parametrize(
@@ -209,13 +209,13 @@ def test_bad_arguments_are_refused(arguments, keys, message):
 )
 def test_arguments_that_do_not_fit_the_scenario_are_refused(keys, arguments, message):
     with pytest.raises(mc.ScenarioError, match=message):
-        mc.error_probability(unequal(reporting="perfect", **keys), *arguments)
+        poisson_error(unequal(reporting="perfect", **keys), *arguments)
 
 
 def test_too_many_unequal_votes_are_refused():
     s = literal.ring(25, rx_radius=np.linspace(0.02e-6, 0.025e-6, 25), sequence_length=2)
     with pytest.raises(mc.ScenarioError, match="up to 24 unequal votes"):
-        mc.error_probability(s, "chair-varshney", 6)
+        poisson_error(s, "chair-varshney", 6)
 
 
 @pytest.mark.slow
@@ -227,7 +227,7 @@ def test_any_number_of_equal_votes_is_weighed_in_a_long_sequence():
         "fc_samples": 2,
     }
     s = literal.ring(25, sequence_length=17, tx_molecules=2e6, fc_sample_step=1e-4, **fusion_centre)
-    found = mc.error_probability(s, "chair-varshney", 2, 2)
+    found = poisson_error(s, "chair-varshney", 2, 2)
     run = mc.simulate(s, "chair-varshney", 2, 2, 1500, engine="poisson")
     assert abs(found.total - run.total) < run.high - run.low
 

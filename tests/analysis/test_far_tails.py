@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from literal import three
 from numpy.testing import assert_allclose
+from paper_model import poisson_error, poisson_optimum
 
 import mcfusion as mc
 
@@ -89,42 +90,40 @@ def test_no_molecules_reach_a_perfect_fusion_centre():
 def test_majority_of_101(p_one, xi):
     s = literal.ring(101, sequence_length=4, p_one=p_one)
     expected = precise_error(s, 51, xi)
-    assert_allclose(three(mc.error_probability(s, "majority", xi)), expected, rtol=1e-9)
+    assert_allclose(three(poisson_error(s, "majority", xi)), expected, rtol=1e-9)
 
 
 def test_majority_of_101_that_differ_by_a_hair():
     s = literal.ring(101, sequence_length=4)
     nearly = s.replace(rx_radius=s.rx_radius * (1 + 1e-10 * np.arange(-50, 51)))
-    assert_allclose(three(mc.error_probability(nearly, "majority", 12)), precise_error(s, 51, 12), rtol=1e-9)
+    assert_allclose(three(poisson_error(nearly, "majority", 12)), precise_error(s, 51, 12), rtol=1e-9)
 
 
 @pytest.mark.slow
 def test_no_ones_are_sent():
     s = literal.ring(101, sequence_length=4, p_one=0, rx_noise=0.1)
-    assert_allclose(three(mc.error_probability(s, "majority", 6)), precise_error(s, 51, 6), rtol=1e-9)
-    assert mc.error_probability(s.replace(rx_noise=0), "majority", 6).total == 0  # truly, so no warning
+    assert_allclose(three(poisson_error(s, "majority", 6)), precise_error(s, 51, 6), rtol=1e-9)
+    assert poisson_error(s.replace(rx_noise=0), "majority", 6).total == 0  # truly, so no warning
 
 
 @pytest.mark.parametrize("reporting", ["perfect", "noisy"])
 def test_the_convex_method_copes_when_no_ones_are_sent(reporting):
-    found = mc.optimal_thresholds(mc.paper_scenario(p_one=0, reporting=reporting), "majority", "convex")
+    found = poisson_optimum(mc.paper_scenario(p_one=0, reporting=reporting), "majority", "convex")
     assert found.error == found.gap == 0
 
 
 @pytest.mark.parametrize("xi_rx, xi_fc", [(420, None), (676, None), (800, None), (600, 150), (600, 400)])
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_a_hundred_times_more_molecules(xi_rx, xi_fc):
     reporting = "noisy" if xi_fc else "perfect"
     s = mc.paper_scenario(tx_molecules=8e5, report_molecules=2e5 / 3, sequence_length=4, reporting=reporting)
     expected = precise_error(s, 2, xi_rx, xi_fc)
-    assert_allclose(three(mc.error_probability(s, 2, xi_rx, xi_fc)), expected, rtol=1e-8)
+    assert_allclose(three(poisson_error(s, 2, xi_rx, xi_fc)), expected, rtol=1e-8)
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_the_best_threshold_for_a_hundred_times_more_molecules():
     s = mc.paper_scenario(tx_molecules=8e5, reporting="perfect")
-    best = mc.optimal_thresholds(s, "majority")
+    best = poisson_optimum(s, "majority")
     below, at, above = (precise_error(s, 2, best.xi_rx + step)[0] for step in (-1, 0, 1))
     assert best.xi_rx == 676
     assert at < min(below, above)
@@ -133,31 +132,30 @@ def test_the_best_threshold_for_a_hundred_times_more_molecules():
 
 @pytest.mark.parametrize("mean", [5e3, 9e4, 2e6, 1e9])
 @pytest.mark.parametrize("deviations", [4.6, 10, 33])
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_large_means(mean, deviations):
     s = mc.paper_scenario(1, reporting="perfect", sequence_length=1, rx_noise=mean / 5)
     s = s.replace(tx_molecules=8000 / 11 * 2 * deviations * mean**0.5)
     xi = int(mean + deviations * mean**0.5)
-    assert_allclose(three(mc.error_probability(s, 1, xi)), precise_error(s, 1, xi), rtol=1e-6)
+    assert_allclose(three(poisson_error(s, 1, xi)), precise_error(s, 1, xi), rtol=1e-6)
 
 
 def test_accuracy_holds_down_to_1e_300_and_a_warning_follows():
-    s = mc.paper_scenario(reporting="perfect", sequence_length=2)
-    last = next(xi for xi in itertools.count(60) if precise_error(s, 2, xi + 1)[2] < 1e-300)
-    assert_allclose(three(mc.error_probability(s, 2, last)), precise_error(s, 2, last), rtol=1e-9)
+    s = mc.paper_scenario(reporting="perfect", sequence_length=2, tx_molecules=4e5)
+    last = next(xi for xi in itertools.count(380) if precise_error(s, 2, xi + 1)[2] < 1e-300)
+    assert_allclose(three(poisson_error(s, 2, last)), precise_error(s, 2, last), rtol=1e-9)
     with pytest.warns(mc.AccuracyWarning, match="below 1e-300"):
-        mc.error_probability(s, 2, last + 1)
+        poisson_error(s, 2, last + 1)
 
 
 def test_an_optimum_below_1e_300_warns():
     with pytest.warns(mc.AccuracyWarning, match="below 1e-300"):
-        mc.optimal_thresholds(mc.paper_scenario(reporting="perfect", tx_molecules=8e6))
+        poisson_optimum(mc.paper_scenario(reporting="perfect", tx_molecules=8e6))
 
 
 @pytest.mark.parametrize("offset", [0, 0.1e-6])
 def test_a_transmitter_inside_a_receiver(offset):
     s = literal.unequal(1, reporting="perfect", rx_positions=[(offset, 0, 0)], rx_radius=0.225e-6)
-    assert_allclose(three(mc.error_probability(s, 1, 15)), precise_error(s, 1, 15), rtol=1e-9)
+    assert_allclose(three(poisson_error(s, 1, 15)), precise_error(s, 1, 15), rtol=1e-9)
 
 
 @pytest.mark.parametrize("formula", [mc.sphere_probability, mc.uniform_probability])

@@ -4,9 +4,10 @@ import literal
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from paper_model import poisson_error, poisson_optimum
 
 import mcfusion as mc
-from mcfusion.analysis import average as averaging
+from mcfusion.analysis import histories as averaging
 
 pytestmark = pytest.mark.slow
 
@@ -31,15 +32,15 @@ def test_the_convolution_agrees_with_brute_force(average):
 
 @pytest.mark.parametrize("average", ["all", "paper"])
 def test_sixteen_symbols_are_exact(average):
-    found = mc.error_probability(perfect(16), 2, 7, average=average)
+    found = poisson_error(perfect(16), 2, 7, average=average)
     assert found.uncertainty == 0
     assert_allclose(found.total, literal.convolved_error(perfect(16), 2, 7, average), GRID)
 
 
 def test_sixteen_noisy_symbols_are_exact():
     s, history = literal.unequal(2, sequence_length=16, report_molecules=3000), (1, 1, 0) * 5
-    found = mc.error_probability(s, 1, 7, 3, history=history)
-    assert found.uncertainty == mc.error_probability(s, 1, 7, 3).uncertainty == 0
+    found = poisson_error(s, 1, 7, 3, history=history)
+    assert found.uncertainty == poisson_error(s, 1, 7, 3).uncertainty == 0
     assert_allclose(literal.three(found), literal.error(s, 1, 7, 3, history=history), rtol=1e-9)
 
 
@@ -47,18 +48,18 @@ def test_a_thousand_symbols():
     s = perfect(1000)
     expected = [literal.convolved_error(s, 2, xi) for xi in (6, 8)]
     assert [f"{error:.3e}" for error in expected] == ["1.531e-02", "4.363e-03"]
-    assert_drawn_estimate(mc.error_probability(s, 2, [6, 8]), expected)
-    assert (mc.optimal_thresholds(perfect(10)).xi_rx, mc.optimal_thresholds(s).xi_rx) == (6, 8)
+    assert_drawn_estimate(poisson_error(s, 2, [6, 8]), expected)
+    assert (poisson_optimum(perfect(10)).xi_rx, poisson_optimum(s).xi_rx) == (6, 8)
 
 
 def test_a_thousand_symbols_with_reports_that_never_fail():
     s = mc.paper_scenario(sequence_length=1000, report_molecules=1e5)
-    assert_drawn_estimate(mc.error_probability(s, 2, 8, 600), literal.convolved_error(s, 2, 8))
+    assert_drawn_estimate(poisson_error(s, 2, 8, 600), literal.convolved_error(s, 2, 8))
 
 
 def test_ten_thousand_symbols():
     s = perfect(10_000)
-    assert_drawn_estimate(mc.error_probability(s, 2, 8), literal.convolved_error(s, 2, 8, bins=100_000))
+    assert_drawn_estimate(poisson_error(s, 2, 8), literal.convolved_error(s, 2, 8, bins=100_000))
 
 
 @pytest.mark.parametrize(
@@ -74,11 +75,10 @@ def test_ten_thousand_symbols():
     ],
     ids=str,
 )
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_errors_that_come_from_rare_histories(keys, xi, average):
     s = perfect(100, **keys)
     expected = literal.convolved_error(s, 2, xi, average, bins=200_000)
-    assert_drawn_estimate(mc.error_probability(s, 2, xi, average=average), expected)
+    assert_drawn_estimate(poisson_error(s, 2, xi, average=average), expected)
 
 
 @pytest.mark.parametrize(
@@ -88,14 +88,14 @@ def test_errors_that_come_from_rare_histories(keys, xi, average):
 )
 def test_drawn_noisy_decisions_agree_with_the_exact_sums(rule, keys, monkeypatch):
     s = literal.unequal(sequence_length=14, report_molecules=[5000, 9000, 7000])  # old reports matter
-    exact = mc.error_probability(s, rule, 6, 5, **keys)
+    exact = poisson_error(s, rule, 6, 5, **keys)
     monkeypatch.setattr(averaging, "EXACT_LENGTH", 10)
-    assert_drawn_estimate(mc.error_probability(s, rule, 6, 5, **keys), exact.total)
+    assert_drawn_estimate(poisson_error(s, rule, 6, 5, **keys), exact.total)
 
 
 def test_a_long_given_history_needs_no_draws_with_perfect_reporting():
     s, history = perfect(500), tuple(np.random.default_rng(0).integers(2, size=499).tolist())
-    found = mc.error_probability(s, 2, 8, history=history)
+    found = poisson_error(s, 2, 8, history=history)
     assert found.uncertainty == 0
     assert_allclose(literal.three(found), literal.error(s, 2, 8, history=history), rtol=1e-9)
 
@@ -105,7 +105,7 @@ def test_the_uncertainty_is_a_95_percent_interval(monkeypatch):
     expected = literal.convolved_error(s, 2, 6)
     for run in range(60):
         monkeypatch.setattr(averaging.Average, "drawn", lambda self, i, run=run: drawn(self, 1000 * run + i))
-        found = mc.error_probability(s, 2, 6)
+        found = poisson_error(s, 2, 6)
         misses.append((found.total - expected) / found.uncertainty)
     # A true interval misses ten times in 60 less than once in 1,000. Its errors have a spread of one half.
     assert np.sum(np.abs(misses) > 1) < 10
@@ -114,16 +114,15 @@ def test_the_uncertainty_is_a_95_percent_interval(monkeypatch):
 
 def test_draws_repeat_and_do_not_depend_on_the_other_points():
     s = mc.paper_scenario(sequence_length=30)
-    curve = mc.error_probability(s, 2, [5, 7], 3)
-    assert mc.error_probability(s, 2, 7, 3).total == pytest.approx(curve.total[1], rel=1e-12)
+    curve = poisson_error(s, 2, [5, 7], 3)
+    assert poisson_error(s, 2, 7, 3).total == pytest.approx(curve.total[1], rel=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_too_few_draws_warn(monkeypatch):
     monkeypatch.setattr(averaging, "FIRST_REPLICATES", 2)
     monkeypatch.setattr(averaging, "MOST_REPLICATES", 2)
-    with pytest.warns(mc.AccuracyWarning, match="leave an uncertainty of"):
-        mc.error_probability(perfect(100, p_one=0.01, tx_molecules=8e4), 2, 50)
+    with pytest.warns(mc.AccuracyWarning, match="error probability is uncertain by"):
+        poisson_error(perfect(100, p_one=0.01, tx_molecules=8e4), 2, 50)
 
 
 @pytest.mark.parametrize("average", ["all", "paper"])

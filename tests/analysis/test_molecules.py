@@ -1,4 +1,4 @@
-"""model="molecules" against particles, against exact laws where there are any, and against its limits."""
+"""The default model against particles, against exact distributions where there are any, and at its limits."""
 
 import literal
 import numpy as np
@@ -14,6 +14,28 @@ PAPER = mc.paper_scenario()
 SPHERES = PAPER.replace(reporting="perfect", rx_model="sphere")
 DENSE = SPHERES.replace(tx_molecules=6000, rx_samples=10, rx_sample_step=40e-6, symbol_interval=2e-3)
 CROWD = mc.paper_scenario(4, reporting="perfect", rx_model="sphere", rx_radius=0.25e-6, tx_molecules=5305)
+SLOW_DIFFUSION = mc.Scenario(
+    diffusion="79.4 um^2/s",
+    symbol_interval="2 s",
+    tx_molecules=900,
+    rx_radius="2.5 um",
+    rx_positions="[[10, 0, 0], [0, 10, 0], [0, 0, 11]] um",
+    rx_samples=10,
+    rx_sample_step="30 ms",
+)
+IN_LINE = mc.Scenario(
+    diffusion=5e-9,
+    flow="[50, 0, 0] mm/s",
+    symbol_interval="1.3 ms",
+    sequence_length=3,
+    tx_molecules=4,
+    rx_radius="2 um",
+    rx_positions="[[5, 0, 0], [10, 0, 0], [15, 0, 0]] um",
+    rx_samples=5,
+    rx_sample_step="100 us",
+    rx_noise=0.05,
+)
+CROWDED_LINE = IN_LINE.replace(rx_radius="2.4 um", tx_molecules=6, rx_noise=0)
 
 # Independent particle simulations: rate and standard error x 1e3, then the tolerance of the model.
 PARTICLES = [
@@ -32,17 +54,77 @@ PARTICLES = [
 def test_it_matches_independent_particle_runs_where_the_papers_model_does_not(
     setting, rate, standard_error, tolerance
 ):
-    found = mc.error_probability(*setting, model="molecules")
+    found, poisson = mc.error_probability(*setting), mc.error_probability(*setting, model="poisson")
     assert found.model == "molecules"
     assert abs(found.total * 1e3 - rate) < tolerance * rate + 2 * standard_error
+    assert abs(poisson.total * 1e3 - rate) > 2 * standard_error
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
-def test_random_systems_match_particles_and_warn_when_they_should(seed):
-    found = judge(*random_case(seed), errors=2500, sequences=25_000)
-    assert abs(found["molecules"]) < 2 * found["interval"] + found["uncertainty"]
-    assert not found["missed"] and not found["needless"]
+@pytest.mark.parametrize("seed", range(9))
+def test_random_systems_match_particles_and_poisson_counts_fail_on_the_hard_ones(seed):
+    found = judge(*random_case(seed), errors=2500, sequences=200_000)
+    assert abs(found["molecules"]) < 2 * found["interval"] + found["uncertainty"] < 0.25
+    assert seed not in (0, 3) or abs(found["poisson"]) > 2 * found["interval"]
+
+
+def test_the_best_threshold_of_a_densely_sampled_link_is_chosen_for_real_molecules():
+    s = SLOW_DIFFUSION.replace(tx_molecules=2000)
+    best, poisson = mc.optimal_thresholds(s, "or"), mc.optimal_thresholds(s, "or", model="poisson")
+    assert (best.xi_rx, best.error) == (49, pytest.approx(1.72e-5, rel=0.01))
+    assert mc.error_probability(s, "or", poisson.xi_rx).total > 100 * poisson.error
+
+
+def test_denser_samples_can_be_worse_though_poisson_counts_prefer_them():
+    both = SLOW_DIFFUSION, SLOW_DIFFUSION.replace(rx_samples=20, rx_sample_step="10 ms")
+    poisson = [mc.optimal_thresholds(s, "or", model="poisson") for s in both]
+    assert poisson[1].error < poisson[0].error
+    real = [mc.error_probability(s, "or", best.xi_rx).total for s, best in zip(both, poisson)]
+    assert real == pytest.approx([1.24e-3, 9.17e-3], rel=0.01)
+    assert mc.optimal_thresholds(both[1], "or").error > 7 * mc.optimal_thresholds(both[0], "or").error
+
+
+@pytest.mark.parametrize("rule, low, high", [("majority", 0.0776, 0.0812), ("and", 0.1209, 0.1252)])
+def test_particles_take_over_where_one_molecule_visits_several_receivers(rule, low, high):
+    found = mc.error_probability(IN_LINE, rule, 1)
+    assert low < found.total < high and found.uncertainty < 0.03 * found.total
+    assert found.total == pytest.approx((found.miss + found.false_alarm) / 2)
+    assert found == mc.error_probability(IN_LINE, rule, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*uncertain by")
+def test_particles_take_over_for_a_rarer_error_and_for_the_optimum():
+    assert 3.2e-4 < mc.error_probability(CROWDED_LINE, "majority", 1).total < 6.2e-4
+    best = mc.optimal_thresholds(IN_LINE.replace(tx_molecules=6), "majority")
+    run = mc.simulate(IN_LINE.replace(tx_molecules=6), "majority", np.arange(6), sequences=300_000, seed=1)
+    assert best.xi_rx == run.total.argmin() and not best.is_global and "particles" in best.note
+    assert abs(best.error - run.total.min()) < best.uncertainty + (run.high - run.low)[best.xi_rx]
+
+
+def test_where_no_method_holds_the_answer_is_a_refusal():
+    with pytest.raises(mc.ScenarioError, match="mc.simulate"):
+        mc.error_probability(CROWDED_LINE.replace(tx_molecules=15), "majority", 1)
+
+
+def test_a_cap_holds_for_real_molecules_and_doubt_about_false_alarms_counts():
+    s = mc.paper_scenario(6, reporting="perfect")
+    best, poisson = (
+        mc.optimal_thresholds(s, max_false_alarm=1.5e-11, model=model) for model in (None, "poisson")
+    )
+    assert best.false_alarm <= 1.5e-11 < mc.error_probability(s, "majority", poisson.xi_rx).false_alarm
+    with pytest.warns(mc.AccuracyWarning, match="false-alarm probability is uncertain"):
+        found = mc.error_probability(SLOW_DIFFUSION, "and", 70)
+    assert found.uncertainty < 0.01 * found.total
+
+
+@pytest.mark.slow
+def test_more_than_two_thousand_receivers_times_samples_are_answered():
+    s = literal.ring(30, rx_samples=70, rx_sample_step="15 us", sequence_length=2, tx_molecules=1e5)
+    for rule in "majority", "soft":
+        best = mc.optimal_thresholds(s, rule)
+        run = mc.simulate(s, rule, best.xi_rx, sequences=20_000)
+        assert best.model == "molecules" and abs(best.error - run.total) < run.high - run.low
 
 
 @pytest.mark.parametrize(
@@ -53,9 +135,9 @@ def test_one_sample_is_binomial_even_in_the_far_tails(molecules, thresholds):
     keys = {"rx_positions": [0.3e-6, 0, 0], "rx_radius": 1.5e-6, "rx_samples": 1, "tx_molecules": molecules}
     s = SPHERES.replace(**keys)
     now, before = mc.mean_counts(s)[0, :2, 0] / molecules
-    alone = mc.error_probability(s, 1, thresholds, history=[0], model="molecules")
+    alone = mc.error_probability(s, 1, thresholds, history=[0])
     assert_allclose(alone.miss, stats.binom.cdf(np.subtract(thresholds, 1), molecules, now), rtol=1e-4)
-    after_one = mc.error_probability(s, 1, thresholds, history=[1], model="molecules")
+    after_one = mc.error_probability(s, 1, thresholds, history=[1])
     expected = stats.binom.sf(np.subtract(thresholds, 1), molecules, before)
     assert_allclose(after_one.false_alarm, expected, rtol=1e-4, atol=1e-290)
 
@@ -70,20 +152,9 @@ def test_many_molecules_that_are_each_seldom_seen_give_the_papers_model():
         assert_allclose(three(real), three(poisson), rtol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*uncertain by")
-def test_two_absorbing_receivers_follow_the_multinomial_law():
-    s = mc.paper_scenario(2, reporting="perfect", rx_model="absorbing", tx_molecules=500)
-    share = mc.mean_counts(s)[0, 0].sum() / 500
-    first = np.arange(11)
-    both_miss = stats.binom.pmf(first, 500, share) @ stats.binom.cdf(10, 500 - first, share / (1 - share))
-    found = mc.error_probability(s, "or", 11, history=[], model="molecules")
-    independent = stats.binom.cdf(10, 500, share) ** 2
-    assert abs(found.miss - both_miss) < min(0.1 * abs(independent - both_miss), found.uncertainty / s.p_one)
-
-
 def test_a_rare_error_keeps_its_digits_and_owns_up_to_its_doubt():
     with pytest.warns(mc.AccuracyWarning, match="uncertain by"):
-        found = mc.optimal_thresholds(SPHERES.replace(tx_molecules=3e5, sequence_length=4), model="molecules")
+        found = mc.optimal_thresholds(SLOW_DIFFUSION.replace(tx_molecules=30_000, sequence_length=4))
     assert 0 < found.error < 1e-30
     assert found.uncertainty > 0.05 * found.error
 
@@ -91,18 +162,21 @@ def test_a_rare_error_keeps_its_digits_and_owns_up_to_its_doubt():
 @pytest.mark.parametrize("rule", [1, "chair-varshney"])
 def test_the_optimum_is_the_least_of_the_grid(rule):
     s = literal.unequal(rx_sample_step=30e-6, sequence_length=3)
-    best = mc.optimal_thresholds(s, rule, model="molecules")
-    grid = mc.error_probability(s, rule, np.arange(20)[:, None], np.arange(10), model="molecules")
+    best = mc.optimal_thresholds(s, rule)
+    grid = mc.error_probability(s, rule, np.arange(20)[:, None], np.arange(10))
     assert best.is_global and best.model == "molecules"
     assert_allclose(best.error, grid.total.min())
 
 
 def test_the_roc_curve_has_this_models_errors():
-    roc = mc.roc_curve(SPHERES, "or", model="molecules")
-    assert_allclose(roc.false_alarm[9], mc.error_probability(SPHERES, "or", 9, model="molecules").false_alarm)
-    assert roc.false_alarm[9] > 1.03 * mc.roc_curve(SPHERES, "or").false_alarm[9]
+    roc = mc.roc_curve(SPHERES, "or")
+    assert_allclose(roc.false_alarm[9], mc.error_probability(SPHERES, "or", 9).false_alarm)
+    assert roc.false_alarm[9] > 1.03 * mc.roc_curve(SPHERES, "or", model="poisson").false_alarm[9]
 
 
-def test_a_measured_response_has_no_molecules_to_follow():
+def test_a_measured_response_has_no_molecules_to_follow_and_gets_poisson_counts():
+    s = mc.Scenario(rx_response=mc.mean_counts(PAPER))
+    assert mc.error_probability(s, 2, 7) == mc.error_probability(s, 2, 7, model="poisson")
+    assert mc.optimal_thresholds(s).model == mc.roc_curve(s).model == "poisson"
     with pytest.raises(mc.ScenarioError, match="needs the geometry"):
-        mc.error_probability(mc.Scenario(rx_response=mc.mean_counts(PAPER)), 2, 7, model="molecules")
+        mc.error_probability(s, 2, 7, model="molecules")

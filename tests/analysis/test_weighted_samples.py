@@ -1,21 +1,20 @@
-"""Unequal sample weights under the default model, against a sum over every combination of counts."""
+"""Unequal sample weights under the paper's model, against a sum over every combination of counts."""
 
 import literal
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from paper_model import poisson_error
 
 import mcfusion as mc
-from mcfusion.analysis.laws.lattice import LatticeLaw
-from mcfusion.analysis.laws.weighted import WeightedPoissonLaw, tails_by_halves
-
-pytestmark = pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # far tails of the paper's model
+from mcfusion.analysis.counts.lattice import LatticeCount
+from mcfusion.analysis.counts.weighted import WeightedCount, tails_by_halves
 
 
 def compare(weights, thresholds, rtol, molecules=8000):
     keys = {"rx_samples": len(weights), "rx_weights": weights, "tx_molecules": molecules}
     s = mc.paper_scenario(1, reporting="perfect", **keys)
-    found = mc.error_probability(s, 1, thresholds, history=(1, 1))
+    found = poisson_error(s, 1, thresholds, history=(1, 1))
     expected = np.transpose([literal.link_errors(s, 0, (1, 1), xi, None) for xi in thresholds])
     assert_allclose([found.miss, found.false_alarm], expected, rtol=rtol)
     return expected
@@ -40,9 +39,9 @@ def test_any_other_weights_are_within_two_percent(seed, molecules):
 def test_the_lattice_is_within_two_percent_where_the_ways_are_too_many_to_list(samples):
     rng = np.random.default_rng(samples)
     weights, means = np.sort(rng.uniform(0.5, 1, samples)), rng.uniform(0.2, 0.6, (1, samples))
-    law, thresholds = WeightedPoissonLaw(means, weights, 0.0), rng.uniform(7, 140 / samples, 40)
-    rounded = LatticeLaw.tails(law, law.per_release, thresholds)
-    assert_allclose(rounded, tails_by_halves(weights, means.T, thresholds), rtol=0.02)
+    count, thresholds = WeightedCount(means, weights, 0.0), rng.uniform(7, 140 / samples, 40)
+    rounded = LatticeCount.tails(count, count.per_release, thresholds)
+    assert_allclose(rounded, tails_by_halves(weights, means, thresholds), rtol=0.02)
 
 
 def test_a_weight_just_under_one_breaks_ties_in_larger_counts_too():
@@ -57,22 +56,22 @@ def test_a_weight_near_one_decides_the_ties_and_nothing_else(last):
 def test_a_weight_of_1_001_leaves_the_papers_error():
     plain = mc.paper_scenario(reporting="perfect")
     nearly = plain.replace(rx_weights=[1, 1, 1, 1, 1.001])
-    assert_allclose(*(mc.error_probability(s, "or", 8).total for s in (plain, nearly)), rtol=1e-9)
+    assert_allclose(*(poisson_error(s, "or", 8).total for s in (plain, nearly)), rtol=1e-9)
 
 
 @pytest.mark.slow
-def test_the_saddlepoint_continues_the_listed_law(monkeypatch):
+def test_the_saddlepoint_continues_the_listed_values(monkeypatch):
     means, weights = np.array([[900.0, 700, 300], [200, 150, 100]]), np.array([3.0, 2, 1])
-    law, thresholds = WeightedPoissonLaw(means, weights, 2.0), np.array([1500, 2500, 4400, 5000, 6000.0])
-    loads = np.array([[0, 1], [1, 0], [1, 1]]) @ law.per_release
-    listed = law.tails(loads, thresholds)
-    monkeypatch.setattr(law, "_lattice_for", lambda threshold: None)
-    assert_allclose(law.tails(loads, thresholds), listed, rtol=1e-3, atol=1e-250)
+    count, thresholds = WeightedCount(means, weights, 2.0), np.array([1500, 2500, 4400, 5000, 6000.0])
+    summaries = np.array([[0, 1], [1, 0], [1, 1]]) @ count.per_release
+    listed = count.tails(summaries, thresholds)
+    monkeypatch.setattr(count, "_lattice_for", lambda threshold: None)
+    assert_allclose(count.tails(summaries, thresholds), listed, rtol=1e-3, atol=1e-250)
 
 
 @pytest.mark.slow
 def test_a_long_noisy_sequence_with_weights_agrees_with_drawn_counts():
     s = mc.paper_scenario(2, sequence_length=20, rx_weights=[3, 3, 2, 1, 1], fc_weights=[2, 1, 1, 0.5, 0.5])
-    found = mc.error_probability(s, "and", 12, 2.5)
+    found = poisson_error(s, "and", 12, 2.5)
     run = mc.simulate(s, "and", 12, 2.5, 30_000, engine="poisson")
     assert abs(found.total - run.total) < run.high - run.low

@@ -1,4 +1,4 @@
-"""The seam for fusion rules, and thresholds on their way through JSON."""
+"""Ties in a weighted vote, and results on their way through JSON."""
 
 import json
 
@@ -7,40 +7,17 @@ import pytest
 from literal import unequal
 
 import mcfusion as mc
-from mcfusion.detection.rules import RULES, FusionRule
+from mcfusion.analysis.votes import weighted_vote
 from mcfusion.detection.thresholds import VoteWeights
+from mcfusion.model.link import Errors
 
 
-class FirstDecides(FusionRule):
-    def vote_weights(self, s, thresholds, average, history=None):
-        weights = np.eye(s.receivers, 1).repeat(thresholds.points, axis=1)
-        return VoteWeights(weights, needed=np.full(thresholds.points, 0.5))
-
-
-@pytest.mark.slow
-def test_a_new_rule_is_one_class_and_one_line(monkeypatch):
-    monkeypatch.setitem(RULES, "first", lambda s: FirstDecides("first"))
-    alone = mc.optimal_thresholds(unequal(1), "or")
-    best = mc.optimal_thresholds(unequal(), "first")
-    assert (best.xi_rx, best.xi_fc, best.error) == (alone.xi_rx, alone.xi_fc, pytest.approx(alone.error))
-    run = mc.simulate(unequal(), "first", best.xi_rx, best.xi_fc, engine="poisson")
-    assert abs(run.total - alone.error) < run.high - run.low
-
-
-class FirstCountsDouble(FusionRule):
-    def vote_weights(self, s, thresholds, average, history=None):
-        return VoteWeights(np.tile([[2.0], [1], [1]], thresholds.points), np.full(thresholds.points, 2))
-
-
-def test_votes_that_weigh_exactly_what_is_needed_make_a_one(monkeypatch):
-    monkeypatch.setitem(RULES, "double", lambda s: FirstCountsDouble("double"))
-    s = mc.paper_scenario(reporting="perfect")
-    link = mc.error_probability(mc.paper_scenario(1, reporting="perfect"), 1, 5, history="1")
-    found = mc.error_probability(s, "double", 5, history="1")
-    assert found.miss == pytest.approx(link.miss * (1 - (1 - link.miss) ** 2))
-    assert found.false_alarm == pytest.approx(1 - (1 - link.false_alarm) * (1 - link.false_alarm**2))
-    run = mc.simulate(s, "double", 5, sequences=5000, engine="poisson")
-    assert abs(run.total - mc.error_probability(s, "double", 5).total) < run.high - run.low
+def test_votes_that_weigh_exactly_what_is_needed_make_a_one():
+    miss, false_alarm = 0.1, 0.2
+    link = Errors(np.array([[miss]]), np.array([[false_alarm]]))
+    found = weighted_vote(VoteWeights(np.array([[2.0], [1], [1]]), needed=np.array([2])), [link] * 3)
+    assert found.miss.item() == pytest.approx(miss * (1 - (1 - miss) ** 2))
+    assert found.false_alarm.item() == pytest.approx(1 - (1 - false_alarm) * (1 - false_alarm**2))
 
 
 def test_thresholds_come_back_from_json_as_they_were():

@@ -6,6 +6,7 @@ import literal
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from paper_model import poisson_error, poisson_optimum
 
 import mcfusion as mc
 from mcfusion.paper import baseline_scenario, coin_toss_error, error_optimised_per_history
@@ -25,13 +26,13 @@ def fig_3(receivers):
 
 
 def both_optima(s, rule):
-    return (mc.optimal_thresholds(s, rule, method, "paper") for method in ("exact", "convex"))
+    return (poisson_optimum(s, rule, method, "paper") for method in ("exact", "convex"))
 
 
 @pytest.mark.parametrize("rule, method", TABLE_III)
 def test_table_3(rule, method):
     xi_rx, xi_fc, error = TABLE_III[rule, method]
-    found = mc.optimal_thresholds(NOISY, rule, method, "paper")
+    found = poisson_optimum(NOISY, rule, method, "paper")
     assert (found.xi_rx, found.xi_fc) == (xi_rx, xi_fc)
     assert found.error == pytest.approx(error, rel=0.01)
 
@@ -57,12 +58,12 @@ def test_mean_counts_by_lag():
 )
 def test_errors_under_both_averages(rule, xi_rx, xi_fc, paper, every):
     s = NOISY if xi_fc else PERFECT
-    assert mc.error_probability(s, rule, xi_rx, xi_fc, "paper").total == printed(paper)
-    assert mc.error_probability(s, rule, xi_rx, xi_fc, "all").total == printed(every)
+    assert poisson_error(s, rule, xi_rx, xi_fc, "paper").total == printed(paper)
+    assert poisson_error(s, rule, xi_rx, xi_fc, "all").total == printed(every)
 
 
 def test_majority_prefers_a_lower_threshold_when_every_history_counts():
-    best = mc.optimal_thresholds(NOISY, "majority")
+    best = poisson_optimum(NOISY, "majority")
     assert (best.xi_rx, best.xi_fc) == (6, 3)
 
 
@@ -77,7 +78,7 @@ def test_majority_prefers_a_lower_threshold_when_every_history_counts():
 )
 def test_convex_solutions_before_rounding(rule, xi_fc, perfect, fixed, joint):
     for s, held, expected in (PERFECT, None, [perfect]), (NOISY, xi_fc, [fixed]), (NOISY, None, joint):
-        found = mc.optimal_thresholds(s, rule, "convex", "paper", xi_fc=held)
+        found = poisson_optimum(s, rule, "convex", "paper", xi_fc=held)
         assert list(found.relaxed) == list(map(printed, expected))
 
 
@@ -94,7 +95,7 @@ def test_convex_solutions_before_rounding(rule, xi_fc, perfect, fixed, joint):
     ],
 )
 def test_fig_3(receivers, rule, error, xi, per_history):
-    best = mc.optimal_thresholds(fig_3(receivers), rule, average="paper")
+    best = poisson_optimum(fig_3(receivers), rule, average="paper")
     assert (best.error, best.xi_rx) == (printed(error), xi)
     assert error_optimised_per_history(fig_3(receivers), rule, "paper") == printed(per_history)
 
@@ -124,16 +125,14 @@ def test_fig_3_convex_is_optimal_but_for_and_with_five_or_six():
         0.25: [15, 4, 10],
     }.items(),
 )
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_fig_6_excess_error_of_the_convex_solution(radius, percent):
     optima = (both_optima(NOISY.replace(fc_radius=radius * 1e-6), rule) for rule in RULES)
     assert [round(100 * (convex.error / exact.error - 1)) for exact, convex in optima] == percent
 
 
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_single_optima():
     def best(s, rule):
-        found = mc.optimal_thresholds(s, rule, average="paper")
+        found = poisson_optimum(s, rule, average="paper")
         return found.error, found.xi_rx
 
     def fig_7(receivers):

@@ -10,12 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from literal import three
 from numpy.testing import assert_allclose
+from paper_model import poisson_error, poisson_optimum
 from scipy import optimize
 
 import mcfusion as mc
+from mcfusion.model import convex
+from mcfusion.model.convex import hessian_margin, safe_distance
 from mcfusion.paper import error_optimised_per_history
-from mcfusion.thresholds import cutting_planes
-from mcfusion.thresholds.convexity import hessian_margin, safe_distance
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 
@@ -49,7 +50,7 @@ def test_the_bounds_lie_above_the_gaussian_error(n, xi_rx, xi_fc):
 def test_the_or_bound_lies_under_the_poisson_error():
     s = mc.paper_scenario(reporting="perfect")
     assert f"{mc.error_bound(s, 'or', 9, average='paper').total:.2e}" == "1.49e-03"
-    assert f"{mc.error_probability(s, 'or', 9, average='paper').total:.2e}" == "2.52e-03"
+    assert f"{poisson_error(s, 'or', 9, average='paper').total:.2e}" == "2.52e-03"
 
 
 def least_eigenvalue(s, t, power):
@@ -98,11 +99,10 @@ def test_the_regions_are_the_tightest_limits_of_any_history(average, history):
 @pytest.mark.parametrize("average, history", OVER[:3])
 @pytest.mark.parametrize("n", [1, 2, 4])
 @pytest.mark.parametrize("problem", ["perfect", "fixed", "joint"])
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_cvxpy_agrees_with_scipy(problem, n, average, history):
     s, joint = PERFECT if problem == "perfect" else NOISY, problem == "joint"
     held = 3 if problem == "fixed" else None
-    found = mc.optimal_thresholds(s, n, "convex", average, xi_fc=held, history=history)
+    found = poisson_optimum(s, n, "convex", average, xi_fc=held, history=history)
     box = np.array(mc.convex_region(s, n, average, history=history, joint=joint))
 
     def log_objective(xi):
@@ -123,10 +123,9 @@ def test_cvxpy_agrees_with_scipy(problem, n, average, history):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", ["or", "and", "majority"])
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_the_gap_holds_for_a_very_steep_objective(rule):
     s = mc.paper_scenario(tx_molecules=1e5, report_molecules=8000, sequence_length=4)
-    found = mc.optimal_thresholds(s, rule, "convex")
+    found = poisson_optimum(s, rule, "convex")
     (rx_low, rx_high), (fc_low, fc_high) = mc.convex_region(s, rule)
     grid = np.linspace(rx_low, rx_high, 150)[:, None], np.linspace(fc_low, fc_high, 150)
     least = mc.error_bound(s, rule, *grid, joint=True).total.min()
@@ -135,21 +134,20 @@ def test_the_gap_holds_for_a_very_steep_objective(rule):
 
 
 def test_a_solver_that_stops_early_says_so_and_keeps_a_true_gap(monkeypatch):
-    best = mc.optimal_thresholds(NOISY, 2, "convex")
-    monkeypatch.setattr(cutting_planes, "MOST_ROUNDS", 8)
+    best = poisson_optimum(NOISY, 2, "convex")
+    monkeypatch.setattr(convex, "MOST_ROUNDS", 8)
     with pytest.warns(mc.AccuracyWarning, match="stopped at a gap"):
-        early = mc.optimal_thresholds(NOISY, 2, "convex")
+        early = poisson_optimum(NOISY, 2, "convex")
     least, reached = (literal.bound(NOISY, 2, *each.relaxed, joint=True)[0] for each in (best, early))
     assert 0 < 1 - least / reached <= early.gap
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", ["or", "and", "majority"])
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")  # rare errors are not Poisson's
 def test_each_history_optimised_alone_agrees_with_cvxpy(rule):
     s = mc.paper_scenario(reporting="perfect", sequence_length=4, p_one=0.4)
     expected = sum(
-        weight * mc.optimal_thresholds(s, rule, "convex", history=history).error
+        weight * poisson_optimum(s, rule, "convex", history=history).error
         for history, weight in literal.weighted_histories(s).items()
     )
     assert error_optimised_per_history(s, rule) == pytest.approx(expected, rel=1e-9)
@@ -171,8 +169,8 @@ def test_an_empty_region_says_why_and_points_to_the_exact_method():
     _, u_0, u_1, *_ = literal.gaussian_means(s, "all", None)
     message = f"empty.*at least {u_0.max() + 0.5:.4g} .* at most {u_1.min() + 0.5:.4g} .*method='exact'"
     with pytest.raises(mc.ScenarioError, match=message):
-        mc.optimal_thresholds(s, "or", "convex")
-    assert mc.optimal_thresholds(s, "or").is_global
+        poisson_optimum(s, "or", "convex")
+    assert poisson_optimum(s, "or").is_global
 
 
 def test_an_empty_region_at_the_fusion_centre():
@@ -190,7 +188,7 @@ def test_an_empty_region_at_the_fusion_centre():
 def test_an_asymmetric_layout_is_refused(keys, place):
     s = mc.paper_scenario(**keys)
     with pytest.raises(mc.ScenarioError, match=f"not symmetric: mean counts at {place}.*method='exact'"):
-        mc.optimal_thresholds(s, "or", "convex")
+        poisson_optimum(s, "or", "convex")
     with pytest.raises(mc.ScenarioError, match="not symmetric"):
         mc.error_bound(s, "or", 7, 3)
 
@@ -213,11 +211,11 @@ def test_table_2_as_printed_counts_as_symmetric():
 )
 def test_the_convex_method_refuses_what_the_paper_does_not_cover(s, rule, keys, message):
     with pytest.raises(mc.ScenarioError, match=message):
-        mc.optimal_thresholds(s, rule, "convex", **keys)
+        poisson_optimum(s, rule, "convex", **keys)
 
 
 def test_one_relaxed_threshold_shows_as_a_tuple():
-    found = mc.optimal_thresholds(mc.paper_scenario(reporting="perfect"), "or", "convex", "paper")
+    found = poisson_optimum(mc.paper_scenario(reporting="perfect"), "or", "convex", "paper")
     assert "relaxed=(8.615,)" in repr(found)
 
 
@@ -226,7 +224,7 @@ def test_a_bound_too_steep_for_the_solver_still_gives_thresholds_in_the_region()
     s = mc.paper_scenario(
         1, reporting="perfect", tx_molecules=615339175, sequence_length=5, symbol_interval=0.0304
     )
-    found = mc.optimal_thresholds(s, "and", "convex", "paper")
+    found = poisson_optimum(s, "and", "convex", "paper")
     [(low, high)] = mc.convex_region(s, "and", "paper")
     assert low < found.xi_rx < high
     assert found.error == 0

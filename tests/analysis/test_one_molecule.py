@@ -1,12 +1,12 @@
-"""One molecule's sightings, against two methods that share no code with the package."""
+"""One molecule's observations, against two methods that share no code with the package."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import mcfusion as mc
+from mcfusion.analysis.molecules.one_molecule import one_molecule, product_moments
 from mcfusion.channel.hop import first_hop
-from mcfusion.channel.sightings import covariances, one_molecule
 
 NEAR = mc.Scenario(
     diffusion=5e-9,
@@ -27,7 +27,7 @@ CASES = {
 
 
 def walked_sums(s, molecules=400_000):
-    """Each Brownian path's weighted sightings in the first symbol, as [molecule, receiver]."""
+    """Each Brownian path's weighted observations in the first symbol, as [molecule, receiver]."""
     rng = np.random.default_rng(0)
     times = s.rx_sample_times or s.rx_sample_step * np.arange(1, s.rx_samples + 1)
     where, alive = np.tile(s.tx_position, (molecules, 1)), np.ones((molecules, 1), dtype=bool)
@@ -43,16 +43,16 @@ def walked_sums(s, molecules=400_000):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("keys", CASES.values(), ids=CASES)
-def test_the_law_and_the_covariance_match_brownian_paths(keys):
+def test_the_distribution_and_the_product_moment_match_brownian_paths(keys):
     s = NEAR.replace(**keys)
     hop, sums = first_hop(s), walked_sums(s)
     for spheres in [0], [0, 1]:
-        law = one_molecule(hop, spheres, [0], hop.weights)[0]
-        counted = np.bincount(sums[:, spheres].sum(axis=1), minlength=len(law)) / len(sums)
+        chances = one_molecule(hop, spheres, [0], hop.weights)[0]
+        counted = np.bincount(sums[:, spheres].sum(axis=1), minlength=len(chances)) / len(sums)
         # Forgetting where the molecule was moves single terms by a few percent, in so dense a system.
-        assert np.all(abs(law - counted)[1:] < 4 * np.sqrt(law / len(sums))[1:] + 0.04 * law[1:])
-    product = (sums - sums.mean(axis=0)).prod(axis=1)
-    assert abs(covariances(hop, [0])[0, 0, 1] - product.mean()) < 4 * product.std() / len(sums) ** 0.5
+        assert np.all(abs(chances - counted)[1:] < 4 * np.sqrt(chances / len(sums))[1:] + 0.04 * chances[1:])
+    product = sums.prod(axis=1)
+    assert abs(product_moments(hop, [0])[0, 0, 1] - product.mean()) < 4 * product.std() / len(sums) ** 0.5
 
 
 def by_distance(s):
@@ -67,22 +67,22 @@ def by_distance(s):
         )
         return r / start * gaussians * width / (sigma * (2 * np.pi) ** 0.5)
 
-    step, law = moves(r[:, None]), np.zeros((s.rx_samples + 1, len(r)))
-    law[0] = moves(np.linalg.norm(s.rx_positions))
+    step, chances = moves(r[:, None]), np.zeros((s.rx_samples + 1, len(r)))
+    chances[0] = moves(np.linalg.norm(s.rx_positions))
     for _ in range(s.rx_samples):
-        law = np.where(r < s.rx_radius, np.roll(law, 1, axis=0), law)
-        total = law.sum(axis=1)
-        law = law @ step
+        chances = np.where(r < s.rx_radius, np.roll(chances, 1, axis=0), chances)
+        total = chances.sum(axis=1)
+        chances = chances @ step
     return total
 
 
 @pytest.mark.slow
-def test_the_law_matches_the_chain_of_distances_down_to_its_rarest_term():
+def test_the_distribution_matches_the_chain_of_distances_down_to_its_rarest_term():
     s = mc.paper_scenario(
         1, rx_model="sphere", rx_radius=0.4e-6, rx_sample_step=40e-6, rx_positions=[1e-6, 0, 0]
     )
     hop = first_hop(s)
-    law, exact = one_molecule(hop, [0], [0], hop.weights)[0], by_distance(s)
+    chances, exact = one_molecule(hop, [0], [0], hop.weights)[0], by_distance(s)
     assert exact[5] < 1e-4 * exact[1]
-    assert_allclose(law[1:3], exact[1:3], rtol=2e-3)
-    assert_allclose(law[3:], exact[3:], rtol=0.03)
+    assert_allclose(chances[1:3], exact[1:3], rtol=2e-3)
+    assert_allclose(chances[3:], exact[3:], rtol=0.03)

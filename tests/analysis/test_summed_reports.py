@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from literal import three, unequal
 from numpy.testing import assert_allclose
+from paper_model import poisson_error, poisson_optimum, poisson_roc
 from scipy import stats
 
 import mcfusion as mc
@@ -33,10 +34,9 @@ def listed_error(s, xi_rx, xi_fc):
 
 
 @pytest.mark.parametrize("xi_rx, xi_fc", [((6, 6, 6), 9), ((4, 9, 7), 1), ((5, 5, 5), 70), ((2, 3, 1), 0)])
-@pytest.mark.filterwarnings("ignore::mcfusion.ModelWarning")
 def test_unequal_links_with_one_background(xi_rx, xi_fc):
     s = unequal(sequence_length=3, fc_noise=0.2, rx_noise=0.1, p_one=0.4)
-    found = mc.error_probability(s, "sum", mc.per_receiver(*xi_rx), xi_fc)
+    found = poisson_error(s, "sum", mc.per_receiver(*xi_rx), xi_fc)
     assert_allclose(three(found), listed_error(s, xi_rx, xi_fc), rtol=1e-9)
 
 
@@ -54,20 +54,30 @@ def test_one_receiver_is_the_plain_link(model):
 def test_the_optimum_is_the_least_of_the_grid(shared):
     s, xi = unequal(2, sequence_length=2), np.arange(1, 14)
     xi_rx = xi[:, None] if shared else mc.per_receiver(xi[:, None, None], xi[:, None])
-    best = mc.optimal_thresholds(s, "sum", shared=shared)
+    best = poisson_optimum(s, "sum", shared=shared)
     assert best.is_global and isinstance(best.xi_fc, int)
-    assert_allclose(best.error, mc.error_probability(s, "sum", xi_rx, np.arange(1, 20)).total.min())
+    assert_allclose(best.error, poisson_error(s, "sum", xi_rx, np.arange(1, 20)).total.min())
 
 
 def test_the_roc_curve_follows_the_errors():
     s = unequal(2, sequence_length=2)
-    roc = mc.roc_curve(s, "sum", 4)
+    roc = poisson_roc(s, "sum", 4)
     assert_allclose([roc.miss[5], roc.false_alarm[5]], listed_error(s, (5, 5), 4)[1:], rtol=1e-9)
 
 
-@pytest.mark.slow
-def test_fractional_weights_are_rounded_a_little_and_say_so():
+def test_decimal_weights_give_what_their_whole_multiples_do():
     whole = unequal(sequence_length=2, fc_weights=[10, 7, 5, 3, 1])
-    with pytest.warns(mc.AccuracyWarning, match="fractional fc_weights"):
-        found = mc.error_probability(whole.replace(fc_weights=[1, 0.7, 0.5, 0.3, 0.1]), "sum", 6, 3.55)
-    assert found.total == pytest.approx(mc.error_probability(whole, "sum", 6, 35.5).total, rel=0.01)
+    found = poisson_error(whole.replace(fc_weights=[1, 0.7, 0.5, 0.3, 0.1]), "sum", 6, [3.5, 3.55])
+    assert_allclose(three(found), three(poisson_error(whole, "sum", 6, [35, 35.5])), rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_rounding_other_weights_leaves_no_bias():
+    """With receivers that never err, the total is one weighted count with the sum of the links' means."""
+    weights = [np.pi / 4, 1 / np.e, 0.5**0.5]
+    s = mc.paper_scenario(tx_molecules=8e5, sequence_length=1, fc_samples=3, fc_weights=weights, fc_noise=1)
+    means = mc.mean_counts(s, "fc")[:, 0].sum(axis=0) + 1
+    thresholds = np.linspace(5, 12, 8)
+    expected = [literal.weighted_tails(means, np.array(weights), xi)[0] for xi in thresholds]
+    gaps = np.array([poisson_error(s, "sum", 400, xi).miss for xi in thresholds]) / expected - 1
+    assert np.abs(gaps).max() < 0.02 and abs(gaps.mean()) < 0.005
