@@ -62,6 +62,8 @@ def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
     }
 
     class Client(AsyncKernelClient):
+        parent: Any  # its Kernel
+
         async def is_alive(self) -> bool:  # papermill asks every second while a cell runs
             if must_stop():
                 await self.parent.provisioner.kill()  # with every process that it has started

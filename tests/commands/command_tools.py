@@ -41,7 +41,7 @@ def run(*arguments):
 
 
 def plan_of(*arguments):
-    return make_plan(_parser().parse_args(["sweep", *map(str, arguments), "--out", "unused"]))
+    return make_plan(_parser().parse_args(["sweep", *map(str, arguments), "--out", "unused"]), {})
 
 
 def runs(folder):

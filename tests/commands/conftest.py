@@ -3,7 +3,6 @@
 import contextlib
 import io
 import tempfile
-import threading
 from pathlib import Path
 
 import nbformat
@@ -14,11 +13,9 @@ from mcfusion.commands import running
 
 @pytest.fixture
 def no_kernel(monkeypatch):
-    turn = threading.Lock()  # for the working folder
-
-    def run_notebook(job, stopped):
+    def run_notebook(job):
         notebook, names, printed = nbformat.reads(job.notebook, 4), {}, io.StringIO()
-        with turn, tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             exec(notebook.cells[0].source, names)
             names.update(job.parameters, print=lambda text: printed.write(f"{text}\n"))
             try:
@@ -29,4 +26,8 @@ def no_kernel(monkeypatch):
         notebook.cells[0].outputs = [nbformat.v4.new_output("stream", text=printed.getvalue())]
         return running.Outcome(notebook, files)
 
-    monkeypatch.setattr(running, "run_notebook", run_notebook)
+    def run_locally(jobs, workers=None):
+        return ((name, run_notebook(job)) for name, job in jobs.items())
+
+    monkeypatch.setattr("mcfusion.commands.figures.run_locally", run_locally)
+    monkeypatch.setattr("mcfusion.commands.sweep.run.run_locally", run_locally)

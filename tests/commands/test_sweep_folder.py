@@ -192,6 +192,22 @@ def test_a_later_release_runs_only_what_a_stored_sweep_lacks(
     assert len(stored_rows(table.with_suffix(""))) == (0 if damage else 3)
 
 
+def test_an_old_sweep_of_a_response_keeps_the_length_that_it_began_with(tmp_path, monkeypatch):
+    out, scenario = unpack(2, tmp_path / "out"), tmp_path / "s.yaml"
+    counts = [100] + 29 * [2]
+    lines = [f"near,{lag},1,{mean}" for lag, mean in enumerate(counts)]
+    (tmp_path / "r.csv").write_text("\n".join(["receiver,lag,sample,mean", *lines]))
+    scenario.write_text("rx_response: r.csv")
+    record = json.loads((out / "sweep.json").read_text())
+    stored = {"rx_response": [[[mean] for mean in counts]], "sequence_length": 10}
+    record.update(scenario=stored, paper=False, grid=[["rx_noise", [1]]], points=[["1"]])
+    (out / "sweep.json").write_text(json.dumps(record))
+    asked = {}
+    monkeypatch.setattr(sweep_run, "run_locally", lambda jobs, _: (job for job in asked.update(jobs) or []))
+    assert run("sweep", scenario, "--vary", "rx_noise=1,2", *SWEEP[4:], out) == 1
+    assert asked["0001"].parameters["scenario"]["sequence_length"] == 10
+
+
 def test_a_damaged_point_runs_again_and_nothing_of_the_users_is_lost(tmp_path, capsys, no_kernel):
     out = tmp_path / "out"
     assert run(*tiny_sweep(tmp_path)) == 0

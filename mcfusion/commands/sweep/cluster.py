@@ -47,7 +47,7 @@ def run_on_cluster(jobs: dict[str, Job], client: Any) -> Generator[tuple[str, Ou
         jobs: The jobs by name.
         client: What `connect` returns.
     """
-    from distributed import KilledWorker, as_completed
+    from distributed import as_completed
 
     package = package_digest()
     try:
@@ -55,11 +55,7 @@ def run_on_cluster(jobs: dict[str, Job], client: Any) -> Generator[tuple[str, Ou
             print("\nThe cluster has no workers yet. Waiting for one.", file=sys.stderr)
         names = {client.submit(partial(_on_worker, jobs[name], package), pure=False): name for name in jobs}
         for future in as_completed(names, loop=client.loop):
-            try:
-                outcome = future.result()
-            except KilledWorker:
-                outcome = Outcome(None, {}, "on every worker that tried it: the worker died.")
-            yield names.pop(future), outcome
+            yield names.pop(future), future.result()
             future.release()
     except Exception as error:  # the scheduler went, or a machine lacks mcfusion or room on its disk
         reason = f"{type(error).__name__}: {error}".splitlines()[0]

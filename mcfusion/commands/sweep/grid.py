@@ -85,9 +85,13 @@ def _value(key: str, item: str | float, names: Names) -> object:
 def read_grid(
     specs: list[str], known: set[str], fixed: set[str], names: Names = ()
 ) -> dict[str, list[object]]:
-    """The values of each varied key, which must be `known` and not `fixed`.
+    """The values of each varied key.
 
-    The counts in a file are paired with `names`, the system's receivers.
+    Args:
+        specs: Each `--vary KEY=VALUES`.
+        known: The keys that the notebook takes.
+        fixed: Those of them that cannot be varied.
+        names: The system's receivers, with which the counts in a file are paired.
 
     >>> read_grid(["rx_radius=log:0.1um:10um:3", "flow=0,[1,0,0]mm/s"], set(KEYS), set())
     {'rx_radius': [1e-07, 1e-06, 1e-05], 'flow': [(0.0, 0.0, 0.0), (0.001, 0.0, 0.0)]}

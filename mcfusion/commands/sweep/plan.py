@@ -8,7 +8,6 @@ from argparse import Namespace
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from mcfusion.channel.hop import first_hop
 from mcfusion.commands.notebooks import Notebook, read_notebook
 from mcfusion.commands.running import Job
 from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, scenario_changes
@@ -54,13 +53,13 @@ def read_options(s: Scenario, options: Mapping[str, str]) -> dict[str, object]:
         options: Any of `rules`, `average`, `sequences`, `seed` and `model`, as typed.
     """
     interval_weights(s, options.get("average", "all"))  # refuses an average over no history
-    models = ["molecules", "poisson"] if first_hop(s).has_geometry else ["poisson"]
+    models = ["poisson"] if s.measured else ["molecules", "poisson"]
     readers = {
         "rules": lambda text: read_rules(s, text),
         "average": lambda text: choose("average", text, AVERAGES),
         "sequences": lambda text: read_sequences(s, text),
         "seed": read_seed,
-        "model": lambda text: choose("model" if models[1:] else "model, for measured counts,", text, models),
+        "model": lambda text: choose("model of measured counts" if s.measured else "model", text, models),
     }
     return {name: readers[name](text) for name, text in options.items()}
 
@@ -76,14 +75,19 @@ def _require_parameters(notebook: Notebook, needed: list[str]) -> None:
         print(f"Warning: the notebook assigns {name} again, so it may not use your value.", file=sys.stderr)
 
 
-def make_plan(args: Namespace, began_as_poisson: bool = False) -> Plan:
+def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
     """Check a command line, and make a job of each point.
 
     Args:
         args: The parsed arguments of `mcfusion sweep`.
-        began_as_poisson: Whether the sweep began in format 1 or 2, and so goes on under that model.
+        record: The folder's sweep.json, if it has one. A sweep that began in format 1 or 2
+            goes on with the defaults of that time.
     """
     base = read_system({"scenario": args.file})
+    began_as_poisson = "began_as_poisson" in record
+    if began_as_poisson and base.measured:  # a response then set neither the length nor the names
+        length = base.to_dict().get("sequence_length", 10)
+        base = base.replace(sequence_length=length, rx_names=record["scenario"].get("rx_names"))
     notebook = read_notebook(args.notebook)
     shipped, on_paper = args.notebook.isdigit(), args.file == "paper"
     seconds = math.inf if args.timeout is None else to_si("--timeout", args.timeout, "s")
@@ -96,7 +100,7 @@ def make_plan(args: Namespace, began_as_poisson: bool = False) -> Plan:
     if args.notebook == "13":
         options = _DEFAULTS_OF_13 | options
     if shipped and "model" in notebook.parameters:  # left to itself, it might choose anew at each point
-        is_measured = not first_hop(base).has_geometry or grid.keys() & {"rx_response", "rx_trace"}
+        is_measured = base.measured or grid.keys() & {"rx_response", "rx_trace"}
         options.setdefault("model", "poisson" if began_as_poisson or is_measured else "molecules")
 
     # mcfusion is loaded first, since the notebook's folder may hold another copy.

@@ -114,7 +114,7 @@ def _draw_heat_map(table: pd.DataFrame, y: str, across: str, up: str, others: li
             axis.set_ticks(places, [_with_unit(key, steps[place]) for place in places], fontsize=8)
         for (row, column), value in np.ndenumerate(tiles):
             if np.isfinite(value) and max(tiles.shape) <= _MOST_TILES:
-                ink = "white" if image.norm(value) > 0.55 else "black"
+                ink = "white" if np.asarray(image.norm(value)) > 0.55 else "black"
                 text = f"{value:.1e}".replace("e-0", "e-") if norm == "log" else f"{value:.3g}"
                 ax.text(column, row, text, color=ink, size=7, ha="center", va="center")
         ax.set_xlabel(_name(across))

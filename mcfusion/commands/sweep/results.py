@@ -53,8 +53,7 @@ def store_point(point: Path, outcome: Outcome) -> str:
         outcome: What its notebook made.
     """
     point.with_suffix(".sha256").unlink(missing_ok=True)
-    if outcome.notebook:
-        write_files(point.parent, {f"{point.name}.ipynb": nbformat.writes(outcome.notebook).encode()})
+    write_files(point.parent, {f"{point.name}.ipynb": nbformat.writes(outcome.notebook).encode()})
     rows = from_csv(outcome.files.pop(RESULT_FILE, b""))
     if outcome.error or not rows:
         return outcome.error or "to write a CSV table, with a header and a row, to result_file."

@@ -45,8 +45,8 @@ def run_sweep(args: Namespace) -> bool:
     if args.workers is not None and args.scheduler is not None:
         raise refuse("--workers", args.workers, "has no effect with --scheduler. Leave it out.")
     workers = None if args.workers is None else to_whole("--workers", args.workers, 1, 1024)
-    began_as_poisson = read_record(out).get("began_as_poisson", False)
-    plan = make_plan(args, began_as_poisson)
+    record = read_record(out)
+    plan = make_plan(args, record)
     model = {"model": plan.identity["model"]} if plan.identity["model"] else {}
     code = code_digests(plan.notebook)
 
@@ -64,7 +64,7 @@ def run_sweep(args: Namespace) -> bool:
         client = None if args.scheduler is None else stack.enter_context(closing(connect(args.scheduler)))
         points = stack.enter_context(claim(out, plan))
         if model:
-            why = ", which this sweep began with. A new --out gets real molecules" if began_as_poisson else ""
+            why = ", which this sweep began with" if "began_as_poisson" in record else ""
             print(f"Model: {model['model']}{why}.", file=sys.stderr)
         tables = {name: stored_rows(out / "points" / name) for name in points}
         jobs = {name: point.job for name, point in points.items() if not tables[name]}
