@@ -27,13 +27,14 @@ def draw_response(ax: Axes, s: Scenario) -> None:
         ax: Where to draw.
         s: The system. Receivers with the same response share one curve.
     """
-    hop = first_hop(s.replace(sequence_length=3))
+    symbols = min(3, s.sequence_length) if s.rx_trace else 3  # a trace may end sooner
+    hop = first_hop(s.replace(sequence_length=symbols))
     sampled = hop.molecules * hop.chances().reshape(s.receivers, -1)
     # Only a passive sphere holds a count between its samples. Otherwise the line just joins the dots.
     passive = hop.has_geometry and not hop.absorbs
     line = replace(hop, times=np.linspace(0, 3 * s.symbol_interval, 601)[None, 1:]) if passive else hop
     smooth = hop.molecules * line.chances().reshape(s.receivers, -1)
-    if not hop.has_geometry:
+    if s.rx_response:  # it has no clock
         unit, scale, interval = "samples", 1.0, hop.times.shape[1] + 0.5
         line = hop = replace(hop, times=np.arange(1, hop.times.size + 1))
     else:

@@ -49,6 +49,19 @@ def test_equal_receivers_share_one_response_whose_dots_are_the_mean_counts(ax):
     assert curve.get_xdata()[curve.get_ydata().argmax()] == pytest.approx(peak, rel=0.03)
 
 
+def test_a_short_trace_is_drawn_against_time_as_far_as_it_goes(ax):
+    trace = [[0, 0], [0.5, 12], [1, 8], [1.5, 3], [2, 1]]
+    s = mc.Scenario(rx_trace=trace, symbol_interval=1, rx_samples=2, rx_sample_step=0.5)
+    plots.draw_response(ax, s)
+    assert ax.lines[-1].get_xydata().tolist() == trace[1:]
+    assert ax.get_xlabel() == "Time since the release (s)"
+
+
+def test_a_response_is_drawn_against_its_samples(ax):
+    plots.draw_response(ax, mc.Scenario(rx_response=[[[12, 8], [3, 1]]]))
+    assert ax.lines[-1].get_xydata().tolist() == [[1, 12], [2, 8], [3, 3], [4, 1], [5, 0], [6, 0]]
+
+
 def test_the_geometry_is_drawn_to_scale(ax):
     front = geometry.draw_geometry(mc.paper_scenario(2, rx_radius="[0.1, 0.3] um")).axes[1]
     circles = [(*patch.center, patch.radius) for patch in front.findobj(Circle)]
