@@ -142,8 +142,9 @@ def _multipoles(hop: Geometry, origins: Array, offsets: Array, order: int) -> Ca
     angular = _harmonics(from_centres, order) * scale[..., None]
 
     def values(kappa: complex) -> Array:
-        radial = _radial(kappa * distances, kappa * hop.radii, order)
-        return (radial * angular).reshape(*offsets.shape[:-1], -1)
+        # In one expression NumPy reuses the first array's memory, which is much quicker.
+        product = _radial(kappa * distances, kappa * hop.radii, order) * angular
+        return product.reshape(*offsets.shape[:-1], -1)
 
     return values
 
