@@ -132,8 +132,8 @@ def _require_paper_kind(s: Scenario) -> None:
         "weighted samples": s.rx_weights or s.fc_weights,
         "background noise": s.rx_noise or s.fc_noise,
         "flow or degradation": any(s.flow) or s.degradation_rate,
-        "more than 12 symbols": s.sequence_length > 12,
-        "only one symbol, or only one value of a bit": s.sequence_length == 1 or s.p_one in (0, 1),
+        "under 3 or over 12 symbols": not 3 <= s.sequence_length <= 12,
+        "only one value of a bit": s.p_one in (0, 1),
     }
     if found := [what for what, present in departures.items() if present]:
         kind = f"This lesson is about systems of the paper's kind, and yours has {found[0]}."

@@ -122,7 +122,7 @@ def test_a_real_shell_may_have_a_magic_among_its_parameters():
         {"degradation_rate": 1},
         {"flow": "[1, 0, 0] mm/s"},
         {"sequence_length": 13},
-        {"sequence_length": 1},
+        {"sequence_length": 2},
         {"p_one": 1},
     ],
 )
