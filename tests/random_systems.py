@@ -110,9 +110,8 @@ def judge(s, rule, errors, sequences=1_000_000):
         best = mc.optimal_thresholds(s, rule)
         setting = s, rule, best.xi_rx, best.xi_fc
         poisson = mc.error_probability(*setting, model="poisson")
-        run = mc.simulate(
-            *setting, sequences, seed=1, until_errors=errors, progress=False
-        )  # the default uses seed 0
+        # Not seed 0, which the default uses where it simulates.
+        run = mc.simulate(*setting, sequences, seed=1, until_errors=errors, progress=False)
     truth = run.total or np.nan
     return {
         "poisson": poisson.total / truth - 1,

@@ -72,20 +72,34 @@ def _wrong_votes_outweigh(limit: float, weights: Array, chances: Sequence[Array]
     return np.concatenate(found)
 
 
+def _one_weighted_vote(weights: Array, cut: float, links: Sequence[Errors]) -> Errors:
+    """The errors when the fusion centre decides "1" if the weights of the "1" votes reach `cut`."""
+    if np.all(weights == weights[0]):
+        return unequal_n_out_of_k(np.sum(np.arange(len(links) + 1) * weights[0] < cut), links)
+    if len(links) > limits.WEIGHTED_VOTE_RECEIVERS:
+        most = limits.WEIGHTED_VOTE_RECEIVERS
+        raise ScenarioError(f"a weighted vote is exact for up to {most} unequal votes. Use mc.simulate.")
+    misses, false_alarms = zip(*links)
+    miss = _wrong_votes_outweigh(weights.sum() - cut, weights, misses)
+    return Errors(miss, _wrong_votes_outweigh(cut, weights, false_alarms))
+
+
 def weighted_vote(votes: VoteWeights, links: Sequence[Errors]) -> Errors:
-    """The errors of the global decision, from those of each link. All are [history, point]."""
-    errors = Errors(*np.empty_like(links[0]))
-    for point, (weights, cut) in enumerate(zip(votes.weights.T, votes.cut)):
-        by_kind = {id(link): Errors(link.miss[:, point], link.false_alarm[:, point]) for link in links}
-        here = [by_kind[id(link)] for link in links]
-        if np.all(weights == weights[0]):
-            n = np.sum(np.arange(len(links) + 1) * weights[0] < cut)
-            errors.miss[:, point], errors.false_alarm[:, point] = unequal_n_out_of_k(n, here)
-        elif len(links) <= limits.WEIGHTED_VOTE_RECEIVERS:
-            misses, false_alarms = zip(*here)
-            errors.miss[:, point] = _wrong_votes_outweigh(weights.sum() - cut, weights, misses)
-            errors.false_alarm[:, point] = _wrong_votes_outweigh(cut, weights, false_alarms)
-        else:
-            most = limits.WEIGHTED_VOTE_RECEIVERS
-            raise ScenarioError(f"a weighted vote is exact for up to {most} unequal votes. Use mc.simulate.")
-    return errors
+    """The errors of the global decision, from those of each link. All are [history, point].
+
+    With few votes, many points decide alike on every pattern of them, and are worked out together.
+    """
+    kinds = bit_sequences(len(links)) @ votes.weights >= votes.cut if len(links) <= 8 else np.vstack(votes)
+    _, examples, kind_of = np.unique(kinds, axis=1, return_index=True, return_inverse=True)
+    errors = np.empty_like(links[0])
+    for kind, example in enumerate(examples):
+        points = kind_of == kind
+        flat = {
+            id(link): Errors(link.miss[:, points].ravel(), link.false_alarm[:, points].ravel())
+            for link in links
+        }
+        found = _one_weighted_vote(
+            votes.weights[:, example], votes.cut[example], [flat[id(link)] for link in links]
+        )
+        errors[..., points] = np.reshape(found, (2, errors.shape[1], -1))
+    return Errors(*errors)
