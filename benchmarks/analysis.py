@@ -3,7 +3,6 @@
 import time
 import tracemalloc
 from functools import partial
-from unittest import mock
 
 import numpy as np
 from baselines import literal_sums
@@ -13,16 +12,17 @@ import mcfusion as mc
 
 PAPER = mc.paper_scenario()
 PERFECT = PAPER.replace(reporting="perfect")
+POISSON = {"model": "poisson"}
 
 
 def surface():
     xi_rx, xi_fc = np.arange(1, 21)[:, None], np.arange(1, 11)
-    fast = mc.error_probability(PAPER, 2, xi_rx, xi_fc).total
+    fast = mc.error_probability(PAPER, 2, xi_rx, xi_fc, **POISSON).total
     assert np.isclose(fast[6, 2], literal_sums(PAPER, 2, 7, 3), rtol=1e-9)
     point, whole, optimum = seconds(
         lambda: literal_sums(PAPER, 2, 7, 3),
-        lambda: mc.error_probability(PAPER, 2, xi_rx, xi_fc),
-        lambda: mc.optimal_thresholds(PAPER, 2),
+        lambda: mc.error_probability(PAPER, 2, xi_rx, xi_fc, **POISSON),
+        lambda: mc.optimal_thresholds(PAPER, 2, **POISSON),
         clock=time.perf_counter,  # BLAS threads spin on after the baseline, in the next job's CPU time
         repeats=15,
     )
@@ -51,9 +51,11 @@ def _peak_bytes(job):
     return peak
 
 
-@mock.patch("mcfusion.analysis.model_gap._real_over_poisson", lambda *_: 1.0)  # it has rows of its own
 def growth():
-    """Ten times the job. 15 allows for noise round linear growth; docs/performance.md explains the 100."""
+    """Ten times the job, under the default model. 15 allows for noise round linear growth.
+
+    Pairs of receivers grow faster, so the analysis may take 30, and the particles K squared.
+    """
     by_length = {length: PERFECT.replace(sequence_length=length) for length in (10, 100, 1000)}
     louder = PAPER.replace(tx_molecules=80_000, report_molecules=20_000 / 3)
     jobs = {
@@ -66,43 +68,57 @@ def growth():
         "K from 3 to 30, in the same volume": ((ring(3), ring(30, 0.2e-6 / 10 ** (1 / 3))), ["simulate"]),
         "Length from 10 to 100": ((by_length[10], by_length[100]), ["simulate"]),
         "Length from 100 to 1,000": ((by_length[100], by_length[1000]), jobs),
+        "Samples from 5 to 50": (
+            (PAPER, PAPER.replace(rx_samples=50, rx_sample_step=10e-6)),
+            ["error", "optimum"],
+        ),
         "Ten times the molecules": ((PAPER, louder), jobs),
     }
     for name, (pair, works) in pairs.items():
         for work in works:
             small, large = (partial(jobs[work], s, mc.optimal_thresholds(s)) for s in pair)
             before, after = seconds(small, large, repeats=2)
-            most = 100 if (name, work) == ("K from 3 to 30", "simulate") else 15
-            report(f"{name}: {work}, time", after / before, f"{after:.2g} s", most=most)
+            most = 30 if name == "K from 3 to 30" and work != "simulate" else 15
+            most_time = 100 if (name, work) == ("K from 3 to 30", "simulate") else most
+            report(f"{name}: {work}, time", after / before, f"{after:.2g} s", most=most_time)
             before, after = _peak_bytes(small), _peak_bytes(large)
-            report(f"{name}: {work}, memory", after / before, f"{after / 1e6:.1f} MB", most=15)
+            report(f"{name}: {work}, memory", after / before, f"{after / 1e6:.1f} MB", most=most)
 
 
 def long_sequences():
     noisy = PAPER.replace(sequence_length=100)
     point, optimum = seconds(
-        lambda: mc.error_probability(unseen(noisy), "majority", 7, 3),
-        lambda: mc.optimal_thresholds(unseen(noisy), "majority"),
+        lambda: mc.error_probability(unseen(noisy), "majority", 7, 3, **POISSON),
+        lambda: mc.optimal_thresholds(unseen(noisy), "majority", **POISSON),
         repeats=2,
     )
     report("100 symbols: noisy optimum / one point", optimum / point, f"{optimum:.1f} s", most=8)
 
     link = mc.paper_scenario(1, reporting="perfect", sequence_length=100, tx_molecules=44_000)
     narrow, wide = seconds(
-        lambda: mc.error_probability(unseen(link), 1, range(101)),
-        lambda: mc.error_probability(unseen(link), 1, range(5001)),
+        lambda: mc.error_probability(unseen(link), 1, range(101), **POISSON),
+        lambda: mc.error_probability(unseen(link), 1, range(5001), **POISSON),
         repeats=1,
     )
     report("100 symbols: thresholds 0 to 5,000 / 0 to 100", wide / narrow, f"{wide:.1f} s", most=10)
 
     perfect, noisy = (s.replace(sequence_length=1000) for s in (PERFECT, PAPER))
     curve, point = seconds(
-        lambda: mc.error_probability(unseen(perfect), "majority", range(1, 21)),
-        lambda: mc.error_probability(unseen(noisy), "majority", 8, 3),
+        lambda: mc.error_probability(unseen(perfect), "majority", range(1, 21), **POISSON),
+        lambda: mc.error_probability(unseen(noisy), "majority", 8, 3, **POISSON),
         repeats=2,
     )
     report("1,000 symbols: 20 thresholds, perfect, s", curve, "", most=1.5)
     report("1,000 symbols: one noisy point, s", point, "", most=10)
 
 
-PARTS = [surface, imports, growth, long_sequences]
+def background():
+    quiet, loud = seconds(
+        lambda: mc.optimal_thresholds(unseen(PAPER.replace(rx_noise=1e4)), "or"),
+        lambda: mc.optimal_thresholds(unseen(PAPER.replace(rx_noise=1e6)), "or"),
+        repeats=1,
+    )
+    report("Optimum in a background of 1e6 / 1e4", loud / quiet, f"{loud:.1f} s", most=5)
+
+
+PARTS = [surface, imports, growth, long_sequences, background]

@@ -22,7 +22,7 @@ if __name__ == "__main__":
     chosen = sys.argv[1:] or list(PARTS)
     if set(chosen) - set(PARTS):
         sys.exit(f"Choose among: {', '.join(PARTS)}")
-    warnings.simplefilter("ignore", mc.ModelWarning)  # its check is still made, and timed
+    warnings.simplefilter("ignore", mc.AccuracyWarning)  # some jobs reach far into the tails
     print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}\n")
     print("| Measure | Result | Target | Detail |\n|---|---|---|---|")
     for name in chosen:
