@@ -1,4 +1,4 @@
-"""The simulator: against plain stepping, on two cores, with dense samples, and with a detector."""
+"""The simulator: against plain stepping, on two cores, with dense samples, a detector, and rare errors."""
 
 import os
 import signal
@@ -49,11 +49,11 @@ def cores_and_curves():
 
 
 def samples():
-    for s, most in ((PAPER, 60), (PERFECT, np.inf)):
+    for s in (PAPER, PERFECT):
         dense = s.replace(rx_samples=50, rx_sample_step=10e-6)
         five, fifty = seconds(majority(s, 50_000), majority(dense, 2000, 70), repeats=3) / [50_000, 2000]
         detail = f"{fifty * 1e6:.0f} us a sequence"
-        report(f"50 samples / 5 in the same window, {s.reporting}", fifty / five, detail, most=most)
+        report(f"50 samples / 5 in the same window, {s.reporting}", fifty / five, detail, most=60)
 
     weights = np.zeros(50)
     weights[9::10] = 1
@@ -77,6 +77,19 @@ def own_detector():
             report(work, taken / built_in, f"{taken:.2f} s of CPU", most=3)
 
 
+def rare_errors():
+    s = PAPER.replace(tx_molecules=45_000, report_molecules=3000)
+    case = partial(mc.simulate, s, "majority", 36, 12, workers=1)
+    run = case(200_000, importance=True)
+    tilted, plain = seconds(lambda: case(10_000, importance=True), lambda: case(10_000), repeats=3) / 10_000
+    # An interval narrows with the square root of the work. Errors this rare come one to a sequence.
+    needed = tilted * run.sequences * ((run.high - run.low) / 2 / run.total / 0.15) ** 2
+    plain_needs = plain * (1.96 / 0.15) ** 2 / (run.total * s.sequence_length)
+    report("Importance sampling to 15%, s", needed, f"an error of {run.total:.1e}", most=60)
+    detail = f"plain particles would take {plain_needs / 3600:.0f} hours"
+    report("Plain particles / importance sampling, to 15%", plain_needs / needed, detail, least=300)
+
+
 def long_run():
     timed = "t = time.perf_counter(); mc.simulate(s, 'or', 9, 4, {}); print(time.perf_counter() - t)\n"
     code = WARM_UP + timed.format(10**6) + timed.format(10**7)
@@ -93,7 +106,9 @@ def interruption():
     if os.name != "posix":
         return  # one process cannot send another Ctrl-C alone
     code = WARM_UP + "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-    code += "print(flush=True)\ntry: mc.simulate(s, 'or', 9, 4, 10**7)\nfinally: print(flush=True)"
+    code += (
+        "print(flush=True)\ntry: mc.simulate(s, 'or', 9, 4, 10**7, progress=True)\nfinally: print(flush=True)"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as child:
@@ -107,4 +122,4 @@ def interruption():
     report("Ctrl-C to its answer, s", answer, "with the progress bar showing", most=2)
 
 
-PARTS = [particles, cores_and_curves, samples, own_detector, long_run, interruption]
+PARTS = [particles, cores_and_curves, samples, own_detector, rare_errors, long_run, interruption]

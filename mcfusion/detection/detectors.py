@@ -14,12 +14,15 @@ from mcfusion.scenario.record import Scenario, require_scenario
 def decision_feedback(s: Scenario) -> Callable[[Array], Bits]:
     """A detector whose threshold follows the interference that the receiver's own past decisions predict.
 
-    A "1" adds the mean count a to the mean b of interference and noise. Of the two Poisson laws, "1" is
-    the likelier when
+    A "1" adds the mean count a to the mean b of interference and noise. Of the two Poisson distributions,
+    that of "1" is the likelier when
 
         count ln(1 + a / b) - a > ln(P0 / P1),    so with P1 = 1/2 the threshold is a / ln(1 + a / b).
 
     A weighted sum is taken as a multiple of a Poisson count, which is exact for equal weights.
+
+    Args:
+        s: The system whose mean counts the detector assumes. Give the result to `simulate` as `xi_rx`.
 
     >>> from mcfusion import paper_scenario
     >>> detector = decision_feedback(paper_scenario(receivers=1))

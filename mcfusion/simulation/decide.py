@@ -44,7 +44,7 @@ def weighted_vote(xi_fc: Array, votes: VoteWeights, seen: Array, level_of: Array
     """Every built-in rule, as [point, sequence, symbol]. Links that reach xi_fc add their weights."""
     score = np.zeros((level_of.shape[1], *seen.shape[2:]))
     for link, levels in enumerate(level_of):
-        heard = seen[link, levels] >= xi_fc[link % len(xi_fc), :, None, None] * (1 - TIE)
+        heard = seen[link, levels] >= xi_fc[link, :, None, None] * (1 - TIE)
         score += heard * votes.weights[link, :, None, None]
     return score >= votes.cut[:, None, None]
 

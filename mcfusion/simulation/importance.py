@@ -11,8 +11,8 @@ Each is drawn from a mixture that includes the true distribution, and weighted b
 weight is large. The estimate is unbiased whatever the slopes are. They only decide how quickly it settles.
 """
 
-import math
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.random import Generator
@@ -28,6 +28,7 @@ from mcfusion.simulation.loop import Loop
 from mcfusion.simulation.tally import Tally
 
 HISTORY_SLOPES = np.outer([1, -1], [0, 1, 2, 4, 8, 16, 32, 64])  # [bit, part of the mixture]
+MOST_TRIES = 8
 
 
 class WeightedTally(Tally):
@@ -56,12 +57,11 @@ class TiltedHop:
     def __init__(self, engine: Engine, rng: Generator) -> None:
         self.engine = engine
         self.response = engine.chances.sum(axis=0) @ engine.weights  # [lag]
-        self.unit = np.average(engine.weights, weights=engine.chances.sum(axis=(0, 1)) + 1e-300)
-        lone_release = np.arange(engine.symbols) == 0
-        bits = np.tile(lone_release, (min(2000, 2 + 10**7 // math.prod(engine.shape)), 1))
-        counts = engine.receive(rng, bits)[:, :, self.response.argmax(), 0]
+        self.unit = np.average(engine.weights, weights=engine.chances.sum(axis=(0, 1)) + 1e-300)  # of a count
+        lone_ones = np.eye(1, engine.symbols).repeat(min(2000, 2 + 10**7 // engine.chances.size), axis=0)
+        counts = engine.receive(rng, lone_ones)[:, :, self.response.argmax(), 0]
         self.dispersion = np.maximum(counts.var(axis=0) / (counts.mean(axis=0) + 1e-300), self.unit)
-        self.tries = int(min(1 + 30 * (self.dispersion.max() / self.unit - 1), 16))
+        self.tries = int(min(1 + 30 * (self.dispersion.max() / self.unit - 1), MOST_TRIES))
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def draw(self, rng: Generator, sent: Bits, bit: Array, xi: Array, share: Array) -> tuple[Bits, Array]:
@@ -70,53 +70,44 @@ class TiltedHop:
         `sent` [sequence, symbol] is released. With the chance `share`, a link's last count is tilted against
         `bit`; both are [sequence, 1]. A single link for many spheres adds up their counts.
         """
-        engine, noise = self.engine, self.engine.hop.noise
-        by_link = (len(sent), len(xi), -1)
-        means = engine.hop.molecules * np.einsum("sl,klm->skm", sent[:, ::-1], engine.chances)
-        mean = ((means + noise) @ engine.weights).reshape(by_link).sum(axis=-1)
-        target = np.maximum(xi, self.unit) - bit * self.unit / 2  # a miss lies just under the threshold
-        slopes = np.log(target / mean) / self.dispersion
+        engine, noise, by_link = self.engine, self.engine.hop.noise, (len(sent), len(xi), -1)
+        means = engine.hop.molecules * np.einsum("sl,klm->skm", sent[:, ::-1], engine.chances) + noise
+        mean = (means @ engine.weights).reshape(by_link).sum(axis=-1)
+        target = np.clip(xi, self.unit, 1e18) - bit * self.unit / 2  # a miss lies just under xi
+        slopes = np.log(target / mean) / self.dispersion  # [sequence, sphere]
         within_reach = special.kl_div(target, mean) < 700 * self.dispersion  # or else the weight underflows
         slopes = np.where(within_reach & (bit == (slopes < 0)), slopes, 0)
         tilted = np.broadcast_to(rng.random(mean.shape) < share, slopes.shape).copy()
 
+        counts, log_ratio = np.zeros((len(sent), engine.spheres, engine.symbols)), np.zeros(slopes.shape)
         if isinstance(engine, Particle):
-            counts, log_ratio = self.molecules(engine, rng, sent, slopes, tilted)
-            means[:] = 0
+            log_ratio = self.add_molecules(rng, sent, slopes, tilted, counts)
+            counts[..., :-1] += engine.background(rng, len(sent))[..., :-1, 0]
+            means[:] = noise
         else:
-            counts, log_ratio = engine.receive(rng, sent)[..., 0], np.zeros(slopes.shape)
-            counts[..., -1] = 0
+            counts[..., :-1] = engine.receive(rng, sent)[..., :-1, 0]
         # What remains of the last count is Poisson: the background, or all of it in the paper's model.
-        true = means + noise
-        moved = np.fmin(
-            true * np.exp(slopes[..., None] * engine.weights), true + target[..., None] / engine.weights
-        )
-        drawn = rng.poisson(np.where(tilted[..., None], moved, true))
+        most = means + target[..., None] / engine.weights  # no one sample need pass the threshold
+        moved = np.minimum(means * np.exp(np.minimum(slopes[..., None] * engine.weights, 700)), most)
+        drawn = rng.poisson(np.where(tilted[..., None], moved, means))
         counts[..., -1] += drawn @ engine.weights
-        log_ratio += (special.xlogy(drawn, moved / true) - moved + true).sum(axis=-1, where=true > 0)
+        log_ratio += np.nansum(special.xlogy(drawn, moved / means) - moved + means, axis=-1)
 
         mixture = np.logaddexp(np.log1p(-share), np.log(share) + log_ratio.reshape(by_link).sum(axis=-1))
         sums = counts.reshape(*by_link, engine.symbols).sum(axis=2)
         return sums >= xi[:, None] * (1 - TIE), np.exp(-mixture.sum(axis=1))
 
-    def molecules(
-        self, engine: Particle, rng: Generator, sent: Bits, slopes: Array, tilted: Array
-    ) -> tuple[Array, Array]:
-        """The particle engine's counts, and ln(chance if tilted / true chance) as [sequence, sphere].
+    def add_molecules(self, rng: Generator, sent: Bits, slopes: Array, tilted: Array, counts: Array) -> Array:
+        """Add particles to `counts`, and return ln(chance if tilted / true chance) as [sequence, sphere].
 
         A release is multinomial, so it is drawn as a chain of binomials. The earlier symbols take their
         proposals as usual. Then each sphere takes its share of the molecules that are left.
         """
+        engine = cast(Particle, self.engine)
         left = whole_number(rng, sent * np.float64(engine.hop.molecules))
-        counts = np.zeros((len(sent), engine.spheres, engine.symbols))
-        proposed, rows, out = (
-            rng.binomial(left, engine.share),
-            np.indices(sent.shape)[0],
-            counts.reshape(len(sent), -1),
-        )
-        left -= brownian.release(rng, engine.world, proposed, rows, out, engine.samples, engine.stop)
-        if engine.hop.noise:
-            counts[..., :-1] += engine.background(rng, len(sent))[..., :-1, 0]
+        rows, out = np.indices(sent.shape)[0], counts.reshape(len(sent), -1)
+        usual = rng.binomial(left, engine.share)
+        left -= brownian.release(rng, engine.world, usual, rows, out, engine.samples)
 
         chances = engine.chances.sum(axis=-1).T  # [lag, sphere], which is the order of the chain
         unclaimed = np.maximum(1 - chances.cumsum().reshape(chances.shape), 1e-300) + chances
@@ -124,22 +115,11 @@ class TiltedHop:
         for k, true in enumerate((chances / unclaimed)[::-1].T):
             wanted = engine.hop.molecules * chances[::-1, k] * np.exp(slopes[:, [k]] * self.unit)
             moved = np.minimum(wanted / np.maximum(left, 1), (1 + true) / 2)
-            proposed[:, k] = number = rng.binomial(left, np.where(tilted[:, [k]], moved, true))
-            left -= number
-            log_ratio[:, k] = np.sum(
-                _log_binomial(number, left, moved) - _log_binomial(number, left, true), 1
-            )
-        cdf = engine.chances.cumsum(axis=-1)
-        last, of_picks = brownian.release_tilted(
-            rng, engine.world, proposed, cdf, slopes, tilted, self.tries, engine.stop
-        )
-        counts[..., -1] += last
-        return counts, log_ratio + of_picks
-
-
-def _log_binomial(successes: Array, failures: Array, chance: Array) -> Array:
-    """Without the binomial coefficient, which cancels in a ratio."""
-    return special.xlogy(successes, chance) + special.xlog1py(failures, -chance)
+            proposed[:, k] = taken = rng.binomial(left, np.where(tilted[:, [k]], moved, true))
+            left -= taken
+            each = special.xlogy(taken, moved / true) + special.xlog1py(left, (true - moved) / (1 - true))
+            log_ratio[:, k] = np.nansum(each, axis=1)  # 0 / 0 is a chance that has not moved
+        return log_ratio + brownian.pick(rng, engine.world, proposed, counts, slopes, tilted, self.tries)
 
 
 class ImportanceLoop(Loop):
@@ -191,13 +171,13 @@ class ImportanceLoop(Loop):
         # Tilt about as many links as it takes wrong votes to outvote the others.
         n = np.clip(self.votes.needed[point] / max(vote_weights.mean(), 1e-9), 1, links)
         share = np.where(bit, links - n + 1, n) / (links + 0.5)
-        first_share = share * 0.7 if self.s.noisy else share
+        first_share = share * 0.7 if self.s.noisy else share  # leave some links to the second hop
         votes, weights = self.hops[0].draw(rng, bits, bit, self.xi_rx[:, point], first_share)
         heard = votes[..., -1].copy()
         for k, hop in enumerate(self.hops[1:]):
             still_right = heard[:, [k]] == bit
-            xi_fc = self.xi_fc[[k % len(self.xi_fc)], point]
-            reached, weight = hop.draw(rng, votes[:, k] & begun, bit, xi_fc, share * still_right)
+            sent = votes[:, k] & begun
+            reached, weight = hop.draw(rng, sent, bit, self.xi_fc[[k], point], share * still_right)
             heard[:, k] = reached[:, 0, -1]
             weights *= weight
         return weights * ((heard @ vote_weights >= self.votes.cut[point]) != bit[:, 0])

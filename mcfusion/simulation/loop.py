@@ -26,7 +26,7 @@ class Loop:
 
     s: Scenario
     xi_rx: Array  # [link, point]
-    xi_fc: Array  # the same, or one row for all links. With perfect reporting, a vote of 1 is heard
+    xi_fc: Array  # the same. With perfect reporting, a vote of 1 is heard
     votes: VoteWeights
     detector: decide.Function | None  # a user's, in place of xi_rx
     rule: decide.Function | None  # a user's, in place of xi_fc and votes
@@ -76,9 +76,7 @@ class Loop:
         """Carry the votes to the fusion centre, and return its decisions [point, sequence, symbol]."""
         seen, level_of = votes, self.level_of
         if self.s.noisy:
-            seen = np.array(
-                [reporting.report(*link) for link in zip(self.second_hops, report_streams, votes)]
-            )
+            seen = np.array(list(map(reporting.report, self.second_hops, report_streams, votes)))
             if self.shares_molecule:
                 seen, level_of = reporting.share_one_molecule(seen, level_of)
             if self.s.fc_noise:

@@ -38,16 +38,16 @@ def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress
     return Run(engine, read_seed(seed), workers, progress)
 
 
-def why_not_importance(s: Scenario, rule: str | int, engine: str = "particle") -> str:
+def why_not_importance(s: Scenario, rule: str | int | Function, engine: str = "particle") -> str:
     """The reason why `simulate(..., importance=True)` refuses this case, or "" if it does not.
 
     Args:
         s: The system.
-        rule: The fusion rule, by name or as N.
+        rule: The fusion rule, by name or as N, or else a user's function.
         engine: As for `simulate`.
     """
-    if read_rule(s, rule).shares_molecule:
-        return "With the rule 'sum', a link has no threshold of its own to move its count to."
+    if callable(rule) or read_rule(s, rule).shares_molecule:
+        return "With a function or the rule 'sum', a link has no threshold of its own to move its count to."
     if engine == "stepping":
         return "The stepping engine moves every molecule, so it has no number of them to tilt."
     observations = [h.exact().chances()[..., h.weights > 0].sum() for h in (first_hop(s), *report_hops(s))]
@@ -102,38 +102,32 @@ def simulate(
     detector = xi_rx if callable(xi_rx) else None
     own_rule = rule if callable(rule) else None
     fusion = read_rule(s, "or" if own_rule else rule)
-    if detector and (fusion.pools_counts or fusion.name == "chair-varshney"):
+    if detector and (fusion.pools_counts or fusion.weighs_votes):
         raise refuse("rule", rule, "needs thresholds as xi_rx. With a detector, give N or a function.")
     if own_rule and xi_fc is not None:
         raise refuse("xi_fc", xi_fc, "has no effect when the rule is a function. Leave it out.")
     thresholds = read_thresholds(s, fusion, 0 if detector else xi_rx, 0 if own_rule and s.noisy else xi_fc)
     average = choose("average", average, AVERAGES)
     sequences = to_whole("sequences", sequences, 1, 1e15)
-    wanted = math.inf if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
+    wanted = 0 if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
     run = _read_run(s, engine, seed, workers, progress)
-    if importance and (detector or own_rule):
-        raise refuse("importance", True, "a function has no threshold to move the counts to. Leave it out.")
-    if importance and (reason := why_not_importance(s, fusion.name, run.engine)):
-        raise refuse("importance", True, f"{reason} Leave it out.")
+    if importance and (reason := why_not_importance(s, detector or rule, run.engine)):
+        raise refuse("importance", importance, f"{reason} Leave it out.")
     from mcfusion.simulation.importance import ImportanceLoop
     from mcfusion.simulation.loop import Loop
 
     rx = np.broadcast_to(thresholds.xi_rx, (1 if fusion.pools_counts else s.receivers, thresholds.points))
-    fc = np.ones(rx.shape) if thresholds.xi_fc is None else thresholds.xi_fc
-    votes = VoteWeights(np.ones(rx.shape), np.full(thresholds.points, getattr(fusion, "n", 0)))
-    if fusion.name == "chair-varshney":
-        votes = vote_weights(s, thresholds, average)
+    fc = np.broadcast_to(1 if thresholds.xi_fc is None else thresholds.xi_fc, rx.shape)
+    votes = VoteWeights(np.ones(rx.shape), np.full(thresholds.points, fusion.n))
+    votes = vote_weights(s, thresholds, average) if fusion.weighs_votes else votes
     kind = ImportanceLoop if importance else Loop
     loop = kind(s, rx, fc, votes, detector, own_rule, fusion.shares_molecule, average, run)
-    tally = loop.repeat(sequences, wanted)
+    tally = loop.repeat(sequences, wanted or math.inf)
 
-    fewest = int(tally.errors.min())
-    if importance and fewest < FEW_WEIGHTS:
-        found = f"The weights are worth only {fewest} errors, so the interval may be too narrow."
-        warn(f"{found} Raise `sequences`.", AccuracyWarning)
-    elif until_errors and fewest < wanted:
-        found = f"Only {fewest} of {wanted} errors came in {sequences:,} sequences."
-        warn(f"{found} Raise `sequences`.", AccuracyWarning)
+    fewest, enough = int(tally.errors.min()), max(wanted, FEW_WEIGHTS if importance else 0)
+    if fewest < enough:
+        found = "A few weights carry the estimate, worth only" if importance else "The run found only"
+        warn(f"{found} {fewest} errors of the {enough} wanted. Raise `sequences`.", AccuracyWarning)
     total, miss, false_alarm = map(thresholds.shaped, tally.rates())
     low, high = map(thresholds.shaped, tally.interval())
     errors = thresholds.shaped(tally.errors.astype(int))

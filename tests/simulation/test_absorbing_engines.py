@@ -25,7 +25,7 @@ UNEQUAL = ONE.replace(
 
 
 def fit(s, means, seed=0):
-    """The p-value of one walked release against the multinomial law with `means`."""
+    """The p-value of one walked release against the multinomial distribution with `means`."""
     counts = mc.sample_counts(s, [[1, 0, 0][: s.sequence_length]], seed, "stepping").ravel()
     means = means.ravel()
     common = means > 10  # rare windows are pooled with the molecules that are never counted
@@ -103,3 +103,28 @@ def test_a_sample_of_weight_zero_still_closes_its_window(engine, sequences):
     chance = mc.mean_counts(s)[0, 0, 2] / 50
     run = mc.simulate(s, 1, 8, sequences=sequences, engine=engine)
     assert stats.binomtest(run.errors, sequences, stats.binom.cdf(3, 50, chance)).pvalue > LEAST_P
+
+
+@pytest.mark.parametrize(("engine", "sequences"), [("particle", 4000), ("poisson", 4000), ("stepping", 40)])
+def test_an_absorbing_fusion_centre_meets_the_closed_form_for_one_sphere(engine, sequences):
+    s = mc.paper_scenario(1, fc_model="absorbing", fc_radius="0.3 um", report_molecules=100)
+    s = s.replace(sequence_length=1, tx_molecules=1)
+    heard = []
+
+    def rule(seen):
+        heard.extend(seen.ravel())
+        return seen[:, 0] > 0
+
+    mc.simulate(s, rule, 0, sequences=sequences, engine=engine)  # at threshold 0, the receiver always reports
+    chance = 0.3 / 0.6 * special.erfc(0.3e-6 / np.sqrt(4 * 5e-9 * 150e-6))
+    count = stats.poisson(100 * chance) if engine == "poisson" else stats.binom(100, chance)
+    assert abs(np.mean(heard) - count.mean()) < 4 * count.std() / np.sqrt(sequences)
+    assert np.var(heard) == pytest.approx(count.var(), rel=4 * np.sqrt(2 / sequences))
+
+
+@pytest.mark.slow
+def test_the_closed_loop_with_both_hops_absorbing_against_the_walk():
+    s = mc.paper_scenario(2, rx_model="absorbing", fc_model="absorbing", tx_molecules=80, report_molecules=10)
+    s = s.replace(sequence_length=2, flow="[1, 2, 0] mm/s")
+    slow, fast = (mc.simulate(s, 2, 2, 2, n, engine=e) for e, n in (("stepping", 300), ("particle", 50_000)))
+    assert abs(slow.total - fast.total) < slow.high - slow.low < 0.5 * fast.total

@@ -5,12 +5,16 @@ import os
 import signal
 import subprocess
 import sys
+import time
+import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import mcfusion as mc
+from mcfusion.simulation.tally import count_errors
 
 PAPER = mc.paper_scenario()
 PERFECT = PAPER.replace(reporting="perfect")
@@ -54,6 +58,7 @@ CASES = {
     ),
     "uneven samples": (UNEQUAL.replace(rx_sample_times="[70, 90, 200, 800] us"), "majority", 3, 2),
     "absorbing": (PAPER.replace(rx_model="absorbing", tx_molecules=200), "majority", [4, 5], 3),
+    "absorbing centre": (PAPER.replace(fc_model="absorbing", report_molecules=60), "majority", 6, [5, 7]),
     "long": (PAPER.replace(sequence_length=40), "majority", 6, 3),
     "some samples unused": (PAPER.replace(rx_weights=[2, 2, 2, 0, 0], fc_weights=[1, 1, 0, 0, 0]), 2, 8, 2),
 }
@@ -64,7 +69,7 @@ CASES = {
     ("case", "average"), [(case, "all") for case in CASES] + [(case, "paper") for case in list(CASES)[::3]]
 )
 def test_the_poisson_engine_agrees_with_the_analysis(case, average):
-    theory = mc.error_probability(*CASES[case], average)
+    theory = mc.error_probability(*CASES[case], average, model="poisson")
     run = mc.simulate(*CASES[case], 30_000, 1, average, "poisson")
     assert np.all(abs(run.total - theory.total) < 4 * standard_error(run) + theory.uncertainty)
     p_one = CASES[case][0].p_one
@@ -140,7 +145,8 @@ def test_weighted_samples_against_a_sum_over_all_counts(engine):
 def test_weighted_samples_on_both_hops_follow_the_analysis_at_large_counts(engine):
     weights = [1, 0.9, 0.7, 0.45, 0.3]
     s = PAPER.replace(tx_molecules=80_000, report_molecules=7000, rx_weights=weights, fc_weights=weights)
-    theory, run = mc.error_probability(s, 2, 80, 70).total, mc.simulate(s, 2, 80, 70, 5000, engine=engine)
+    theory = mc.error_probability(s, 2, 80, 70, model="poisson").total
+    run = mc.simulate(s, 2, 80, 70, 5000, engine=engine)
     assert 0.05 < theory < 0.4
     assert run.total == pytest.approx(theory, rel=0.06)
 
@@ -162,7 +168,7 @@ def test_particles_match_independent_runs_and_exceed_the_analysis_by_under_a_ten
     for seed, ((*setting, average), (rate, error)) in enumerate(INDEPENDENT.items()):
         run = mc.simulate(*setting, 180_000, seed, average)
         against_particles.append((run.total - rate / 1e3) / np.hypot(standard_error(run), error / 1e3))
-        theory = mc.error_probability(*setting, average).total
+        theory = mc.error_probability(*setting, average, model="poisson").total
         assert run.total == pytest.approx(theory, rel=0.1)
         against_analysis.append((run.total - theory) / standard_error(run))
     assert stats.chi2.sf(np.square(against_particles).sum(), 6) > 1e-3
@@ -180,7 +186,7 @@ def test_particles_match_independent_runs_and_exceed_the_analysis_by_under_a_ten
     ],
 )
 def test_the_interval_covers_about_95_percent_of_the_time(s, xi_rx, average):
-    truth = mc.error_probability(s, "or", xi_rx, average=average).total
+    truth = mc.error_probability(s, "or", xi_rx, average=average, model="poisson").total
     runs = [
         mc.simulate(s, "or", xi_rx, None, 300, seed, average, "poisson", workers=1) for seed in range(400)
     ]
@@ -199,6 +205,41 @@ def test_no_errors_give_an_interval_that_treats_each_sequence_as_one_trial():
     run = mc.simulate(PERFECT.replace(tx_molecules=800_000), "majority", 676, sequences=50)
     assert (run.total, run.low, run.errors) == (0, 0, 0)
     assert run.high == pytest.approx(stats.binomtest(0, 50).proportion_ci().high)
+
+
+@pytest.mark.parametrize("sequences", [10, 100, 5000])
+@pytest.mark.parametrize("burst", [1, 3, 10])
+def test_the_upper_limit_never_rises_as_errors_fall(sequences, burst):
+    bits = np.zeros((sequences, 10), dtype=bool)
+    bursts = np.arange(min(sequences // 2, 200))  # at each point, one more sequence has a burst of errors
+    decided = (np.arange(sequences)[:, None] < bursts[:, None, None]) & (np.arange(10) < burst)
+    tally = count_errors(bits, decided, np.ones(bits.shape))
+    assert np.array_equal(tally.errors, burst * bursts)
+    assert np.all(np.diff(tally.interval()[1]) >= -1e-12)
+
+
+def test_a_large_surface_is_worked_through_in_blocks():
+    def peak_memory(sequences):
+        tracemalloc.start()
+        mc.simulate(PAPER, "or", np.arange(200)[:, None], np.arange(200), sequences, engine="poisson")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    assert peak_memory(30) < 1.3 * peak_memory(3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("takes_input", [True, False])
+def test_a_slow_start_shows_in_an_open_notebook_but_not_under_papermill(monkeypatch, capsys, takes_input):
+    def slow_rule(seen):
+        time.sleep(2.7)
+        return seen[:, 0] > 0
+
+    shell = SimpleNamespace(kernel=SimpleNamespace(_allow_stdin=takes_input), config={})
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    mc.simulate(PERFECT, slow_rule, 7, sequences=1, engine="poisson")
+    assert ("a first run compiles" in capsys.readouterr().err) == takes_input
 
 
 @pytest.mark.slow
@@ -281,7 +322,7 @@ def test_counts_that_do_not_fit_in_memory_are_refused(monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_a_long_run_shows_progress_and_ends_on_ctrl_c():
     code = "import signal, mcfusion as mc; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-    code += "mc.simulate(mc.paper_scenario(), 'or', 9, 4, 10**12)"
+    code += "mc.simulate(mc.paper_scenario(), 'or', 9, 4, 10**12, progress=True)"
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as child:
         shown = b""
         while b"k sequences/s" not in shown and child.poll() is None:

@@ -1,4 +1,4 @@
-"""The fast engine against plain stepping: means, variances, correlations and the whole law of the sum."""
+"""The fast engine against plain stepping: means, variances, correlations and the distribution of the sum."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from scipy import optimize, stats
 import mcfusion as mc
 from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.simulation.engines import brownian
-from mcfusion.simulation.engines.particle import Particle
+from mcfusion.simulation.engines.particle import Particle, _distribution
 
 pytestmark = pytest.mark.slow
 
@@ -77,7 +77,7 @@ def differences(first, second):
     found = {
         "means": apart(lambda counts: (counts.mean(axis=0), counts.var(axis=0))),
         "variances and correlations": apart(products),
-        "law of the sum": stats.chi2_contingency(table).pvalue < LEAST_P,
+        "distribution of the sum": stats.chi2_contingency(table).pvalue < LEAST_P,
     }
     return {name for name, differs in found.items() if differs}
 
@@ -171,9 +171,15 @@ def test_the_stepping_engine_has_flow_and_degradation():
 
 
 def test_the_comparison_fails_when_repeat_observations_are_dropped(monkeypatch):
-    monkeypatch.setattr(Particle, "chance_of_another_observation", lambda self, _: np.zeros(self.times.size))
+    def prepare(engine, real=Particle.prepare):
+        work = real(engine)
+        chances = engine.chances.reshape(engine.spheres, -1).T
+        engine.world = engine.world._replace(proposals=_distribution(chances.ravel()))  # all surely alone
+        return work
+
+    monkeypatch.setattr(Particle, "prepare", prepare)
     found = differences(drawn(near(), RELEASES, 5), stepped(near(), RELEASES, 6))
-    assert found == {"variances and correlations", "law of the sum"}
+    assert found == {"variances and correlations", "distribution of the sum"}
 
 
 @pytest.mark.parametrize("seed", range(8))

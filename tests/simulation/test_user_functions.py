@@ -40,7 +40,8 @@ def test_functions_that_apply_fixed_thresholds_give_the_very_same_run(s, engine,
 
 def test_a_fixed_threshold_as_a_function_agrees_with_the_analysis_on_the_poisson_engine():
     run = mc.simulate(PAPER, two_of_three(3), reaches(5), sequences=10_000, engine="poisson")
-    assert abs(run.total - mc.error_probability(PAPER, "majority", 5, 3).total) < run.high - run.low
+    theory = mc.error_probability(PAPER, "majority", 5, 3, model="poisson")
+    assert abs(run.total - theory.total) < run.high - run.low
 
 
 def test_the_other_threshold_may_still_be_a_curve():

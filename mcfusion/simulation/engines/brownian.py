@@ -32,17 +32,13 @@ from mcfusion.arrays import Array
 from mcfusion.simulation.compiler import compiled, inlined
 
 Point = tuple[float, float, float]
-Observed = tuple[int, int, Point]  # tick, sphere and position. Sphere -1 means that there is none
+Known = tuple[int, Point]  # a tick, and where the molecule is then
+Cloud = tuple[Point, float]  # a Gaussian: its mean, and its variance along each axis
 ORIGIN = (0.0, 0.0, 0.0)
 RELEASE = cast(int, np.int64(-1))  # a plain -1 would have Numba compile each function a second time
 USUAL = -1  # in place of a number of proposals: draw it, for one usual release
 # (1/a + 1/b)^1.5 <= sqrt(2) (a^-1.5 + b^-1.5): a bridge's peak density, by the peaks from its two ends.
 BRIDGE = math.sqrt(2)
-
-
-class Cloud(NamedTuple):
-    mean: Point
-    variance: float  # along each axis
 
 
 class Distribution(NamedTuple):
@@ -68,8 +64,10 @@ class World(NamedTuple):
     examined: Array  # [tick]: a bound on the chance that a molecule observed then is also at another tick
     proposals: Distribution  # observations that are surely alone, then those to examine. If empty, step all
     usual: Distribution  # the number of proposals in one usual release
+    windows: Array  # [sphere, lag, sample]: the chances of a symbol's samples, added up in order
     cells: Array  # [observation]: where it is added in a row of counts
     weights: Array  # [observation]
+    stop: Array  # [1]: set from outside, to end a loop early
 
 
 @inlined
@@ -102,7 +100,7 @@ def _squared_distance(a: Point, b: Point) -> float:
 @inlined
 def _scattered(rng: Rng, cloud: Cloud) -> Point:
     kick = rng.standard_normal(), rng.standard_normal(), rng.standard_normal()
-    return _moved(cloud.mean, kick, math.sqrt(cloud.variance))
+    return _moved(cloud[0], kick, math.sqrt(cloud[1]))
 
 
 @inlined
@@ -133,32 +131,32 @@ def _peak(variance: float) -> float:
 
 
 @inlined
-def _free_at(world: World, start: Point, first: int, tick: int) -> Cloud:
+def _free_at(world: World, start: Known, tick: int) -> Cloud:
     """Where a molecule may be at `tick`, if it is known at an earlier one."""
-    elapsed = world.times[tick] - world.times[first]
-    return Cloud(_moved(start, world.flow, elapsed), 2 * world.diffusion * elapsed)
+    elapsed = world.times[tick] - world.times[start[0]]
+    return _moved(start[1], world.flow, elapsed), 2 * world.diffusion * elapsed
 
 
 @inlined
-def _bridge_at(world: World, start: Point, first: int, end: Point, last: int, tick: int) -> Cloud:
+def _bridge_at(world: World, start: Known, end: Known, tick: int) -> Cloud:
     """The same for one known at a later tick too. Flow drops out."""
-    elapsed = world.times[tick] - world.times[first]
-    left = world.times[last] - world.times[tick]
-    share = elapsed / (elapsed + left)
-    return Cloud(_moved(start, _moved(end, start, -1.0), share), 2 * world.diffusion * share * left)
+    (first, here), (last, there) = start, end
+    share = (world.times[tick] - world.times[first]) / (world.times[last] - world.times[first])
+    variance = 2 * world.diffusion * share * (world.times[last] - world.times[tick])
+    return _moved(here, _moved(there, here, -1.0), share), variance
 
 
 @inlined
 def _observed_position(rng: Rng, world: World, tick: int, k: int) -> Point:
     """Draw from the Gaussian of a free molecule, restricted to sphere k."""
-    mean, variance = _free_at(world, ORIGIN, RELEASE, tick)
+    mean, variance = _free_at(world, (RELEASE, ORIGIN), tick)
     centre, radius = _sphere(world, k)
     nearest = max(math.sqrt(_squared_distance(mean, centre)) - radius, 0.0) ** 2
     crowding = 4 / 3 * math.pi * radius**3 * _peak(variance)
     narrow = crowding > 1 and nearest < 2 * variance * math.log(crowding)  # then uniform tries waste more
     while True:
         if narrow:
-            point = _scattered(rng, Cloud(mean, variance))
+            point = _scattered(rng, (mean, variance))
             if _squared_distance(point, centre) <= radius**2:
                 return point
         else:
@@ -172,15 +170,15 @@ def _try_observation(rng: Rng, world: World, cloud: Cloud, bound: float) -> tupl
     """Pick a point in the spheres evenly, and keep it with chance density / bound. Sphere -1 if not kept."""
     k = _first_above(world.volumes, rng.random() * world.volumes[-1]) if len(world.spheres) > 1 else 0
     centre, radius = _sphere(world, k)
-    to_centre = _squared_distance(cloud.mean, centre)
-    allowed = 2 * cloud.variance * rng.standard_exponential()  # the squared distance at which a point is kept
-    if to_centre >= (math.sqrt(allowed) + radius) ** 2:  # most tries end here, before the costly logarithm
-        return -1, ORIGIN
-    allowed += 2 * cloud.variance * math.log(_peak(cloud.variance) / bound)
-    if allowed > 0 and to_centre < (math.sqrt(allowed) + radius) ** 2:
-        point = _uniform_in(rng, centre, radius)
-        if _squared_distance(cloud.mean, point) < allowed:
-            return k, point
+    mean, variance = cloud
+    to_centre = _squared_distance(mean, centre)
+    allowed = 2 * variance * rng.standard_exponential()  # the squared distance at which a point is kept
+    if to_centre < (math.sqrt(allowed) + radius) ** 2:  # most tries end here, before the costly logarithm
+        allowed += 2 * variance * math.log(_peak(variance) / bound)
+        if allowed > 0 and to_centre < (math.sqrt(allowed) + radius) ** 2:
+            point = _uniform_in(rng, centre, radius)
+            if _squared_distance(mean, point) < allowed:
+                return k, point
     return -1, ORIGIN
 
 
@@ -210,91 +208,82 @@ def _tick_on_bridge(world: World, first: int, last: int, uniform: float) -> tupl
 
 
 @inlined
-def _step_along_bridge(rng: Rng, world: World, start: Point, first: int, end: Point, last: int) -> bool:
+def _step_along_bridge(rng: Rng, world: World, start: Known, end: Known) -> bool:
     """Draw whether a bridge is observed, the plain way: tick by tick."""
-    for tick in range(first + 1, last):
-        start = _scattered(rng, _bridge_at(world, start, tick - 1, end, last, tick))
-        if _sphere_holding(world, start) >= 0:
+    for tick in range(start[0] + 1, end[0]):
+        start = tick, _scattered(rng, _bridge_at(world, start, end, tick))
+        if _sphere_holding(world, start[1]) >= 0:
             return True
     return False
 
 
 @inlined
-def _observed_between(
-    rng: Rng, world: World, start: Point, first: int, end: Point, last: int, uniform: float
-) -> bool:
+def _observed_between(rng: Rng, world: World, start: Known, end: Known, uniform: float) -> bool:
     """Draw whether a molecule known at two ticks was observed between them. `uniform` is a fresh draw.
 
     It was, if an observation is proposed, is accepted, and is the earliest. It is the earliest if the shorter
     bridge up to it is *not* observed. So each acceptance asks the question again, with the answer reversed.
     """
     reverse = False
-    while _bridge_bound(world, first, last) <= 1:
-        if uniform >= _bridge_bound(world, first, last):
+    while _bridge_bound(world, start[0], end[0]) <= 1:
+        if uniform >= _bridge_bound(world, start[0], end[0]):
             return reverse
-        tick, bound = _tick_on_bridge(world, first, last, uniform)
-        k, end = _try_observation(rng, world, _bridge_at(world, start, first, end, last, tick), bound)
+        tick, bound = _tick_on_bridge(world, start[0], end[0], uniform)
+        k, point = _try_observation(rng, world, _bridge_at(world, start, end, tick), bound)
         if k < 0:
             return reverse
-        reverse, last, uniform = not reverse, tick, rng.random()
-    return reverse != _step_along_bridge(rng, world, start, first, end, last)
+        reverse, end, uniform = not reverse, (tick, point), rng.random()
+    return reverse != _step_along_bridge(rng, world, start, end)
 
 
 @inlined
-def _next_observation(
-    rng: Rng, world: World, point: Point, now: int, horizon: int, uniform: float
-) -> Observed:
-    """Draw a molecule's next observation before the tick `horizon`, if it does not degrade."""
+def _next_observation(rng: Rng, world: World, last: Known, horizon: int, uniform: float) -> tuple[int, Known]:
+    """Draw a molecule's next observation before the tick `horizon`, if it lasts. Sphere -1 means none."""
+    now = last[0]
     if now == RELEASE or world.bound_sums[-2 - now] > 1:
         for tick in range(now + 1, horizon):
-            point = _scattered(rng, _free_at(world, point, tick - 1, tick))
-            k = _sphere_holding(world, point)
+            last = tick, _scattered(rng, _free_at(world, last, tick))
+            k = _sphere_holding(world, last[1])
             if k >= 0:
-                return tick, k, point
+                return k, last
     elif uniform < world.bound_sums[horizon - 1 - now]:
         tick = now + _first_above(world.bound_sums, uniform)
-        k, place = _try_observation(rng, world, _free_at(world, point, now, tick), world.peaks[tick - now])
-        if k >= 0 and not _observed_between(rng, world, point, now, place, tick, rng.random()):
-            return tick, k, place
-    return now, -1, point
+        k, point = _try_observation(rng, world, _free_at(world, last, tick), world.peaks[tick - now])
+        if k >= 0 and not _observed_between(rng, world, last, (tick, point), rng.random()):
+            return k, (tick, point)
+    return -1, last
 
 
 @inlined
-def _follow(
-    rng: Rng, world: World, counts: Array, point: Point, now: int, horizon: int, uniform: float
-) -> None:
-    """Record every later observation of one molecule."""
+def _follow(rng: Rng, world: World, counts: Array, last: Known, horizon: int, uniform: float) -> None:
+    """Record every later observation of one molecule, until it degrades."""
     while True:
-        tick, k, point = _next_observation(rng, world, point, now, horizon, uniform)
-        decay = world.degradation_rate * (world.times[tick] - world.times[now])
+        k, later = _next_observation(rng, world, last, horizon, uniform)
+        decay = world.degradation_rate * (world.times[later[0]] - world.times[last[0]])
         if k < 0 or (decay > 0 and decay > rng.standard_exponential()):
             return
-        observation = tick * len(world.spheres) + k
+        observation = later[0] * len(world.spheres) + k
         counts[world.cells[observation]] += world.weights[observation]
-        now = tick
-        uniform = rng.random()
+        last, uniform = later, rng.random()
 
 
 @inlined
 def _examine(rng: Rng, world: World, counts: Array, observation: int, horizon: int) -> None:
     """Handle a proposal whose past or future may hold another observation."""
     tick, k = divmod(observation, len(world.spheres))
+    proposal = tick, _observed_position(rng, world, tick, k)
+    # One draw serves both sides. Under `past`, it proposes an earlier observation, and above, a later one.
     past = min(2 * BRIDGE * world.bound_sums[tick], 1.0)
-    future = min(world.bound_sums[-2 - tick], 1.0)
-    point = _observed_position(rng, world, tick, k)
-    # Two uniform draws, given that the first is under `past` or the second under `future`.
-    uniform = rng.random() * (past + (1 - past) * future)
-    if uniform < past and _observed_between(rng, world, ORIGIN, RELEASE, point, tick, uniform):
+    uniform = rng.random() * world.examined[tick]
+    if uniform < past and _observed_between(rng, world, (RELEASE, ORIGIN), proposal, uniform):
         return  # this molecule belongs to its first observation
     counts[world.cells[observation]] += world.weights[observation]
-    later = rng.random() if uniform < past else (uniform - past) / (1 - past)
-    _follow(rng, world, counts, point, tick, horizon, later)
+    uniform = rng.random() if uniform < past else (uniform - past) / (1 - past)
+    _follow(rng, world, counts, proposal, horizon, uniform)
 
 
 @compiled
-def release(
-    rng: Rng, world: World, proposed: Array, rows: Array, out: Array, skip: int, stop: Array
-) -> Array:
+def release(rng: Rng, world: World, proposed: Array, rows: Array, out: Array, skip: int) -> Array:
     """Propose `proposed` [sequence, symbol] molecules, and count them into those `rows` of `out`.
 
     Proposals for the last `skip` ticks of a sequence are left out. Returns the number of those before them.
@@ -310,10 +299,10 @@ def release(
         horizon = (symbols - symbol) * ticks_per_symbol  # later ticks fall after the sequence
         in_time = (horizon - skip) * len(world.spheres)
         for _ in range(_draw(rng, world.usual) if number == USUAL else number):
-            if stop[0]:
+            if world.stop[0]:
                 return taken
             if len(world.proposals.cdf) == 0:
-                _follow(rng, world, counts, ORIGIN, RELEASE, horizon, 0.0)
+                _follow(rng, world, counts, (RELEASE, ORIGIN), horizon, 0.0)
                 continue
             drawn = _draw(rng, world.proposals)
             if drawn < in_time:
@@ -326,34 +315,34 @@ def release(
 
 
 @compiled
-def release_tilted(
-    rng: Rng, world: World, proposed: Array, cdf: Array, slopes: Array, tilted: Array, tries: int, stop: Array
-) -> tuple[Array, Array]:
-    """For importance sampling: the weighted counts [sequence, sphere] of proposals in the last symbol.
+def pick(
+    rng: Rng, world: World, proposed: Array, out: Array, slopes: Array, tilted: Array, tries: int
+) -> Array:
+    """For importance sampling: count proposals for the last symbol into `out` [sequence, sphere, symbol].
 
-    `proposed` is [sequence, sphere, symbol of the release], and `cdf` [sphere, lag, sample] adds up the
-    samples' chances. Each proposal is drawn `tries` times. A `tilted` sphere keeps one of them with odds
-    exp(slope x count), and any other keeps the first. Also returns ln(chance if tilted / true chance).
+    `proposed` is [sequence, sphere, symbol of the release]. Each proposal is drawn `tries` times. A `tilted`
+    sphere keeps one of them with odds exp(slope x count), and any other keeps the first.
+    Returns ln(chance if tilted / true chance) of what was kept, as [sequence, sphere].
     """
-    spheres, symbols, samples = cdf.shape
-    counts, log_ratio = np.zeros((2, *slopes.shape))
+    spheres, symbols, samples = world.windows.shape
+    log_ratio = np.zeros(slopes.shape)
     rows = np.zeros((tries, spheres * symbols))
     outcomes = rows.reshape(tries, spheres, symbols)[:, :, -1]
     for sequence, k, symbol in np.ndindex(proposed.shape):
         lag = symbols - 1 - symbol
-        for _ in range(0 if stop[0] else proposed[sequence, k, symbol]):
+        cdf = world.windows[k, lag]
+        for _ in range(0 if world.stop[0] else proposed[sequence, k, symbol]):
             outcomes[:] = 0
             for row in rows:
-                tick = lag * samples + _first_above(cdf[k, lag], rng.random() * cdf[k, lag, -1])
+                tick = lag * samples + _first_above(cdf, rng.random() * cdf[-1])
                 observation = tick * spheres + k
                 if rng.random() < world.examined[tick]:
                     _examine(rng, world, row[symbol:], observation, (lag + 1) * samples)
                 else:
                     row[symbol + world.cells[observation]] += world.weights[observation]
             log_odds = slopes[sequence, k] * outcomes[:, k]
-            log_odds -= log_odds.max()
-            odds = np.cumsum(np.exp(log_odds))
+            odds = np.cumsum(np.exp(log_odds - log_odds.max()))
             kept = _first_above(odds, rng.random() * odds[-1]) if tilted[sequence, k] else 0
-            counts[sequence] += outcomes[kept]
-            log_ratio[sequence, k] += log_odds[kept] - math.log(odds[-1] / tries)
-    return counts, log_ratio
+            out[sequence, :, -1] += outcomes[kept]
+            log_ratio[sequence, k] += log_odds[kept] - log_odds.max() - math.log(odds[-1] / tries)
+    return log_ratio

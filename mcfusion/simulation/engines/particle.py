@@ -25,18 +25,16 @@ class Particle(Engine):
         hop = self.hop
         volumes = np.cumsum(4 / 3 * np.pi * hop.radii**3)
         peaks = np.append(0, (4 * np.pi * hop.diffusion * self.shortest_spans()) ** -1.5)
-        bound_sums = volumes[-1] * np.cumsum(peaks)
-        another = self.chance_of_another_observation(bound_sums)[:, None] * (not hop.absorbs)
+        bound_sums = volumes[-1] * np.cumsum(peaks) * (not hop.absorbs)
+        past, future = np.minimum([2 * brownian.BRIDGE * bound_sums[:-1], bound_sums[-2::-1]], 1)
+        examined = 1 - (1 - past) * (1 - future)
         self.chances = hop.exact().chances()[..., self.used]
-        chances = self.chances.reshape(self.spheres, -1).T  # [tick, sphere]
-        masses = np.append(chances * (1 - another), chances * another)
-        self.share = min(chances.sum(), 1.0) if chances.sum() > 1e-200 else 0.0  # of the molecules, proposed
-        self.steps_every_molecule = chances.sum() > 1 and not hop.absorbs
-        dense = self.steps_every_molecule or another[-1] == 1
-        source_bounds = volumes[-1] * self.densities_on_the_way(1000 if dense else 1).cumsum(axis=1)
-        steps = (
-            self.times.size if self.steps_every_molecule or source_bounds.max() > 1 else 10 if dense else 1
-        )
+        by_tick = self.chances.reshape(self.spheres, -1).T
+        masses = np.append(by_tick * (1 - examined[:, None]), by_tick * examined[:, None])
+        expected = self.chances.sum()  # observations of one molecule
+        self.share = min(expected, 1.0) if expected > 1e-200 else 0.0  # of the molecules, proposed
+        self.steps_every_molecule = expected > 1 and not hop.absorbs
+        dense = past[-1] == 1
 
         lag, sample, sphere = np.indices((self.symbols, self.samples, self.spheres)).reshape(3, -1)
         cells = np.ravel_multi_index((sphere, lag, sample * (not self.summed)), self.shape)
@@ -49,14 +47,16 @@ class Particle(Engine):
             times=np.append(self.times, 0),
             peaks=peaks,
             bound_sums=bound_sums,
-            source_bounds=source_bounds,
-            examined=another[:, 0],
+            source_bounds=volumes[-1] * self.densities_on_the_way(1000 if dense else 1).cumsum(axis=1),
+            examined=examined,
             proposals=_distribution(masses[:0] if self.steps_every_molecule else masses),
             usual=self.usual_proposals(),
+            windows=self.chances.cumsum(axis=-1).copy(),
             cells=cells.astype(np.uint32),
             weights=self.weights[sample] if self.summed else np.ones(len(cells)),
+            stop=self.stop,
         )
-        return hop.molecules * self.share * steps
+        return hop.molecules * self.share * (self.times.size if self.steps_every_molecule else 1 + 9 * dense)
 
     def shortest_spans(self) -> Array:
         """The least time that 1, 2, ... ticks can span. The samples may be uneven, but repeat each symbol."""
@@ -66,12 +66,6 @@ class Particle(Engine):
             later = times[first + 1 :] - times[first]
             spans[: len(later)] = np.minimum(spans[: len(later)], later)
         return spans
-
-    def chance_of_another_observation(self, bound_sums: Array) -> Array:
-        """For each tick, a bound on the chance that a molecule observed then is also before or after."""
-        past = np.minimum(2 * brownian.BRIDGE * bound_sums[:-1], 1)
-        future = np.minimum(bound_sums[-2::-1], 1)
-        return 1 - (1 - past) * (1 - future)
 
     def densities_on_the_way(self, ticks: int) -> Array:
         """[tick, earlier tick + 1]: a bound on the density in the spheres, if observed at the tick."""
@@ -100,5 +94,5 @@ class Particle(Engine):
         molecules = whole_number(rng, amounts[unusual] * self.hop.molecules)
         proposed[unusual] = rng.binomial(molecules, self.share)
         counts = np.zeros((row_count, math.prod(self.shape)))
-        brownian.release(rng, self.world, proposed, rows, counts, 0, self.stop)
+        brownian.release(rng, self.world, proposed, rows, counts, 0)
         return counts.reshape(-1, *self.shape)

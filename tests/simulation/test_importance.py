@@ -1,0 +1,206 @@
+"""Importance sampling against plain particles, the analysis, closed forms and its own promises."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcfusion as mc
+from mcfusion.simulation.run import why_not_importance
+
+pytestmark = pytest.mark.filterwarnings("ignore:A few weights")
+
+PAPER = mc.paper_scenario()
+PERFECT = PAPER.replace(reporting="perfect")
+STRONG = PAPER.replace(tx_molecules=45_000, report_molecules=3000)
+LONE = mc.paper_scenario(1, reporting="perfect")
+UNEQUAL = STRONG.replace(
+    rx_model="sphere",
+    rx_positions="[[1.8, 0.55, 0], [2, -0.65, 0.1], [2.3, 0, -0.7]] um",
+    rx_radius="[0.2, 0.225, 0.25] um",
+    report_molecules=[2000, 3000, 4000],
+)
+# A molecule that one sample counts is often still there at the next.
+DENSE = mc.Scenario(
+    diffusion="79.4 um^2/s",
+    symbol_interval="2 s",
+    tx_molecules=2000,
+    rx_radius="2.5 um",
+    rx_positions="[[10, 0, 0], [0, 10, 0], [0, 0, 11]] um",
+    rx_samples=10,
+    rx_sample_step="30 ms",
+)
+
+
+def tilted(*case, **options):
+    return mc.simulate(*case, importance=True, **options)
+
+
+def standard_error(run):
+    return (run.high - run.low) / 2 / 1.96
+
+
+def assert_agrees(run, expected, within):
+    """The run is sharp enough to show a fault of the relative size `within`, and shows none."""
+    assert np.all(abs(run.total - expected) < 4 * standard_error(run))
+    assert np.all(4 * standard_error(run) < within * expected)
+
+
+@pytest.mark.parametrize("average", ["all", pytest.param("paper", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "case",
+    [
+        (LONE.replace(tx_molecules=120_000), 1, 97, None),
+        (LONE.replace(tx_molecules=175_000, p_one=0.3), 1, 139, None),
+        (PERFECT.replace(tx_molecules=30_000), "soft", 71, None),
+        (PERFECT.replace(tx_molecules=50_000, rx_noise=1), "and", 33, None),
+        (STRONG, "majority", 36, 12),
+        (UNEQUAL.replace(fc_noise=0.3), "or", mc.per_receiver(44, 46, 44), mc.per_receiver(13, 16, 18)),
+        (UNEQUAL.replace(reporting="perfect"), "chair-varshney", 33, None),
+        (PERFECT.replace(tx_molecules=45_000, rx_weights=[3, 2, 1, 1, 0]), 2, 52, None),
+        (mc.Scenario(rx_response=[[[60], *[[1]] * 11]], rx_noise=0.5), 1, 31, None),
+    ],
+)
+def test_the_poisson_engine_gives_the_exact_poisson_error(case, average):
+    exact = mc.error_probability(*case, average, model="poisson")
+    assert exact.total < 1e-4
+    run = tilted(*case, 10**6, average=average, engine="poisson", until_errors=200)
+    assert_agrees(run, exact.total, within=0.4)
+
+
+def test_an_error_under_1e_minus_12_and_its_two_parts():
+    s = LONE.replace(tx_molecules=175_000)
+    exact = mc.error_probability(s, 1, [142, 143], model="poisson")
+    assert np.all(exact.total < 1e-12)
+    run = tilted(s, 1, [142, 143], None, 100_000, engine="poisson")
+    assert_agrees(run, exact.total, within=0.1)
+    assert run.miss == pytest.approx(exact.miss, rel=0.1, abs=0)
+    assert run.false_alarm == pytest.approx(exact.false_alarm, rel=0.15, abs=0)
+    assert run.total == pytest.approx((run.miss + run.false_alarm) / 2, abs=0)
+
+
+@pytest.mark.parametrize("model", ["sphere", "absorbing"])
+def test_one_sample_of_one_release_is_binomial(model):
+    s = LONE.replace(rx_model=model, rx_radius="1.8 um", rx_samples=1, rx_sample_step="50 us")
+    s = s.replace(tx_molecules=600, sequence_length=1, p_one=1)
+    mean = mc.mean_counts(s).item()
+    threshold = round(mean - 4.5 * np.sqrt(mean))
+    exact = stats.binom.cdf(threshold - 1, 600, mean / 600)
+    assert stats.poisson.cdf(threshold - 1, mean) > 1.3 * exact
+    assert_agrees(tilted(s, 1, threshold, None, 20_000), exact, within=0.2)
+
+
+def test_absorbing_receivers_compete_for_molecules():
+    ring = "[[10, 0, 0], [-10, 0, 0], [0, 10, 0], [0, -10, 0]] um"
+    s = DENSE.replace(rx_model="absorbing", rx_positions=ring, rx_radius="5 um", tx_molecules=30)
+    s = s.replace(rx_samples=1, rx_sample_step="0.5 s", sequence_length=1, p_one=1)
+    chances = mc.mean_counts(s).ravel() / 30
+    counts = np.indices((3,) * 4).reshape(4, -1).T  # every way for all four to miss a threshold of 3
+    exact = stats.multinomial.pmf(np.c_[counts, 30 - counts.sum(axis=1)], 30, [*chances, 1 - chances.sum()])
+    assert stats.binom.cdf(2, 30, chances).prod() > 5 * exact.sum()
+    assert_agrees(tilted(s, "or", 3, None, 100_000), exact.sum(), within=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case",
+    [
+        (PAPER.replace(tx_molecules=16_000, report_molecules=1500, sequence_length=4), "majority", 12, 5),
+        (
+            PAPER.replace(rx_model="absorbing", fc_model="absorbing", tx_molecules=500, report_molecules=70),
+            2,
+            11,
+            7,
+        ),
+    ],
+)
+def test_it_agrees_with_plain_particles_near_1e_minus_4(case):
+    plain = mc.simulate(*case, 10**7, until_errors=300)
+    assert 3e-5 < plain.total < 4e-4
+    run = tilted(*case, 10**6, seed=1, until_errors=400)
+    assert abs(run.total - plain.total) < 3.5 * np.hypot(standard_error(run), standard_error(plain))
+
+
+@pytest.mark.slow
+def test_it_agrees_with_plain_particles_where_observations_repeat_and_have_weights():
+    s = DENSE.replace(rx_positions="[[6, 0, 0], [3, 4.5, 0]] um", tx_molecules=60.5, symbol_interval="0.2 s")
+    s = s.replace(rx_samples=4, rx_weights=[1, 2, 1, 0.5], rx_noise=0.1, sequence_length=3, p_one=0.4)
+    s = s.replace(flow="[8, 2, 0] um/s", degradation_rate=2)
+    plain, run = mc.simulate(s, "or", [5, 8], None, 200_000), tilted(s, "or", [5, 8], None, 80_000, seed=1)
+    spread = np.hypot(standard_error(run), standard_error(plain))
+    assert np.all(abs(run.total - plain.total) < 4 * spread)
+    assert np.all(4 * spread < 0.1 * plain.total)
+
+
+@pytest.mark.slow
+def test_it_finds_real_molecules_where_poisson_is_ten_times_off():
+    real, poisson = (mc.error_probability(DENSE, "or", 49, model=m).total for m in ("molecules", "poisson"))
+    assert real > 10 * poisson
+    assert_agrees(tilted(DENSE, "or", 49, until_errors=120), real, within=0.5)
+
+
+@pytest.mark.slow
+def test_it_finds_real_molecules_at_2e_minus_8():
+    real = mc.error_probability(STRONG, "majority", 36, 12, model="molecules").total
+    assert_agrees(tilted(STRONG, "majority", 36, 12, 10**6, until_errors=200), real, within=0.35)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "engine", "model"),
+    [
+        ((STRONG, "majority", 36, 12, 10_000), "poisson", "poisson"),
+        ((LONE.replace(tx_molecules=60_000, sequence_length=4), 1, 44, None, 1000), "particle", "molecules"),
+    ],
+)
+def test_the_interval_covers_the_truth_for_nine_seeds_in_ten(case, engine, model):
+    truth = mc.error_probability(*case[:4], model=model).total
+    runs = [tilted(*case, seed, engine=engine, workers=1) for seed in range(200)]
+    assert np.mean([run.low <= truth <= run.high for run in runs]) >= 0.9
+    totals = [run.total for run in runs]
+    assert abs(np.mean(totals) - truth) < 4 * stats.sem(totals)
+
+
+@pytest.mark.parametrize("engine", ["particle", "poisson"])
+def test_a_seed_gives_one_result_on_any_number_of_cores_and_in_any_curve(engine):
+    one, three = (tilted(PAPER, 2, [7, 9], 3, 4000, engine=engine, workers=w) for w in (1, 3))
+    assert one == three
+    assert one.total[1] == tilted(PAPER, 2, 9, 3, 4000, engine=engine).total > 0
+
+
+@pytest.mark.parametrize("engine", ["particle", "poisson"])
+def test_thresholds_that_are_always_or_never_reached(engine):
+    run = tilted(PAPER, 2, [0, 1e9, np.inf], 3, 3000, engine=engine)
+    assert run.total == pytest.approx(0.5, rel=0.15)
+    assert np.all(run.false_alarm[1:] == 0)
+
+
+def test_with_no_error_nothing_is_known():
+    with pytest.warns(mc.AccuracyWarning, match="A few weights carry the estimate, worth only 0 errors"):
+        run = tilted(PERFECT.replace(p_one=0), "or", 1, None, 100)
+    assert (run.total, run.low, run.high) == (0, 0, 1)
+
+
+def test_it_warns_when_a_few_weights_carry_the_estimate():
+    with pytest.warns(mc.AccuracyWarning, match="A few weights.*Raise `sequences`"):
+        run = tilted(STRONG, "majority", 36, 12, 500)
+    assert run.low < run.total < run.high
+
+
+@pytest.mark.parametrize(
+    ("case", "engine", "reason"),
+    [
+        ((PAPER, 2, mc.decision_feedback(PAPER), 3), "particle", "With a function"),
+        ((PAPER, lambda seen: seen[:, 0] > 2, 7), "poisson", "With a function"),
+        ((PAPER, "sum", 7, 9), "particle", "no threshold of its own"),
+        ((PAPER, 2, 7, 3), "stepping", "no number of them to tilt"),
+        ((LONE.replace(rx_positions=[0, 0, 0], rx_radius="3 um"), 1, 7), "particle", "more than once"),
+    ],
+)
+def test_what_cannot_be_tilted_is_refused_with_the_reason(case, engine, reason):
+    with pytest.raises(mc.ScenarioError, match=f"importance = True.*{reason}"):
+        tilted(*case, engine=engine)
+
+
+def test_the_reason_can_be_asked_for():
+    assert why_not_importance(PAPER, "majority") == ""
+    assert "'sum'" in why_not_importance(PAPER, "sum")
