@@ -28,7 +28,7 @@ from mcfusion.simulation.loop import Loop
 from mcfusion.simulation.tally import Tally
 
 HISTORY_SLOPES = np.outer([1, -1], [0, 1, 2, 4, 8, 16, 32, 64])  # [bit, part of the mixture]
-MOST_TRIES = 8
+MOST_TRIES = 16
 
 
 class WeightedTally(Tally):
@@ -59,9 +59,13 @@ class TiltedHop:
         self.response = engine.chances.sum(axis=0) @ engine.weights  # [lag]
         self.unit = np.average(engine.weights, weights=engine.chances.sum(axis=(0, 1)) + 1e-300)  # of a count
         lone_ones = np.eye(1, engine.symbols).repeat(min(2000, 2 + 10**7 // engine.chances.size), axis=0)
-        counts = engine.receive(rng, lone_ones)[:, :, self.response.argmax(), 0]
-        self.dispersion = np.maximum(counts.var(axis=0) / (counts.mean(axis=0) + 1e-300), self.unit)
-        self.tries = int(min(1 + 30 * (self.dispersion.max() / self.unit - 1), MOST_TRIES))
+        peak = self.response.argmax()
+        counts = engine.receive(rng, lone_ones)[:, :, peak, 0]
+        dispersion = counts.var(axis=0) / (counts.mean(axis=0) + 1e-300)
+        self.dispersion = np.maximum(dispersion, self.unit)
+        # How often an observed molecule is counted. A binomial count lacks its chance in dispersion.
+        self.repeats = np.maximum((dispersion + engine.chances[:, peak] @ engine.weights) / self.unit, 1)
+        self.tries = int(min(1 + 30 * (self.repeats.max() - 1), MOST_TRIES))
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def draw(self, rng: Generator, sent: Bits, bit: Array, xi: Array, share: Array) -> tuple[Bits, Array]:
@@ -113,7 +117,10 @@ class TiltedHop:
         unclaimed = np.maximum(1 - chances.cumsum().reshape(chances.shape), 1e-300) + chances
         proposed, log_ratio = np.zeros(counts.shape, dtype=np.int64), np.zeros(slopes.shape)
         for k, true in enumerate((chances / unclaimed)[::-1].T):
-            wanted = engine.hop.molecules * chances[::-1, k] * np.exp(slopes[:, [k]] * self.unit)
+            # The mean count is to grow by this share. The number does its part, and the picks do the rest.
+            growth = np.expm1(slopes[:, [k]] * self.dispersion[k])
+            part = (1 - true + 1e-9) / (self.repeats[k] - true + 1e-9)
+            wanted = engine.hop.molecules * chances[::-1, k] * (1 + part * growth)
             moved = np.minimum(wanted / np.maximum(left, 1), (1 + true) / 2)
             proposed[:, k] = taken = rng.binomial(left, np.where(tilted[:, [k]], moved, true))
             left -= taken

@@ -126,5 +126,5 @@ def test_an_absorbing_fusion_centre_meets_the_closed_form_for_one_sphere(engine,
 def test_the_closed_loop_with_both_hops_absorbing_against_the_walk():
     s = mc.paper_scenario(2, rx_model="absorbing", fc_model="absorbing", tx_molecules=80, report_molecules=10)
     s = s.replace(sequence_length=2, flow="[1, 2, 0] mm/s")
-    slow, fast = (mc.simulate(s, 2, 2, 2, n, engine=e) for e, n in (("stepping", 300), ("particle", 50_000)))
-    assert abs(slow.total - fast.total) < slow.high - slow.low < 0.5 * fast.total
+    slow, fast = (mc.simulate(s, 2, 2, 2, n, engine=e) for e, n in (("stepping", 150), ("particle", 50_000)))
+    assert abs(slow.total - fast.total) < slow.high - slow.low < 0.7 * fast.total

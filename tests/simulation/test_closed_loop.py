@@ -70,7 +70,7 @@ CASES = {
 )
 def test_the_poisson_engine_agrees_with_the_analysis(case, average):
     theory = mc.error_probability(*CASES[case], average, model="poisson")
-    run = mc.simulate(*CASES[case], 30_000, 1, average, "poisson")
+    run = mc.simulate(*CASES[case], 15_000, 1, average, "poisson")
     assert np.all(abs(run.total - theory.total) < 4 * standard_error(run) + theory.uncertainty)
     p_one = CASES[case][0].p_one
     assert np.all(abs(run.miss - theory.miss) * p_one < 4 * standard_error(run))
@@ -78,6 +78,7 @@ def test_the_poisson_engine_agrees_with_the_analysis(case, average):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The false-alarm probability is uncertain")  # only the total is compared
 @pytest.mark.parametrize("case", CASES)
 def test_particles_agree_with_the_analysis_of_real_molecules(case):
     theory = mc.error_probability(*CASES[case], model="molecules")

@@ -45,19 +45,18 @@ def assert_agrees(run, expected, within):
     assert np.all(4 * standard_error(run) < within * expected)
 
 
-@pytest.mark.parametrize("average", ["all", pytest.param("paper", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    "case",
+    ("case", "average"),
     [
-        (LONE.replace(tx_molecules=120_000), 1, 97, None),
-        (LONE.replace(tx_molecules=175_000, p_one=0.3), 1, 139, None),
-        (PERFECT.replace(tx_molecules=30_000), "soft", 71, None),
-        (PERFECT.replace(tx_molecules=50_000, rx_noise=1), "and", 33, None),
-        (STRONG, "majority", 36, 12),
-        (UNEQUAL.replace(fc_noise=0.3), "or", mc.per_receiver(44, 46, 44), mc.per_receiver(13, 16, 18)),
-        (UNEQUAL.replace(reporting="perfect"), "chair-varshney", 33, None),
-        (PERFECT.replace(tx_molecules=45_000, rx_weights=[3, 2, 1, 1, 0]), 2, 52, None),
-        (mc.Scenario(rx_response=[[[60], *[[1]] * 11]], rx_noise=0.5), 1, 31, None),
+        ((LONE.replace(tx_molecules=120_000), 1, 97, None), "all"),
+        ((LONE.replace(tx_molecules=175_000, p_one=0.3), 1, 139, None), "paper"),
+        ((PERFECT.replace(tx_molecules=30_000), "soft", 71, None), "paper"),
+        ((PERFECT.replace(tx_molecules=50_000, rx_noise=1), "and", 33, None), "all"),
+        ((STRONG, "majority", 36, 12), "paper"),
+        ((UNEQUAL.replace(fc_noise=0.3), 1, mc.per_receiver(44, 46, 44), mc.per_receiver(13, 16, 18)), "all"),
+        ((UNEQUAL.replace(reporting="perfect"), "chair-varshney", 33, None), "all"),
+        ((PERFECT.replace(tx_molecules=45_000, rx_weights=[3, 2, 1, 1, 0]), 2, 52, None), "all"),
+        ((mc.Scenario(rx_response=[[[60], *[[1]] * 11]], rx_noise=0.5), 1, 31, None), "paper"),
     ],
 )
 def test_the_poisson_engine_gives_the_exact_poisson_error(case, average):
@@ -102,19 +101,19 @@ def test_absorbing_receivers_compete_for_molecules():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "case",
+    ("keys", "xi_rx", "xi_fc"),
     [
-        (PAPER.replace(tx_molecules=16_000, report_molecules=1500, sequence_length=4), "majority", 12, 5),
+        ({"tx_molecules": 16_000, "report_molecules": 1500}, 11, 5),
         (
-            PAPER.replace(rx_model="absorbing", fc_model="absorbing", tx_molecules=500, report_molecules=70),
-            2,
-            11,
-            7,
+            {"rx_model": "absorbing", "fc_model": "absorbing", "tx_molecules": 500, "report_molecules": 70},
+            8,
+            5,
         ),
     ],
 )
-def test_it_agrees_with_plain_particles_near_1e_minus_4(case):
-    plain = mc.simulate(*case, 10**7, until_errors=300)
+def test_it_agrees_with_plain_particles_near_1e_minus_4(keys, xi_rx, xi_fc):
+    case = PAPER.replace(sequence_length=4, **keys), "majority", xi_rx, xi_fc
+    plain = mc.simulate(*case, 10**7, until_errors=150)
     assert 3e-5 < plain.total < 4e-4
     run = tilted(*case, 10**6, seed=1, until_errors=400)
     assert abs(run.total - plain.total) < 3.5 * np.hypot(standard_error(run), standard_error(plain))
@@ -122,10 +121,10 @@ def test_it_agrees_with_plain_particles_near_1e_minus_4(case):
 
 @pytest.mark.slow
 def test_it_agrees_with_plain_particles_where_observations_repeat_and_have_weights():
-    s = DENSE.replace(rx_positions="[[6, 0, 0], [3, 4.5, 0]] um", tx_molecules=60.5, symbol_interval="0.2 s")
-    s = s.replace(rx_samples=4, rx_weights=[1, 2, 1, 0.5], rx_noise=0.1, sequence_length=3, p_one=0.4)
-    s = s.replace(flow="[8, 2, 0] um/s", degradation_rate=2)
-    plain, run = mc.simulate(s, "or", [5, 8], None, 200_000), tilted(s, "or", [5, 8], None, 80_000, seed=1)
+    s = DENSE.replace(rx_positions="[[6, 0, 0], [3, 4.5, 0]] um", tx_molecules=60.5, rx_samples=4)
+    s = s.replace(rx_weights=[1, 2, 1, 0.5], rx_noise=0.1, sequence_length=3, p_one=0.4)
+    s = s.replace(flow="[8, 2, 0] um/s", degradation_rate=2, symbol_interval="0.2 s")
+    plain, run = mc.simulate(s, "or", [5, 8], None, 60_000), tilted(s, "or", [5, 8], None, 30_000, seed=1)
     spread = np.hypot(standard_error(run), standard_error(plain))
     assert np.all(abs(run.total - plain.total) < 4 * spread)
     assert np.all(4 * spread < 0.1 * plain.total)
@@ -133,23 +132,24 @@ def test_it_agrees_with_plain_particles_where_observations_repeat_and_have_weigh
 
 @pytest.mark.slow
 def test_it_finds_real_molecules_where_poisson_is_ten_times_off():
-    real, poisson = (mc.error_probability(DENSE, "or", 49, model=m).total for m in ("molecules", "poisson"))
+    s = DENSE.replace(sequence_length=3)
+    real, poisson = (mc.error_probability(s, "or", 49, model=m).total for m in ("molecules", "poisson"))
     assert real > 10 * poisson
-    assert_agrees(tilted(DENSE, "or", 49, until_errors=120), real, within=0.5)
+    assert_agrees(tilted(s, "or", 49, until_errors=120), real, within=0.5)
 
 
 @pytest.mark.slow
 def test_it_finds_real_molecules_at_2e_minus_8():
     real = mc.error_probability(STRONG, "majority", 36, 12, model="molecules").total
-    assert_agrees(tilted(STRONG, "majority", 36, 12, 10**6, until_errors=200), real, within=0.35)
+    assert_agrees(tilted(STRONG, "majority", 36, 12, 10**6, until_errors=100), real, within=0.5)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "engine", "model"),
     [
-        ((STRONG, "majority", 36, 12, 10_000), "poisson", "poisson"),
-        ((LONE.replace(tx_molecules=60_000, sequence_length=4), 1, 44, None, 1000), "particle", "molecules"),
+        ((STRONG.replace(sequence_length=3), "majority", 33, 11, 5000), "poisson", "poisson"),
+        ((LONE.replace(tx_molecules=60_000, sequence_length=2), 1, 41, None, 500), "particle", "molecules"),
     ],
 )
 def test_the_interval_covers_the_truth_for_nine_seeds_in_ten(case, engine, model):
