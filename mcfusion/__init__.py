@@ -3,8 +3,8 @@
 import importlib
 from types import ModuleType
 
+from mcfusion.channel.formulas import sphere_probability, uniform_probability
 from mcfusion.channel.hop import mean_counts
-from mcfusion.channel.passive import sphere_probability, uniform_probability
 from mcfusion.detection.detectors import decision_feedback
 from mcfusion.detection.thresholds import per_receiver
 from mcfusion.error import error_probability

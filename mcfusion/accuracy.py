@@ -1,4 +1,8 @@
-"""How far a computed error can be trusted, and what to do when it cannot: simulate, warn or refuse."""
+"""How far a computed error can be trusted, and what to do when it cannot: simulate, warn or refuse.
+
+The *doubt* is an estimate of what the analysis of real molecules leaves out. The paper's model has none, so
+nothing here changes its numbers.
+"""
 
 import warnings
 from typing import NamedTuple
@@ -46,9 +50,8 @@ def with_total(both: ArrayLike, p_one: float) -> Array:
 def most_sequences(network: Network, average: Average) -> int:
     """The longest simulation that we start unasked. One given history cannot be simulated."""
     observations = sum(count.mean.sum() / count.sizes[-1] for link in network.links for count in link)
-    return int(MOST_OBSERVATIONS / (network.s.sequence_length * (observations + 1))) * (
-        average.history is None
-    )
+    observations += network.s.receivers * network.s.rx_samples / 2  # an empty sample costs time too
+    return int(MOST_OBSERVATIONS / (network.s.sequence_length * observations)) * (average.history is None)
 
 
 def worth_simulating(network: Network, average: Average, estimate: Estimate) -> Array:
@@ -91,18 +94,21 @@ def simulated_where_doubtful(
 
 
 def _underflowed(network: Network, average: Average, thresholds: Thresholds, estimate: Estimate) -> bool:
-    """Whether an error is too small to trust, leaving out those that may be truly zero."""
+    """Whether a miss or a false alarm shows as 0 though it can happen, unless the other one is certain."""
     counts = [count for link in network.links for count in link]
-    if average.history is None:
-        interference = network.s.p_one > 0 and any(count.mean[1:].any() for count in counts)
-    else:
-        interference = any(average.history)
-    can_alarm = (interference or any(each.noise_mean for each in counts)) and all(
-        each.mean.any() for each in counts
-    )
-    possible = [(thresholds.rows > 0).all(axis=0), np.isfinite(thresholds.rows).all(axis=0) & can_alarm]
-    tiny = (possible & ((estimate.errors + estimate.scatter)[:2] < SMALLEST)).any(axis=0)
-    return bool((tiny & (estimate.errors[:2].max(axis=0) < 1 - 1e-12)).any())
+    earlier_ones = network.s.p_one > 0 if average.history is None else any(average.history)
+    interference = earlier_ones and any(count.mean[1:].any() for count in counts)
+    disturbed = interference or any(count.noise_mean for count in counts)
+    # A link can miss if its thresholds are above 0, and alarm if they are finite and it hears anything.
+    links = [
+        (thresholds.of(k).rows, all(count.mean.any() for count in link))
+        for k, link in enumerate(network.links)
+    ]
+    may_miss = sum((rows > 0).all(axis=0) for rows, _ in links)
+    may_alarm = sum(np.isfinite(rows).all(axis=0) & (hears and disturbed) for rows, hears in links)
+    possible = [may_miss > len(links) - network.rule.n, may_alarm >= network.rule.n]
+    tiny = (estimate.errors + estimate.scatter)[:2] < SMALLEST
+    return bool(((possible & tiny).any(axis=0) & (estimate.errors[:2].max(axis=0) < 1 - 1e-12)).any())
 
 
 def checked(

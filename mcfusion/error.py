@@ -1,10 +1,12 @@
 """The expected global error probability, eq. (1): from the user's arguments to a checked result."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion.accuracy import Estimate, checked, simulated_where_doubtful, with_total
-from mcfusion.analysis.chair_varshney import with_vote_weights
+from mcfusion.analysis import chair_varshney
 from mcfusion.analysis.histories import Average, read_average
 from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.network import Network, poisson_network
@@ -12,6 +14,8 @@ from mcfusion.channel.hop import first_hop
 from mcfusion.detection.rules import Rule, read_rule
 from mcfusion.detection.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.exceptions import choose
+from mcfusion.model.fusion import total_error
+from mcfusion.model.link import Errors
 from mcfusion.results import ErrorProbability
 from mcfusion.scenario import Scenario
 
@@ -60,12 +64,20 @@ def read_model(s: Scenario, rule: Rule, model: object) -> Network:
     return MODELS[choose("model", model, MODELS)](s, rule)
 
 
+def with_any_vote_weights(network: Network, average: Average, thresholds: Thresholds) -> Thresholds:
+    """The same thresholds. For the rule of Chair and Varshney, they also carry the weights of the votes."""
+    if not network.rule.weighs_votes:
+        return thresholds
+    weights = chair_varshney.vote_weights(network.s, thresholds, average.name, average.history)
+    return replace(thresholds, vote_weights=weights)
+
+
 def averaged_error(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
     """The network's errors at each point, averaged over the histories."""
     distinct, which = network.distinct_points(thresholds)
-    distinct = with_vote_weights(network.rule, average, distinct)
+    distinct = with_any_vote_weights(network, average, distinct)
     (miss, false_alarm, *doubts), half_widths = average.refined(network.errors_after, distinct)
-    errors = with_total([miss, false_alarm], network.s.p_one)
+    errors = np.array([miss, false_alarm, total_error(Errors(miss, false_alarm), network.s.p_one)])
     if network.model != "bound":
         errors = np.minimum(errors, 1)  # the weights may add up to 1 + 1e-16
     left_out = with_total(doubts, network.s.p_one) if doubts else 0 * errors

@@ -83,7 +83,7 @@ class Optimum(_Record):
     `rule` can be passed back with the thresholds. `is_global` says that no others can be better;
     `always_zero`, that nothing beats deciding "0" every time. `note` puts either surprise into words.
     The convex method adds `relaxed`, its solution before rounding, and `gap`, a certified limit on how
-    far its objective there lies above the minimum, relative to the objective.
+    far the minimum lies under its objective there, as a share of that objective.
     """
 
     xi_rx: Values

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcfusion.analysis.histories import Average, Histories, read_average
+from mcfusion.analysis.histories import Histories, read_average
 from mcfusion.analysis.network import poisson_network
 from mcfusion.arrays import Array
-from mcfusion.detection.rules import Rule, read_rule
+from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Thresholds, VoteWeights
 from mcfusion.scenario import Scenario
 
@@ -43,12 +43,3 @@ def vote_weights(
     with np.errstate(divide="ignore"):
         prior = np.log1p(-s.p_one) - np.log(s.p_one)
     return VoteWeights(weights=for_one + for_zero, needed=prior + for_zero.sum(axis=0))
-
-
-def with_vote_weights(rule: Rule, average: Average, thresholds: Thresholds) -> Thresholds:
-    """The same thresholds, carrying the weights of the votes if the rule has any."""
-    if not rule.weighs_votes:
-        return thresholds
-    return replace(
-        thresholds, vote_weights=vote_weights(average.s, thresholds, average.name, average.history)
-    )

@@ -57,19 +57,26 @@ def _proposal(effect: Array, p_one: float, tilt: float) -> Proposal:
     return Proposal(tilt, chances, np.cumsum(lengths), log_norm, lengths @ np.cumsum(chances * effect))
 
 
+def _drawn_p_one(s: Scenario) -> float:
+    """P_1, moved inward if need be, so that the rarer bit turns up about once in a history."""
+    once = 1 / max(s.sequence_length - RECENT - 1, 2)
+    return float(np.clip(s.p_one, once, 1 - once)) if 0 < s.p_one < 1 else s.p_one
+
+
 @lru_cache(maxsize=4)
 def _proposals(s: Scenario) -> list[Proposal]:
     """Proposals that overlap their neighbours, from no tilt out to both sides."""
     effect = _effect_of_old_bits(s)
+    p_one = _drawn_p_one(s)
     steepest = 3.0 * s.receivers  # one more molecule seldom multiplies a link's error by more than e^3
-    proposals = [_proposal(effect, s.p_one, 0.0)]
+    proposals = [_proposal(effect, p_one, 0.0)]
     for direction in (1, -1):
         last = proposals[0]
         # Past a divergence of 700 a history is rarer than 1e-300.
         while abs(last.tilt) < steepest * 0.999 and last.tilt * last.mean_interference - last.log_norm < 700:
-            new = _proposal(effect, s.p_one, direction * steepest)
+            new = _proposal(effect, p_one, direction * steepest)
             while (new.tilt - last.tilt) * (new.mean_interference - last.mean_interference) > 4:
-                new = _proposal(effect, s.p_one, last.tilt + (new.tilt - last.tilt) * 0.6)
+                new = _proposal(effect, p_one, last.tilt + (new.tilt - last.tilt) * 0.6)
             proposals.append(new)
             last = new
     return proposals
@@ -104,9 +111,15 @@ def draw_old_bits(s: Scenario, average: str, seed: int) -> tuple[Bits, Array, Ar
     interference = np.einsum("db,b->d", bits, _effect_of_old_bits(s))
     log_mixture = special.logsumexp([each.tilt * interference - each.log_norm for each in proposals], axis=0)
     log_weights = np.log(interval_weights(s, average)[RECENT + lengths]) - log_mixture
+    ones = bits.sum(axis=1)
+    for sign, p_one in (1, s.p_one), (-1, _drawn_p_one(s)):
+        log_weights += sign * (special.xlogy(ones, p_one) + special.xlogy(lengths - ones, 1 - p_one))
 
     # Draws with much the same interference have much the same error, so one can stand for each group.
-    groups = np.array_split(np.argsort(interference), KEPT * math.ceil(len(proposals) / 8))
+    # Zeros alone stay apart, since with rare ones they would outweigh the rest of their group.
+    order = np.argsort(interference)
+    groups = np.array_split(order[ones[order] > 0], KEPT * math.ceil(len(proposals) / 8))
+    groups = [group for group in [*groups, np.flatnonzero(ones == 0)] if len(group)]
     kept = [rng.choice(group, p=special.softmax(log_weights[group])) for group in groups]
     weights = special.softmax([np.logaddexp.reduce(log_weights[group]) for group in groups])
     return bits[kept, ::-1], lengths[kept], weights

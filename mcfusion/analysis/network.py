@@ -50,7 +50,9 @@ class Hops:
 def detector(count: Count, histories: Histories, thresholds: Array, old: Bits | None = None) -> Detector:
     """The `tails` that `model.link` asks for, as [sequence, row of old bits, point].
 
-    They are looked up in a table of all sequences. `old` takes the place of the histories' own old bits.
+    They are looked up in a table of the longest sequences. That serves shorter ones too, since zeros in
+    front release nothing. Only past 16 symbols are there old bits, and then each length needs its own table.
+    `old` takes the place of the histories' own old bits.
     """
     old = histories.old if old is None else old
     values, which = np.unique(thresholds, return_inverse=True)
@@ -146,13 +148,14 @@ class Network:
 
     def distinct_points(self, thresholds: Thresholds) -> tuple[Thresholds, Array]:
         """The points that differ, and which of them each point is. All unreachable thresholds are alike."""
-        limits = [[count.unreachable for count in counts] for counts in zip(*self.links)]
-        highest = np.full(len(thresholds.rows), (sum if self.rule.shares_molecule else max)(limits[-1]))
-        rx_rows = len(thresholds.xi_rx)
-        highest[:rx_rows] = max(limits[0])
-        rows = np.where(thresholds.rows >= highest[:, None], np.inf, thresholds.rows)
-        rows, which = np.unique(rows, axis=1, return_inverse=True)
-        return Thresholds(rows[:rx_rows], rows[rx_rows:] if self.s.noisy else None), which
+        rx_limits, *fc_limits = ([count.unreachable for count in hop] for hop in zip(*self.links))
+        xi_rx = np.where(thresholds.xi_rx < max(rx_limits), thresholds.xi_rx, np.inf)
+        rows = [xi_rx]
+        if thresholds.xi_fc is not None:
+            limit = sum(fc_limits[0]) if self.rule.shares_molecule else max(fc_limits[0])
+            rows.append(np.where(thresholds.xi_fc < limit, thresholds.xi_fc, np.inf))
+        distinct, which = np.unique(np.vstack(rows), axis=1, return_inverse=True)
+        return Thresholds(distinct[: len(xi_rx)], distinct[len(xi_rx) :] if self.s.noisy else None), which
 
     def twins(self, histories: Histories, thresholds: Thresholds) -> list[int]:
         """For each receiver, the first one with the same link and the same thresholds."""

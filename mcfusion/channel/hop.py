@@ -6,9 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from mcfusion.arrays import Array
-from mcfusion.channel import absorbing, passive
+from mcfusion.channel import absorbing
 from mcfusion.channel.geometry import Geometry
 from mcfusion.exceptions import ModelWarning, ScenarioError, choose, refuse, warn
+from mcfusion.model.channel import sphere_probability, uniform_probability
 from mcfusion.scenario.record import Scenario, require_scenario
 
 
@@ -44,7 +45,11 @@ class Hop(Geometry):
             return self.measured, 0
         if self.absorbs:
             return absorbing.solve(self)
-        return passive.chances(self, self.model), 0
+        formula = uniform_probability if self.model == "uniform" else sphere_probability  # eq. (2) or (14)
+        cloud = self.times[..., None] * self.flow  # flow carries the centre of the cloud along
+        distance = np.linalg.norm(self.centres[:, None, None] - cloud, axis=-1)
+        inside = formula(self.times, distance, self.radii[:, None, None], self.diffusion)
+        return inside * np.exp(-self.degradation_rate * self.times), 0
 
     def chances(self) -> Array:
         """The chance that a sample counts one given molecule, as [sphere, lag, sample].

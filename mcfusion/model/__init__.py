@@ -8,6 +8,11 @@
 | bounds.py  | (19)-(49)                      | Which smooth bound can stand in for that error?  |
 | convex.py  | (22)-(23), (50)-(61)           | Which thresholds minimise the bound?             |
 
+`tangents.py` holds the linear programs of the solver, and no equation of the paper.
+
+A *link* runs from the transmitter through one receiver to the fusion centre. It has two *hops*, and its
+*vote* is the receiver's decision as the fusion centre hears it.
+
 Every number is in SI units. A *history* is the bits sent before the current one, oldest first. Their
 molecules linger, which is intersymbol interference (ISI), so each history has its own error probability.
 An array of such values has the history as its first axis, which a comment writes as [history, ...].

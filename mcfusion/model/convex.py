@@ -25,9 +25,10 @@ MOST_ROUNDS = 150
 
 
 def joint_objective(xi: Array, u: Means, v: Means, weights: Array, n: int, k: int, p_one: float) -> Array:
-    """The objective of (58) for OR, (59) for AND and (60) for any N, averaged over histories as in (61).
+    """The objective of (58) for OR, (59) for AND and (60) for the N between, averaged over histories.
 
-    The arXiv version leaves P_1 and 1 - P_1 out of (61), which moves no solution at P_1 = 1/2.
+    Eq. (61) writes that average out for one threshold, and the paper treats two in the same way. The arXiv
+    version leaves P_1 and 1 - P_1 out of it, which moves no solution at P_1 = 1/2.
 
     Args:
         xi: The thresholds (xi_rx, xi_fc).
@@ -55,7 +56,7 @@ def convex_interval(means: Means, powers: tuple[int, int] | None = None) -> tupl
 
     A Gaussian tail is convex beyond its mean, which is Theorems 1 and 2. To be convex in both thresholds at
     once, each limit must move inward by a `safe_distance`. That takes the place of (51) and (54), whose
-    printed signs leave no feasible point (see the errata).
+    printed signs leave no feasible point (docs/errata.md). If low > high, no threshold suits every history.
 
     Args:
         means: U_0 and U_1 for xi_rx, or V_0 and V_1 for xi_fc.
@@ -140,7 +141,7 @@ def minimise(objective: Callable[[Array], Array], box: Array) -> tuple[Array, fl
         box: The limits, as [threshold, low or high].
 
     Returns:
-        The best point, and the gap: its value lies at most this share above the minimum.
+        The best point, and the gap: the minimum lies at most this share under its value.
 
     >>> solution, gap = minimise(lambda x: 1 + (x[0] - 3) ** 2, np.array([[0.0, 10.0]]))
     >>> solution.round(2), gap < 1e-8

@@ -101,6 +101,8 @@ def history_weights(length: int, sequence_length: int, p_one: float, average: st
     probabilities = history_probabilities(length, p_one)
     if average == "all":
         return probabilities / sequence_length
+    if average != "paper":
+        raise ValueError(f"average = {average!r}: use 'all' or 'paper'.")
     probabilities[0] = 0  # zeros alone
     if length == 0:
         return probabilities

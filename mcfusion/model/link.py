@@ -63,8 +63,8 @@ def poisson_tails(mean: Numbers, threshold: Numbers) -> Tails:
     high = threshold > mean
     low = ~high & (threshold > 0)
     smaller = np.zeros(mean.shape)  # only the smaller tail is computed, since 1 minus it loses nothing
-    smaller[low] = special.gammaincc(threshold[low], mean[low])
-    smaller[high] = special.gammainc(threshold[high], mean[high])
+    smaller[low] = special.gammaincc(threshold[low], mean[low])  # P(count < threshold)
+    smaller[high] = special.gammainc(threshold[high], mean[high])  # P(count >= threshold)
     huge = high & (mean > 1e5)  # gammainc cuts its series short there: 4% too low at 1e7
     smaller[huge] = special.chndtr(2 * mean[huge], 2 * threshold[huge], 0)
     return Tails(np.where(high, 1 - smaller, smaller), np.where(high, smaller, 1 - smaller))
@@ -126,6 +126,9 @@ def report_outcomes(rx_tails: Detector, fc_tails: Detector, length: int) -> Outc
     Earlier reports linger at the fusion centre, and they follow what the receiver decided, not what was
     sent. Given the bits, the decisions are independent. So they can be summed out one at a time, oldest
     first, and each step trades one decision for one bit. That takes length x 2^length steps, not 4^length.
+    For two earlier bits b1, b2 and decisions d1, d2, the two steps are the two sums, from the inside out:
+
+        the sum over d2 of P(d2 | b1, b2) x [the sum over d1 of P(d1 | b1) x P(outcome | d1, d2)]
 
     Args:
         rx_tails: The receiver's detector, a function of the bits sent.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcfusion.analysis.chair_varshney import with_vote_weights
 from mcfusion.analysis.histories import Average
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Thresholds
+from mcfusion.error import with_any_vote_weights
 from mcfusion.model.link import Errors
 from mcfusion.thresholds.branch_and_bound import prove
 from mcfusion.thresholds.grid import make_grid
@@ -29,7 +29,7 @@ def new_search(
     """A search that has tried nothing yet. `xi_fc` holds the fusion centre's thresholds fixed."""
 
     def errors_at(thresholds: Thresholds) -> Array:
-        return average.of(network.errors_after, with_vote_weights(network.rule, average, thresholds))
+        return average.of(network.errors_after, with_any_vote_weights(network, average, thresholds))
 
     negligible = 1e-13 * (network.s.p_one if cap is None else cap)
     return Search(errors_at, make_grid(network, shared, xi_fc, negligible), network.s.p_one, cap)

@@ -147,6 +147,14 @@ def test_accuracy_holds_down_to_1e_300_and_a_warning_follows():
         poisson_error(s, 2, last + 1)
 
 
+def test_only_an_error_that_can_happen_is_said_to_underflow():
+    assert mc.error_probability(mc.Scenario(rx_response=[[[9.0]]]), "or", 4, history=[1]).false_alarm == 0
+    s = mc.paper_scenario(reporting="perfect", sequence_length=3, tx_molecules=10**6)
+    assert poisson_error(s, "or", mc.per_receiver(400, 400, 0)).miss == 0
+    with pytest.warns(mc.AccuracyWarning, match="below 1e-300"):
+        poisson_error(s, "majority", mc.per_receiver(400, 400, 0))
+
+
 def test_an_optimum_below_1e_300_warns():
     with pytest.warns(mc.AccuracyWarning, match="below 1e-300"):
         poisson_optimum(mc.paper_scenario(reporting="perfect", tx_molecules=8e6))

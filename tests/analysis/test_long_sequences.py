@@ -130,3 +130,14 @@ def test_the_convex_region_allows_for_histories_that_are_never_drawn(average):
     signal, *lags = literal.sample_means(perfect(200), "rx", 0).sum(axis=1)
     expected = sum(lags) + 0.5, signal + min(lags) * (average == "paper") + 0.5
     assert_allclose(mc.convex_region(perfect(200), 2, average), [expected], rtol=1e-10)
+
+
+@pytest.mark.parametrize("p_one", [1e-6, 1e-4, 1e-3, 0.9999])
+@pytest.mark.parametrize("average", ["all", "paper"])
+def test_a_bit_too_rare_to_be_drawn_by_chance_still_counts(p_one, average, monkeypatch):
+    s = perfect(13, p_one=p_one)
+    exact = poisson_error(s, "or", 7, average=average)
+    monkeypatch.setattr(averaging, "EXACT_LENGTH", 10)
+    found = poisson_error(s, "or", 7, average=average)
+    assert_drawn_estimate(found, exact.total)
+    assert_allclose(literal.three(found), literal.three(exact), rtol=0.01)

@@ -3,6 +3,10 @@
 One molecule can visit two receivers, which ties their counts together. And a molecule that is at one
 receiver is not at another, which pulls them apart. If the net effect is b shared molecules, then an error Q
 changes by b (Q_km - Q_k - Q_m + Q), where an index gives that receiver one more molecule.
+
+    b = N (E[X_k X_m] - E[X_k] E[X_m]),   with X_k what one molecule adds at k, over what an observed one adds
+
+The *gross* b has a plus in place of that minus. It measures the doubt, which does not cancel as b may.
 """
 
 import itertools
@@ -90,10 +94,11 @@ def corrected(
         second_difference = errors_with_more_at(one, other) - singly + plain
         change += after_histories(shared[:, 0]) * second_difference
         gross_change += after_histories(shared[:, 1]) * np.abs(second_difference)
-    for twin in set(twins):
+    for twin in set(twins):  # by how many molecules the counts are off when Q happens: mean x |dQ / dmean|
         count = counts[twin]
         observed = (after_histories(count.mean) + count.noise_mean) / count.mean_when_observed
         involved += twins.count(twin) * observed * np.abs(errors_with_more_at(twin) - plain)
+    # The share of a receiver's molecules that another receiver observes, or might have observed.
     all_observed = sum(count.mean.sum() / count.mean_when_observed for count in counts)
     overlap = 2 * sum(shared[:, 1].sum() for shared in pairs.values()) / (all_observed + 1e-300)
     change, gross_change, involved = np.array([change, gross_change, involved]) / np.maximum(plain, 1e-300)

@@ -1,28 +1,13 @@
-"""Passive spheres, which count the molecules inside them and disturb none.
+"""Eqs. (2) and (14) for users: `mcfusion.model.channel`, with units and checks."""
 
-Eqs. (2) and (14) are in `mcfusion.model.channel`. Here they get units, flow and degradation.
-"""
+from collections.abc import Callable
 
 import numpy as np
 
 from mcfusion.arrays import Array, Numbers
-from mcfusion.channel.geometry import Geometry
 from mcfusion.exceptions import refuse
 from mcfusion.model import channel
 from mcfusion.scenario.units import to_si_array
-
-FORMULAS = {"uniform": channel.uniform_probability, "sphere": channel.sphere_probability}
-
-
-def chances(hop: Geometry, model: str) -> Array:
-    """The chance that a sample counts one given molecule, as [sphere, lag, sample].
-
-    Flow carries the cloud's centre along, and degradation thins the cloud.
-    """
-    cloud = hop.times[..., None] * hop.flow  # [lag, sample, 3]
-    distance = np.linalg.norm(hop.centres[:, None, None] - cloud, axis=-1)
-    inside = FORMULAS[model](hop.times, distance, hop.radii[:, None, None], hop.diffusion)
-    return inside * np.exp(-hop.degradation_rate * hop.times)
 
 
 def uniform_probability(time: Numbers, distance: Numbers, radius: Numbers, diffusion: Numbers) -> Array:
@@ -41,7 +26,7 @@ def uniform_probability(time: Numbers, distance: Numbers, radius: Numbers, diffu
     >>> print(f"{uniform_probability('100 us', 2e-6, 0.2e-6, 5e-9):.3e}")
     2.880e-04
     """
-    return _evaluate("uniform", time, distance, radius, diffusion)
+    return _evaluate(channel.uniform_probability, time, distance, radius, diffusion)
 
 
 def sphere_probability(time: Numbers, distance: Numbers, radius: Numbers, diffusion: Numbers) -> Array:
@@ -61,7 +46,7 @@ def sphere_probability(time: Numbers, distance: Numbers, radius: Numbers, diffus
     >>> print(f"{sphere_probability(30e-6, 0.6e-6, 0.2e-6, 5e-9):.8f}")
     0.00693785
     """
-    return _evaluate("sphere", time, distance, radius, diffusion)
+    return _evaluate(channel.sphere_probability, time, distance, radius, diffusion)
 
 
 def _read(key: str, value: Numbers, unit: str) -> Array:
@@ -72,9 +57,9 @@ def _read(key: str, value: Numbers, unit: str) -> Array:
     return numbers
 
 
-def _evaluate(model: str, *arguments: Numbers) -> Array:
+def _evaluate(formula: Callable[..., Array], *arguments: Numbers) -> Array:
     """Read a caller's arguments, and keep time 0 away from the formula's division by time."""
     names = ("time", "distance", "radius", "diffusion")
     t, d, r, diffusion = map(_read, names, arguments, ("s", "m", "m", "m^2/s"))
-    later = FORMULAS[model](np.where(t > 0, t, 1), d, r, diffusion)
+    later = formula(np.where(t > 0, t, 1), d, r, diffusion)
     return np.where(t > 0, later, np.heaviside(r - d, 0.5))[()]
