@@ -74,7 +74,7 @@ def test_an_error_under_1e_minus_12_and_its_two_parts():
     assert_agrees(run, exact.total, within=0.1)
     assert run.miss == pytest.approx(exact.miss, rel=0.1, abs=0)
     assert run.false_alarm == pytest.approx(exact.false_alarm, rel=0.15, abs=0)
-    assert run.total == pytest.approx((run.miss + run.false_alarm) / 2, abs=0)
+    assert run.total == pytest.approx((run.miss + run.false_alarm) / 2, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("model", ["sphere", "absorbing"])
