@@ -25,7 +25,7 @@ _COLUMNS = {
     "per_history": (style.curve, "other", "Optimised for each history"),
     "per_history_poisson": (style.curve, "other", "For each history (Poisson)"),
     "best_error": (style.mark, "optimum", "Exact optimum"),
-    "convex_bound": (style.mark, "convex", "Convex solution"),
+    "convex_bound": (style.mark, "unrounded", "Convex solution"),
     "convex": (style.mark, "convex", "Rounded convex solution"),
 }
 _ONE_POINT_AT = {"best_error": "best_xi", "convex_bound": "convex_xi"}

@@ -35,6 +35,7 @@ _LINES = {"exact": "-", "gaussian": "--", "bound": ":", "other": "-."}
 _MARKS: dict[str, dict[str, Any]] = {
     "optimum": {"marker": "D", "markersize": 8, "markeredgecolor": INK, "markeredgewidth": 0.8},
     "convex": {"marker": "s", "markersize": 12, "markerfacecolor": "none", "markeredgewidth": 1.5},
+    "unrounded": {"marker": "*", "markersize": 15, "markerfacecolor": "none"},
     "simulation": {"marker": "o", "markersize": 4, "markerfacecolor": "white", "markeredgewidth": 1.1},
     "no error": {"marker": "v", "markerfacecolor": "white"},
 }
@@ -134,7 +135,8 @@ def mark(ax: Axes, x: ArrayLike, y: ArrayLike, rule: str | int, kind: str = "opt
         x: The marker's place on the horizontal axis.
         y: Its place on the vertical axis.
         rule: Sets the colour.
-        kind: "optimum" for a diamond, or "convex" for an open square.
+        kind: "optimum" for a diamond, "convex" for an open square, or "unrounded" for an
+            open star.
     """
     ax.plot(x, y, linestyle="none", color=rule_colour(rule), zorder=4, **_MARKS[kind])
 
