@@ -81,7 +81,7 @@ def rare_errors():
     s = PAPER.replace(tx_molecules=45_000, report_molecules=3000)
     case = partial(mc.simulate, s, "majority", 36, 12, workers=1)
     run = case(200_000, importance=True)
-    tilted, plain = seconds(lambda: case(10_000, importance=True), lambda: case(10_000), repeats=3) / 10_000
+    tilted, plain = seconds(lambda: case(50_000, importance=True), lambda: case(50_000), repeats=2) / 50_000
     # An interval narrows with the square root of the work. Errors this rare come one to a sequence.
     needed = tilted * run.sequences * ((run.high - run.low) / 2 / run.total / 0.15) ** 2
     plain_needs = plain * (1.96 / 0.15) ** 2 / (run.total * s.sequence_length)

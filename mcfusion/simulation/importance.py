@@ -28,7 +28,7 @@ from mcfusion.simulation.loop import Loop
 from mcfusion.simulation.tally import Tally
 
 HISTORY_SLOPES = np.outer([1, -1], [0, 1, 2, 4, 8, 16, 32, 64])  # [bit, part of the mixture]
-MOST_TRIES = 16
+MOST_TRIES = 16  # of one molecule
 
 
 class WeightedTally(Tally):
@@ -51,19 +51,20 @@ class TiltedHop:
 
     Where a molecule is often observed again, or samples have unequal weights, the number of molecules says
     too little about the count. So each molecule is also the pick of several tries, by what it adds.
-    A short plain run shows how far that is needed: it measures the count's variance over its mean.
+    A short plain run shows how far that is needed: it measures the count's variance over its mean,
+    the *dispersion*. Where one molecule is counted three times or more, many sequences are still needed.
     """
 
     def __init__(self, engine: Engine, rng: Generator) -> None:
         self.engine = engine
         self.response = engine.chances.sum(axis=0) @ engine.weights  # [lag]
-        self.unit = np.average(engine.weights, weights=engine.chances.sum(axis=(0, 1)) + 1e-300)  # of a count
+        self.unit = np.average(engine.weights, weights=engine.chances.sum(axis=(0, 1)) + 1e-300)  # a weight
         lone_ones = np.eye(1, engine.symbols).repeat(min(2000, 2 + 10**7 // engine.chances.size), axis=0)
         peak = self.response.argmax()
         counts = engine.receive(rng, lone_ones)[:, :, peak, 0]
         dispersion = counts.var(axis=0) / (counts.mean(axis=0) + 1e-300)
         self.dispersion = np.maximum(dispersion, self.unit)
-        # How often an observed molecule is counted. A binomial count lacks its chance in dispersion.
+        # How often an observed molecule is counted: the dispersion is that, less one molecule's mean count.
         self.repeats = np.maximum((dispersion + engine.chances[:, peak] @ engine.weights) / self.unit, 1)
         self.tries = int(min(1 + 30 * (self.repeats.max() - 1), MOST_TRIES))
 

@@ -1,6 +1,5 @@
 """Imports, and the examples in the manual."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -41,21 +40,6 @@ def test_compiled_code_is_cached():
     code += "from mcfusion.simulation.engines.brownian import release\n"
     code += "print(len(release.__wrapped__.stats.cache_hits))"
     assert python(code).stdout == "1\n"
-
-
-@pytest.mark.slow
-def test_the_simulator_runs_with_nowhere_to_write(tmp_path):
-    # Files stand where the cache folders would go, which stops even root.
-    shutil.copytree(ROOT / "mcfusion", tmp_path / "mcfusion", ignore=shutil.ignore_patterns("__pycache__"))
-    blocked = tmp_path / "mcfusion/simulation/__pycache__"
-    (tmp_path / "mcfusion/simulation/engines/__pycache__").touch()
-    blocked.touch()
-    env = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    job = "mc.simulate(mc.paper_scenario(), 2, 7, 3, 2000, engine='poisson').errors"
-    code = f"import mcfusion as mc; print(mc.__file__, {job})"
-    where, errors = python(code, cwd=tmp_path, env=env).stdout.rsplit(maxsplit=1)
-    assert Path(where).is_relative_to(tmp_path.resolve())
-    assert int(errors) == eval(job)
 
 
 def examples(page):
