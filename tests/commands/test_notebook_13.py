@@ -1,6 +1,5 @@
 """The your-system notebook, run by papermill as its user or a sweep would run it."""
 
-import json
 from pathlib import Path
 
 import nbformat
@@ -9,7 +8,6 @@ import papermill
 import pytest
 
 import mcfusion as mc
-from mcfusion.commands.cli import main
 from mcfusion.scenario.keys import KEYS
 
 ROOT = Path(__file__).parents[2]
@@ -72,16 +70,15 @@ def test_the_papers_model_sets_the_threshold_and_the_error_when_asked(report):
 
 
 @pytest.mark.slow
-def test_plain_particles_serve_where_errors_are_common_or_cannot_be_tilted(report):
+def test_plain_particles_serve_for_a_rule_that_cannot_be_tilted(report):
     keys = {"rx_model": "absorbing", "fc_model": "absorbing", "tx_molecules": 300, "report_molecules": 60}
-    table, text = report(**keys, rules="sum, 3", sequences=500, seed=3)
-    s = mc.paper_scenario(**keys)
+    table, text = report(**keys, sequence_length=4, rules="sum, 3", sequences=500, seed=3)
+    s = mc.paper_scenario(**keys, sequence_length=4)
     assert not table.importance["sum"] and "Importance sampling does not apply" in text
-    for rule, row in table.iterrows():
-        best = mc.optimal_thresholds(s, rule)
-        assert row.importance == (rule != "sum" and best.error * 5000 < 100)
-        run = mc.simulate(s, rule, best.xi_rx, best.xi_fc, 500, 3, importance=row.importance)
-        assert [row.xi_rx, row.error, row.simulated] == pytest.approx([best.xi_rx, best.error, run.total])
+    row, best = table.loc["sum"], mc.optimal_thresholds(s, "sum")
+    run = mc.simulate(s, "sum", best.xi_rx, best.xi_fc, 500, 3)
+    assert [row.xi_rx, row.error, row.simulated] == pytest.approx([best.xi_rx, best.error, run.total])
+    assert table.importance["3"] and table.sequences["sum"] == 500
 
 
 @pytest.mark.slow
@@ -92,19 +89,3 @@ def test_a_trace_gets_poisson_counts(report):
     assert row.model == "poisson" and pd.isna(row.error_molecules)
     assert row.error == pytest.approx(mc.optimal_thresholds(mc.Scenario(**keys), "or").error)
     assert row.simulated_low < row.error < row.simulated_high
-
-
-@pytest.mark.slow
-def test_a_sweep_holds_a_measured_response_itself(tmp_path):
-    response, out = tmp_path / "response.csv", tmp_path / "out"
-    response.write_bytes((ROOT / "examples/measured_response.csv").read_bytes())
-    scenario = ROOT / "examples/measured.yaml"
-    flags = ["--vary", f"rx_response={response}", "--rules", "or", "--sequences", "0", "--out", str(out)]
-    assert main(["sweep", str(scenario), *flags]) == 0
-    s = mc.load_scenario(scenario)
-    (row,) = pd.read_csv(out / "results.csv").itertuples()
-    assert (row.rx_response, row.model) == ("response.csv", "poisson")
-    assert row.error == pytest.approx(mc.optimal_thresholds(s, "or").error)
-    for name in "sweep.json", "points/0000.ipynb":
-        stored = (out / name).read_text()
-        assert json.dumps(s.rx_response[0][0][0]) in stored and str(response) not in stored

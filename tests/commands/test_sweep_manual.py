@@ -62,9 +62,8 @@ def test_a_sweep_is_as_described_and_its_points_run_again_by_themselves(capsys):
     for row in table:
         s = mc.paper_scenario(int(row["receivers"]), rx_radius="0.2 um")
         best = mc.optimal_thresholds(s, row["rule"])
-        check = mc.simulate(
-            s, row["rule"], best.xi_rx, best.xi_fc, sequences=2000, importance=row["importance"] == "True"
-        )
+        sent, importance = int(row["sequences"]), row["importance"] == "True"
+        check = mc.simulate(s, row["rule"], best.xi_rx, best.xi_fc, sent, importance=importance)
         found = [float(row[column]) for column in ("xi_rx", "xi_fc", "error", "simulated", "simulated_low")]
         assert found == pytest.approx([best.xi_rx, best.xi_fc, best.error, check.total, check.low])
     names = {path.relative_to("study").as_posix() for path in Path("study").rglob("[!.]*.*")}
