@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from numpy.polynomial import polynomial
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import mcfusion as mc
 from mcfusion.analysis.molecules.one_molecule import one_molecule, product_moments
@@ -49,31 +51,28 @@ def test_the_distribution_and_the_product_moment_match_brownian_paths(keys):
     for spheres in [0], [0, 1]:
         chances = one_molecule(hop, spheres, [0], hop.weights)[0]
         counted = np.bincount(sums[:, spheres].sum(axis=1), minlength=len(chances)) / len(sums)
-        # Forgetting where the molecule was moves single terms by a few percent, in so dense a system.
+        # Forgetting all but the molecule's shell moves single terms by a few percent, in so dense a system.
         assert np.all(abs(chances - counted)[1:] < 4 * np.sqrt(chances / len(sums))[1:] + 0.04 * chances[1:])
     product = sums.prod(axis=1)
     assert abs(product_moments(hop, [0])[0, 0, 1] - product.mean()) < 4 * product.std() / len(sums) ** 0.5
 
 
-def by_distance(s):
+def by_distance(s, lag=0, cells=150):
     """In still fluid the distance from the centre is a Markov chain. Follow it on a fine grid."""
-    sigma = (2 * s.diffusion * s.rx_sample_step) ** 0.5
-    width = s.rx_radius / 150
-    r = np.arange(width / 2, 12 * sigma * 1.2, width)
+    step_sigma, width = (2 * s.diffusion * s.rx_sample_step) ** 0.5, s.rx_radius / cells
+    r = np.arange(width / 2, s.rx_radius + 7 * step_sigma * s.rx_samples**0.5, width)
 
-    def moves(start):
-        gaussians = np.exp(-((r - start) ** 2) / (2 * sigma**2)) - np.exp(
-            -((r + start) ** 2) / (2 * sigma**2)
-        )
-        return r / start * gaussians * width / (sigma * (2 * np.pi) ** 0.5)
+    def moves(start, sigma):
+        return r / start * (stats.norm.pdf(r, start, sigma) - stats.norm.pdf(r, -start, sigma)) * width
 
-    step, chances = moves(r[:, None]), np.zeros((s.rx_samples + 1, len(r)))
-    chances[0] = moves(np.linalg.norm(s.rx_positions))
+    step, chances = moves(r[:, None], step_sigma), np.zeros((s.rx_samples + 1, len(r)))
+    first_sigma = (2 * s.diffusion * lag * s.symbol_interval + step_sigma**2) ** 0.5
+    chances[0] = moves(np.linalg.norm(s.rx_positions), first_sigma)
     for _ in range(s.rx_samples):
         chances = np.where(r < s.rx_radius, np.roll(chances, 1, axis=0), chances)
-        total = chances.sum(axis=1)
+        observed = chances[1:].sum(axis=1)
         chances = chances @ step
-    return total
+    return np.append(1 - observed.sum(), observed)
 
 
 @pytest.mark.slow
@@ -86,3 +85,19 @@ def test_the_distribution_matches_the_chain_of_distances_down_to_its_rarest_term
     assert exact[5] < 1e-4 * exact[1]
     assert_allclose(chances[1:3], exact[1:3], rtol=2e-3)
     assert_allclose(chances[3:], exact[3:], rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    "radius, samples, thresholds", [(2.5e-6, 10, [10, 20]), (5e-6, 20, [60, 160]), (5e-6, 50, [100, 500])]
+)
+def test_rare_errors_of_densely_sampled_molecules_match_the_chain_of_distances(radius, samples, thresholds):
+    sampling = {"rx_radius": radius, "rx_samples": samples, "rx_sample_step": 0.2 / samples}
+    s = mc.Scenario(
+        diffusion=79.4e-12, symbol_interval=2, tx_molecules=300, rx_positions=[1e-5, 0, 0], **sampling
+    )
+    zero, new = (polynomial.polypow(by_distance(s, lag, cells=60), 300, maxpower=300) for lag in (1, 0))
+    one = np.convolve(zero, new)
+    found = mc.error_probability(s, 1, thresholds, history=[1])
+    assert_allclose(found.miss, [one[:xi].sum() for xi in thresholds], rtol=0.02)
+    assert_allclose(found.false_alarm, [zero[xi:].sum() for xi in thresholds], rtol=0.02)
+    assert min(*found.miss, *found.false_alarm) < 1e-5

@@ -9,7 +9,7 @@ from mcfusion.analysis.counts import lattice as lattices
 from mcfusion.analysis.counts.lattice import NEAR, Lattice, LatticeCount, compound_poisson, convolve
 from mcfusion.analysis.counts.poisson import poisson_chances
 from mcfusion.analysis.counts.saddlepoint import Sources
-from mcfusion.analysis.molecules.one_molecule import one_molecule
+from mcfusion.analysis.molecules.one_molecule import one_molecule, shells_needed
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
 from mcfusion.model.link import poisson_tails
@@ -71,9 +71,11 @@ class MoleculeCount(LatticeCount):
         observed = self.sources.near.sum(axis=0) + 1e-300
         self.when_observed = observed / observed.sum()  # [value], for a molecule that is observed at all
         self.mean_when_observed = self.when_observed @ self.sources.values
-        self.repeats = max(
-            chances[:NEAR, hop.weights > 0].sum() / observed.sum() - 1, 0
-        )  # by such a molecule
+        repeats = max(chances[:NEAR, hop.weights > 0].sum() / observed.sum() - 1, 0)  # by such a molecule
+        # Shells forget a little of a molecule's depth, and in a strong flow much of how far upstream it lay.
+        peclet = np.linalg.norm(hop.flow) * hop.radii[spheres].max() / hop.diffusion
+        forgotten = 1 / shells_needed(hop, spheres) ** 2 + 2.5 * peclet**2 / (peclet**2 + 10)
+        self.forgetting = forgotten * repeats**2 / (repeats + 0.5)
 
     def near(self, lattice: Lattice) -> Array:
         patterns = [np.eye(1, lattice.size + 1)[0]]

@@ -60,9 +60,13 @@ class MoleculeNetwork(Network):
         return passive.corrected(first_hop(self.s).exact(), counts, histories, links, with_one_more, fuse)
 
     def _doubt_of_the_counts(self, errors: Array) -> Array:
-        """Forgetting where a molecule was matters more with more repeats, and for rarer errors."""
+        """Forgetting where a molecule was matters more for rarer errors. The form is fitted to exact sums."""
         counts = [count for link in self.links for count in link]
-        forgetting = 1e-3 * max(count.repeats for count in counts) * -np.log(errors + 1e-300)
+        forgetting = np.expm1(
+            np.minimum(
+                2e-3 * max(count.forgetting for count in counts) * np.abs(np.log(errors + 1e-300)) ** 1.5, 50
+            )
+        )
         return forgetting + 0.01 * any(count.step == 0 for count in counts)  # fractional weights are rounded
 
 

@@ -9,15 +9,44 @@ from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
 from mcfusion.model.channel import sphere_probability
 
+MOST_SHELLS = 8
+MOST_STATES = 1500  # samples x shells
+
+
+def _shell_edges(shells: int) -> Array:
+    """The radii that cut the unit ball into shells, from 0 to 1. They are thinner toward the surface."""
+    return np.sqrt(np.linspace(0, 1, shells + 1))
+
 
 @cache
-def _ball_quadrature(order: int) -> tuple[Array, Array]:
-    """Nodes [node, 3] and weights for an integral over the unit ball."""
-    nodes, weights = special.roots_sh_legendre(order)
-    r, z, angle = np.meshgrid(nodes, 2 * nodes - 1, np.arange(order) * 2 * np.pi / order, indexing="ij")
+def _ball_quadrature(order: int, shells: int) -> tuple[Array, Array]:
+    """Nodes [node, 3] and weights for an integral over the unit ball. They come shell by shell."""
+    edges = _shell_edges(shells)[:, None]
+    across, across_weights = special.roots_sh_legendre(max(2, order // shells))
+    radii, radial_weights = (
+        edges[:-1] + np.diff(edges, axis=0) * across,
+        np.diff(edges, axis=0) * across_weights,
+    )
+    heights, height_weights = special.roots_legendre(order)
+    r, z, angle = np.meshgrid(radii, heights, np.arange(order) * 2 * np.pi / order, indexing="ij")
     ring = np.sqrt(1 - z**2)
     directions = np.stack([ring * np.cos(angle), ring * np.sin(angle), z], axis=-1)
-    return (r[..., None] * directions).reshape(-1, 3), (r**2 * np.outer(weights, weights)[..., None]).ravel()
+    weights = r**2 * np.outer(radial_weights, height_weights)[..., None]
+    return (r[..., None] * directions).reshape(-1, 3), weights.ravel()
+
+
+def _radius_in_steps(hop: Hop, spheres: list[int]) -> float:
+    """The largest radius, over the spread of a molecule between the closest samples."""
+    return float(
+        hop.radii[spheres].max() / np.sqrt(2 * hop.diffusion * np.diff(hop.times[0], prepend=0).min())
+    )
+
+
+def shells_needed(hop: Hop, spheres: list[int]) -> int:
+    """A molecule deep inside a sphere stays longer than one at its edge, if its steps are short."""
+    return int(
+        max(1, min(np.ceil(3 * _radius_in_steps(hop, spheres)), MOST_SHELLS, MOST_STATES // len(hop.weights)))
+    )
 
 
 @lru_cache(maxsize=4)
@@ -32,41 +61,56 @@ def _sample_pairs(hop: Hop) -> tuple[Array, Array, Array, Array]:
     return first, later, which, np.bincount(which, gaps) / np.bincount(which)
 
 
-def _here_and_later(hop: Hop, sphere: int, others: list[int], lags: list[int]) -> tuple[Array, Array]:
+def _here_and_later(
+    hop: Hop, sphere: int, others: list[int], lags: list[int], shells: int
+) -> tuple[Array, Array]:
     """The two factors of the chance to be in `sphere` at one sample, and in one of `others` a gap later.
 
     Returns:
         The chance to be at each quadrature node of `sphere`, as [lag, sample, node], and the chance to get
-        from that node into another sphere, as [gap, node, other].
+        from that node into each shell of another sphere, as [gap, node, other, shell].
     """
     gaps = _sample_pairs(hop)[-1][:, None, None]
     times = hop.times[lags][..., None]
-    radius_in_steps = hop.radii[sphere] / np.sqrt(2 * hop.diffusion * min(gaps.min(), times.min()))
-    affordable = (2e6 / (len(others) ** 2 * len(gaps))) ** (1 / 3)
-    nodes, weights = _ball_quadrature(int(max(2, min(3.5 + 3 * radius_in_steps, 14, affordable))))
-    places = hop.centres[sphere] + hop.radii[sphere] * nodes
+    affordable = (2e6 / (len(others) ** 2 * len(gaps) * shells)) ** (1 / 3)
+    order = int(max(2, min(3.5 + 3 * _radius_in_steps(hop, [sphere]), 14, affordable)))
+    nodes, weights = _ball_quadrature(order, shells)
+    # The place from which a molecule stays longest lies upstream, so the shells close in on that.
+    core = -hop.flow / (np.linalg.norm(hop.flow) + 2 * hop.diffusion / hop.radii[sphere]) * (shells > 1)
+    depths = np.linalg.norm(nodes, axis=1)
+    weights = weights * (1 - nodes @ core / depths)
+    places = hop.centres[sphere] + hop.radii[sphere] * (nodes + np.outer(1 - depths, core))
 
     squared = np.square(places - times[..., None] * hop.flow).sum(axis=-1)
     where_inside = special.softmax(np.log(weights) - squared / (4 * hop.diffusion * times), axis=-1)
     drifted = places + gaps * hop.flow
-    distances = np.linalg.norm(drifted[:, :, None] - hop.centres[others], axis=-1)
-    arrives = sphere_probability(gaps, distances, hop.radii[others], hop.diffusion)
-    return hop.chances()[sphere, lags, :, None] * where_inside, arrives * np.exp(-hop.degradation_rate * gaps)
+    edges = np.outer(hop.radii[others], _shell_edges(shells)[1:])  # [other, shell]
+    centres = hop.centres[others, None] + (hop.radii[others, None] - edges)[..., None] * core
+    distances = np.linalg.norm(drifted[:, :, None, None] - centres, axis=-1)
+    within = sphere_probability(gaps[..., None], distances, edges, hop.diffusion)
+    arrives = np.diff(within, prepend=0) * np.exp(-hop.degradation_rate * gaps[..., None])
+    return hop.chances()[sphere, lags, :, None] * where_inside, arrives
 
 
-def observed_twice(hop: Hop, spheres: list[int], lags: list[int]) -> Array:
-    """The chance to be in any of the `spheres` at two samples, as [lag, sample, later sample]."""
-    samples = len(hop.weights)
-    both = np.zeros((len(lags), samples, samples))
-    if samples == 1:
-        return both
-    first, later, which, _ = _sample_pairs(hop)
+def _once_and_twice(hop: Hop, spheres: list[int], lags: list[int]) -> tuple[Array, Array]:
+    """The chance of each state, as [lag, state], and of it and a later one, as [lag, state, later state].
+
+    A state is a sample and a shell, in any of the `spheres`.
+    """
+    samples, shells = len(hop.weights), shells_needed(hop, spheres)
+    once = np.zeros((len(lags), samples, shells))
+    twice = np.zeros((samples, samples, len(lags), shells, shells))
+    first, later, which, gaps = _sample_pairs(hop)
     for sphere in spheres:
         neighbours = [other for other in spheres if other != sphere]
-        for others in filter(None, [[sphere], neighbours]):  # the same sphere needs the finer quadrature
-            here, arrives = _here_and_later(hop, sphere, others, lags)
-            both[:, first, later] += (here @ arrives.sum(axis=-1).T)[:, first, which]
-    return both
+        for others in filter(None, [neighbours, [sphere]]):  # the same sphere needs the finer quadrature
+            here, arrives = _here_and_later(hop, sphere, others, lags, shells)
+            here = here.reshape(len(lags), samples, shells, -1)
+            arrives = arrives.sum(axis=2).reshape(len(gaps), shells, -1, shells)
+            twice[first, later] += np.einsum("lmsx,gsxt->mglst", here, arrives, optimize=True)[first, which]
+        once += here.sum(axis=-1)
+    states = samples * shells
+    return once.reshape(-1, states), twice.transpose(2, 0, 3, 1, 4).reshape(-1, states, states)
 
 
 def product_moments(hop: Hop, lags: list[int]) -> Array:
@@ -79,16 +123,17 @@ def product_moments(hop: Hop, lags: list[int]) -> Array:
     pair_weights = np.zeros((len(gaps), len(hop.weights)))  # [gap, first sample]
     np.add.at(pair_weights, (which, first), hop.weights[first] * hop.weights[later])
     for sphere in spheres:
-        here, arrives = _here_and_later(hop, sphere, spheres, lags)
-        moments[:, sphere] = np.tensordot(pair_weights @ here, arrives)
+        here, arrives = _here_and_later(hop, sphere, spheres, lags, shells=1)
+        moments[:, sphere] = np.tensordot(pair_weights @ here, arrives[..., 0])
     return moments + moments.swapaxes(1, 2)
 
 
 def _add_observation(future: Array, worth: float) -> Array:
-    """Shift a distribution by `worth`. Its entry for 0 need not be filled in."""
-    chances = np.append(max(1 - future[1:].sum(), 0), future[1:])
+    """Shift distributions [..., sum] by `worth`. Their entry for 0 need not be filled in."""
+    chances = future.copy()
+    chances[..., 0] = 1 - future[..., 1:].sum(axis=-1)
     whole, part = int(worth), worth % 1  # a fraction is shared between its neighbours
-    return (1 - part) * np.roll(chances, whole) + part * np.roll(chances, whole + 1)
+    return (1 - part) * np.roll(chances, whole, axis=-1) + part * np.roll(chances, whole + 1, axis=-1)
 
 
 def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array) -> Array:
@@ -98,21 +143,22 @@ def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array) -
 
         observed = first + first x again        again = next + next x again
 
-    These renewal equations give `first` and `next`, with which we work back from the last sample. That
-    forgets where in the spheres the molecule was. The mean and the variance stay exact, and the rest nearly.
+    These renewal equations give `first` and `next`, with which we work back from the last sample. Of where
+    the molecule was, they remember only the shell. In still fluid the distance from the centre is all that
+    matters, so thin shells make this exact. The mean and the variance are exact in any case.
     """
     size = int(np.ceil(worths).max() if hop.absorbs else np.ceil(worths).sum()) + 1
-    observed = hop.chances()[spheres][:, lags].sum(axis=0)  # [lag, sample]
-    if hop.absorbs:
+    if hop.absorbs or len(worths) == 1:
+        observed = hop.chances()[spheres][:, lags].sum(axis=0)  # [lag, sample]
         return observed @ [_add_observation(np.zeros(size), worth) for worth in worths]
     distributions = []
-    for chances, both in zip(observed, observed_twice(hop, spheres, lags)):
-        again = both / (chances[:, None] + 1e-300)
-        known = np.vstack([chances, again])
-        solved = np.maximum(linalg.solve_triangular(again, known.T, trans="T", unit_diagonal=True).T, 0)
+    for observed, twice in zip(*_once_and_twice(hop, spheres, lags)):
+        again = twice / (observed[:, None] + 1e-300)
+        known = np.vstack([observed, again])
+        solved = linalg.solve_triangular(again, known.T, trans="T", unit_diagonal=True).T
         first, following = solved[0], solved[1:]
-        future = np.zeros((len(worths), size))  # the distribution of the sum from each observation on
-        for sample in reversed(range(len(worths))):
-            future[sample] = _add_observation(following[sample] @ future, worths[sample])
+        future = np.zeros((len(observed), size))  # the distribution of the sum from each state on
+        for worth, states in reversed(list(zip(worths, np.split(np.arange(len(observed)), len(worths))))):
+            future[states] = _add_observation(following[states] @ future, worth)
         distributions.append(first @ future)
-    return np.array(distributions)
+    return np.maximum(distributions, 0)
