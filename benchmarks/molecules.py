@@ -1,6 +1,7 @@
 """The default model of real molecules: its speed, and a study of random systems against particles."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,11 @@ def molecule_speed():
 
 def random_study(systems=120):
     """Each system at its best thresholds, against particles until 10,000 errors or a million sequences."""
-    every = [judge(*random_case(seed), errors=10_000) for seed in range(systems)]
+    every = []
+    for seed in range(systems):
+        with suppress(mc.ScenarioError):
+            every.append(judge(*random_case(seed), errors=10_000))
+    report(f"Of {systems} random systems, those that the default refuses", systems - len(every), "")
     found = [case for case in every if case["interval"] < 0.1]  # the others make too few errors to measure
     beyond = {}
     for name in ("poisson", "molecules"):
