@@ -5,16 +5,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from unittest import mock
 
 import pytest
 import yaml
 
 import mcfusion as mc
-from mcfusion.detection.rules import RULES
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def python(code, **options):
@@ -52,8 +50,7 @@ def test_the_examples_run_and_print_what_their_comments_say(page, tmp_path, monk
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     code = "\n".join(examples(page))
-    with mock.patch.dict(RULES):  # one example adds a rule
-        exec(code, {})
+    exec(code, {})
     printed = capsys.readouterr().out
     for promised in re.findall(r"^# prints: (.*)$", code, re.MULTILINE):
         assert promised in printed
