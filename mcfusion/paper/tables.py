@@ -40,6 +40,10 @@ def paper_scenario(receivers: int | None = None, **keys: object) -> Scenario:
 
     Reporting is noisy, and the receivers share 2000 report molecules.
 
+    Args:
+        receivers: How many of Table II's receivers to take, from 1 to 6.
+        keys: Any keys of `Scenario` to change. `help(Scenario)` explains each.
+
     >>> s = paper_scenario(receivers=4, rx_radius="0.2 um")
     >>> s.receivers, s.report_molecules, s.rx_radius
     (4, 500.0, 2e-07)
