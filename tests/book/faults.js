@@ -21,6 +21,7 @@ async () => {
   }
 
   for (const { math, typesetRoot } of window.MathJax?.startup?.document.math ?? []) {
+    if (!article.contains(typesetRoot)) continue; // a heading's copy, in the list of sections
     const parts = [...typesetRoot.querySelectorAll("mjx-c")].map((part) => part.getBoundingClientRect());
     const visible = parts.filter((part) => part.width > 0);
     const width = Math.max(...visible.map((part) => part.right)) - Math.min(...visible.map((part) => part.left));

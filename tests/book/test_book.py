@@ -291,8 +291,9 @@ def test_every_pair_of_settings_has_its_own_picture(site, pages, page):
                     first();
                     for (const second of moves[1]) {
                         second();
-                        await image.decode();
-                        seen.push([image.src, form.querySelector("p").innerText]);
+                        while (!image.complete) await new Promise((go) => setTimeout(go, 5));
+                        const picture = image.naturalWidth && image.currentSrc;
+                        seen.push([picture, form.querySelector("p").innerText]);
                     }
                 }
                 return seen;
@@ -300,4 +301,4 @@ def test_every_pair_of_settings_has_its_own_picture(site, pages, page):
             explorer,
         )
         assert len({picture for picture, _ in seen}) == len(seen) > 20
-        assert all(sentence.endswith(".") for _, sentence in seen)
+        assert all(picture and sentence.endswith(".") for picture, sentence in seen)

@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 
 from mcfusion.display import explorers
 
-_TEMPLATE = Path(__file__).with_name("explorer.html").read_text(encoding="utf-8")
+_TEMPLATE = jinja2.Template(Path(__file__).with_name("explorer.html").read_text(), autoescape=True)
 
 
 def _record(name: str, folder: Path) -> str:
@@ -22,8 +22,7 @@ def _record(name: str, folder: Path) -> str:
         key = "-".join(map(str, [name, *setting]))
         sentences[key], picture = explorer.draw(*setting)
         (folder / f"{key}.png").write_bytes(picture)
-    template = jinja2.Template(_TEMPLATE, autoescape=True)
-    return template.render(name=name, explorer=explorer, sentences=sentences, about=explorers.ABOUT)
+    return _TEMPLATE.render(name=name, explorer=explorer, sentences=sentences, about=explorers.ABOUT)
 
 
 def _replace_explorers(app: Sphinx, page: str, source: list[str]) -> None:

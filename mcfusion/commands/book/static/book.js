@@ -21,10 +21,10 @@ addEventListener("DOMContentLoaded", () => {
 
 // Sphinx's search finds only the page. Pass the query on, and go to the place that has it.
 addEventListener("click", ({ target }) => {
-  if (target.matches("#search-results a")) target.search = location.search;
+  if (target.matches("#search-results a")) target.search = location.search.replace("q=", "find=");
 });
 addEventListener("load", async () => {
-  const query = new URLSearchParams(location.search).get("q");
+  const query = new URLSearchParams(location.search).get("find");
   if (!query || location.hash) return;
   await window.MathJax?.startup?.promise;
   const words = new RegExp(`\\b${query.trim().replace(/\W+/g, "\\W+")}`, "i");
