@@ -30,7 +30,7 @@ def test_the_manuals_table_of_values(monkeypatch):
 @pytest.mark.parametrize(
     "spec, expected",
     [
-        ("rx_radius = 2e-7, 0.1 µm", ["2e-07", "1e-07"]),
+        ("rx_radius = 2e-7 m, 0.1 µm", ["2e-07", "1e-07"]),
         ("symbol_interval=0.5,1s", ["0.5", "1"]),
         ("degradation_rate=lin:0:2/ms:3", ["0", "1000", "2000"]),
         ("sequence_length=LOG:1:1000:4", ["1", "10", "100", "1000"]),
@@ -106,9 +106,9 @@ REFUSED = {
     "paper --vary flow=[1,0,0": "unmatched bracket",
     "paper --vary p_one=0.1 --vary p_one=0.2": "varied twice",
     "paper --vary symbol_interval=2ms,2000us": "same value twice",
-    "paper --vary symbol_interval=2,3,4ms": "own: 2ms",
-    "paper --vary symbol_interval=lin:2:4ms:3": "own: 2ms",
-    "paper --vary flow=[1,0,0],[2,0,0]mm/s": "own: [1,0,0]mm/s",
+    "paper --vary symbol_interval=2,3,4ms": "own: '2 ms' or '2 s'",
+    "paper --vary symbol_interval=lin:1:50ms:3": "own: '1 ms' or '1 s'",
+    "paper --vary flow=[1,0,0],[2,0,0]mm/s": "own: '[1,0,0] mm/s'",
     "paper --vary rx_radius=0.1ms": "dimension",
     "paper --vary rx_radius=0.1um,0.5um": "at rx_radius=5e-07: ",
     "paper --vary rx_samples=lin:1:2:3": "whole number",

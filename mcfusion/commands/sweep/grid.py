@@ -15,6 +15,7 @@ from mcfusion.scenario.tables import TABLE_KEYS, Names, names_a_file, open_table
 from mcfusion.scenario.units import to_si, to_whole, unit_factor, written_unit
 
 Labels = dict[str, str]  # a point's varied values, as results.csv shows them
+_NOT_ZERO = re.compile(r"[][()\s,.+0-]*[1-9]")  # the start of such a number or vector
 
 
 def _split(key: str, text: str) -> list[str]:
@@ -32,24 +33,21 @@ def _split(key: str, text: str) -> list[str]:
     return [item.strip() for item in items]
 
 
+def _unit(item: str) -> str:
+    """The unit of a number, or of a vector or any of its components.
+
+    >>> _unit("2ms"), _unit("[1,0,0]mm/s"), _unit("(1um,0,0)"), _unit("2e-3")
+    ('ms', 'mm/s', 'um', '')
+    """
+    return max(written_unit(part) for part in re.sub(r"[][()]", " ", item).split(","))
+
+
 def _refuse_lost_unit(key: str, items: list[str], si: str) -> None:
-    """Refuse the 1 of '1,2,3ms': a bare value that is nearer to its neighbours in their unit than in SI."""
-    log_size = {}
-    unit_of = {}
-    for item in items if si else []:
-        *inside, last = re.split(r"[][(),]", item)  # what follows a vector is the unit of every component
-        parts = [f"{part} {last}" for part in inside if part.strip()] or [last]
-        with suppress(ValueError):  # zero, a file's name, or a fault that its reader will word
-            log_size[item] = math.log(max(abs(to_si(key, part, si)) for part in parts))
-            unit_of[item] = max(written_unit(part) or "" for part in parts)
-    neighbour = next((item for item in unit_of if unit_of[item]), None)
-    if neighbour is None:
-        return
-    unit = unit_of[neighbour]
-    for item in unit_of:
-        gap = log_size[item] - log_size[neighbour]
-        if not unit_of[item] and abs(gap + math.log(unit_factor(unit, si) or 1)) < abs(gap):
-            raise refuse(key, item, f"has no unit, so it is in {si}. Give each value its own: {item}{unit}.")
+    """Refuse the 1 of '1,2,3ms', which may mean 1 ms or 1 s. Zero is the same in any unit."""
+    scaled = [unit for unit in map(_unit, items) if si and unit_factor(unit, si) not in (None, 1)]
+    for item in items:
+        if scaled and not _unit(item) and _NOT_ZERO.match(item):
+            raise refuse(key, item, f"has no unit. Give each its own: '{item} {scaled[0]}' or '{item} {si}'.")
 
 
 def _range(key: str, text: str, si: str) -> list[float]:
