@@ -8,9 +8,10 @@ from tqdm import tqdm
 
 from mcfusion.commands.notebooks import notebook_folder, read_notebook
 from mcfusion.commands.running import WARNING, Job, run_locally
+from mcfusion.commands.sweep.grid import read_settings
 from mcfusion.commands.sweep.plan import read_options
 from mcfusion.display.report import SYSTEM_NAMES, Study, read_system
-from mcfusion.exceptions import refuse, suggest
+from mcfusion.exceptions import refuse
 from mcfusion.storage import write_files
 
 _OPTIONS = ("sequences", "seed", "model")
@@ -20,19 +21,6 @@ SAVED_BY = {
     "07": {"fig1", "fig2", "fig3", "fig7"},
     "10": {"scorecard"},
 }
-
-
-def _read_settings(settings: list[str]) -> dict[str, str]:
-    values: dict[str, str] = {}
-    known = [name for name in (*SYSTEM_NAMES, *_OPTIONS) if name != "scenario"]
-    for setting in settings:
-        key, _, value = map(str.strip, setting.partition("="))
-        if not value or key in values:
-            raise refuse("--set", setting, "write KEY=VALUE, once for each key.")
-        if key not in known:
-            raise refuse(key[:80], value, f"unknown key. {suggest(key, known)}")
-        values[key] = value
-    return values
 
 
 def _read_only(only: str | None, is_paper: bool) -> set[str]:
@@ -54,7 +42,7 @@ def make_figures(out: Path | None, scenario: str, settings: list[str], only: str
         settings: Each `--set KEY=VALUE`.
         only: The figures and tables to keep, such as "4,table3". None keeps all.
     """
-    values = _read_settings(settings)
+    values = read_settings(settings, {*SYSTEM_NAMES, *_OPTIONS} - {"scenario"}, "--set KEY=VALUE")
     study = Study(read_system({"scenario": scenario, **values}))
     changes = read_options(study.system, {name: values[name] for name in _OPTIONS if name in values})
     if not study.is_paper:

@@ -102,9 +102,9 @@ def test_a_notebook_that_overwrites_the_varied_name_is_warned_of(cell, is_warned
 REFUSED = {
     "paper --vary rx_radus=1um": "Did you mean 'rx_radius'?",
     "paper --vary rx_radius": "KEY=A,B,C",
-    "paper --vary rx_radius=": "empty value",
+    "paper --vary rx_radius=1um,": "empty value",
     "paper --vary flow=[1,0,0": "unmatched bracket",
-    "paper --vary p_one=0.1 --vary p_one=0.2": "varied twice",
+    "paper --vary p_one=0.1 --vary p_one=0.2": "once for each key",
     "paper --vary symbol_interval=2ms,2000us": "same value twice",
     "paper --vary symbol_interval=2,3,4ms": "own: '2 ms' or '2 s'",
     "paper --vary symbol_interval=lin:1:50ms:3": "own: '1 ms' or '1 s'",

@@ -55,7 +55,6 @@ def _range(key: str, text: str, si: str) -> list[float]:
     parts = text.split(":")[1:]
     if len(parts) != 3:
         raise refuse(key, text, f"write a range as {kind}:START:STOP:COUNT.")
-    _refuse_lost_unit(key, parts[:2], si)
     start, stop = (to_si(key, part, si) for part in parts[:2])
     count = to_whole(f"the COUNT of {key}", parts[2].strip(), 2, limits.GRID_POINTS)
     if kind == "log" and min(start, stop) <= 0:
@@ -80,37 +79,42 @@ def _value(key: str, item: str | float, names: Names) -> object:
     return text
 
 
-def read_grid(
-    specs: list[str], known: set[str], fixed: set[str], names: Names = ()
-) -> dict[str, list[object]]:
+def read_settings(settings: list[str], known: set[str], form: str) -> dict[str, str]:
+    """The text that each key is given on the command line.
+
+    Args:
+        settings: Each `KEY=TEXT`.
+        known: The keys that may be given.
+        form: How to write a setting, for the message about a wrong one.
+    """
+    texts: dict[str, str] = {}
+    for setting in settings:
+        key, _, text = map(str.strip, setting.partition("="))
+        if not text or key in texts:
+            raise refuse(key[:80], text, f"write {form}, once for each key.")
+        if key not in known:
+            raise refuse(key[:80], text, f"unknown key. {suggest(key, sorted(known))}")
+        texts[key] = text
+    return texts
+
+
+def read_grid(texts: dict[str, str], names: Names = ()) -> dict[str, list[object]]:
     """The values of each varied key.
 
     Args:
-        specs: Each `--vary KEY=VALUES`.
-        known: The keys that the notebook takes.
-        fixed: Those of them that cannot be varied.
+        texts: The VALUES of each `--vary KEY=VALUES`, by key.
         names: The system's receivers, with which the counts in a file are paired.
 
-    >>> read_grid(["rx_radius=log:0.1um:10um:3", "flow=0,[1,0,0]mm/s"], set(KEYS), set())
+    >>> read_grid({"rx_radius": "log:0.1um:10um:3", "flow": "0,[1,0,0]mm/s"})
     {'rx_radius': [1e-07, 1e-06, 1e-05], 'flow': [(0.0, 0.0, 0.0), (0.001, 0.0, 0.0)]}
     """
     grid: dict[str, list[object]] = {}
-    for spec in specs:
-        key, equals, text = map(str.strip, spec.partition("="))
-        if not equals:
-            raise refuse("--vary", spec, "write KEY=A,B,C, or a range such as KEY=lin:START:STOP:COUNT.")
-        if key in fixed:
-            raise refuse(key, text, "cannot be varied. Options such as --seed hold for all points.")
-        if key not in known:
-            raise refuse(key[:80], text, f"unknown key. {suggest(key, sorted(known - fixed))}")
-        if key in grid:
-            raise refuse(key, text, "is varied twice. Put all its values in one --vary.")
+    for key, text in texts.items():
         si = KEYS[key].unit if key in KEYS else ""
-        if text.lower().startswith(("lin:", "log:")):
-            grid[key] = [_value(key, number, names) for number in _range(key, text, si)]
-        else:
-            _refuse_lost_unit(key, _split(key, text), si)
-            grid[key] = [_value(key, item, names) for item in _split(key, text)]
+        is_range = text.lower().startswith(("lin:", "log:"))
+        _refuse_lost_unit(key, text.split(":")[1:3] if is_range else _split(key, text), si)
+        items = _range(key, text, si) if is_range else _split(key, text)
+        grid[key] = [_value(key, item, names) for item in items]
         if len(set(map(label, grid[key]))) < len(grid[key]):
             raise refuse(key, text, "holds the same value twice. Give each once.")
         if (points := math.prod(map(len, grid.values()))) > limits.GRID_POINTS:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from mcfusion.commands.notebooks import Notebook, read_notebook
 from mcfusion.commands.running import Job
-from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, scenario_changes
+from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, read_settings, scenario_changes
 from mcfusion.detection.average import AVERAGES, interval_weights
 from mcfusion.display.report import SYSTEM_NAMES, read_rules, read_sequences, read_system, refuse_unused
 from mcfusion.exceptions import ScenarioError, choose, refuse
@@ -22,6 +22,7 @@ from mcfusion.storage import digest
 RESULT_FILE = "result.csv"
 _OPTIONS = ("rules", "average", "sequences", "seed", "model")
 _NOT_VARIED = {"scenario", "result_file", "out_dir", "rx_names", *_OPTIONS}
+_HOW_TO_VARY = "--vary KEY=A,B,C or --vary KEY=lin:START:STOP:COUNT"
 _DEFAULTS_OF_13 = {"rules": "or,and,majority", "average": "all", "seed": "0"}
 # A notebook that names no model meant the Poisson one when formats 1 and 2 were written.
 _POISSON_BY_DEFAULT = """
@@ -95,7 +96,10 @@ def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
         raise refuse("--timeout", args.timeout, "give a time above zero.")
     options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
     fixed = _NOT_VARIED if shipped or args.model else _NOT_VARIED - {"model"}
-    grid = read_grid(args.vary, {*SYSTEM_NAMES, *notebook.parameters}, fixed, base.rx_names or ())
+    texts = read_settings(args.vary, {*SYSTEM_NAMES, *notebook.parameters}, _HOW_TO_VARY)
+    for key in fixed & texts.keys():
+        raise refuse(key, texts[key], "cannot be varied. Options such as --seed hold for all points.")
+    grid = read_grid(texts, base.rx_names or ())
     _require_parameters(notebook, ["result_file", *grid, *options, *([] if on_paper else ["scenario"])])
     if args.notebook == "13":
         options = _DEFAULTS_OF_13 | options
