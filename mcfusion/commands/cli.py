@@ -3,14 +3,8 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import NoReturn
 
 from mcfusion import ScenarioError, __version__
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message}. See '{self.prog} --help'.\n")
 
 
 def _path(text: str) -> Path:
@@ -19,7 +13,7 @@ def _path(text: str) -> Path:
 
 def _parser() -> argparse.ArgumentParser:
     about = "Cooperative detection in molecular communication, after Fang et al."
-    parser = _Parser(prog="mcfusion", description=about, allow_abbrev=False)
+    parser = argparse.ArgumentParser(prog="mcfusion", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"mcfusion {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 

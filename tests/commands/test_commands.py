@@ -1,5 +1,6 @@
 """The command line, and `mcfusion figures`."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -23,10 +24,10 @@ def test_version_loads_no_heavy_library():
 
 
 @pytest.mark.parametrize("arguments", [[], ["figure"], ["figures", "--o", "x"], ["sweep", "paper"]])
-def test_a_bad_command_line_gets_one_line(arguments, capsys):
+def test_a_bad_command_line_gets_the_usage_and_the_cause(arguments, capsys):
     with pytest.raises(SystemExit, match="2"):
         run(*arguments)
-    assert len(capsys.readouterr().err.splitlines()) == 1
+    assert re.fullmatch(r"(?s)usage: mcfusion.*: error: .+", capsys.readouterr().err)
 
 
 @pytest.fixture
