@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from mcfusion.commands.notebooks import notebook_folder, read_notebook
+from mcfusion.commands.notebooks import Notebook, notebook_folder
 from mcfusion.commands.running import WARNING, Job, run_locally
 from mcfusion.commands.sweep.grid import read_settings
 from mcfusion.commands.sweep.plan import read_options
@@ -50,7 +50,7 @@ def make_figures(out: Path | None, scenario: str, settings: list[str], only: str
     out = out or Path("my-figures" if changes else "figures")
     wanted = _read_only(only, study.is_paper and changes.get("model") != "molecules")
     # Each writes into its own working folder, so a failed one leaves the old figures as they are.
-    notebooks = {number: read_notebook(number) for number in SAVED_BY if SAVED_BY[number] & wanted}
+    notebooks = {number: Notebook(number) for number in SAVED_BY if SAVED_BY[number] & wanted}
     jobs = {number: Job(nb.text, nb.take(changes | {"out_dir": "."})) for number, nb in notebooks.items()}
 
     out.mkdir(parents=True, exist_ok=True)

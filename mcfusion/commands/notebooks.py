@@ -3,9 +3,10 @@
 import json
 import re
 import symtable
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from glob import glob
+from itertools import dropwhile
 from pathlib import Path
-from typing import NamedTuple
 
 import nbformat
 from IPython.core.inputtransformer2 import TransformerManager
@@ -15,39 +16,76 @@ from mcfusion.exceptions import ScenarioError
 from mcfusion.storage import digest
 
 
-class Notebook(NamedTuple):
-    """A notebook, as read from its file."""
+class Notebook:
+    """A notebook, as read from its file.
 
-    path: Path
-    text: str  # the file, without its outputs
-    code: list[str]  # of each code cell
-    parameters: list[str]  # the names that the cell tagged `parameters` assigns
-    assigned_later: set[str]  # the names that the cells below it assign
+    Args:
+        which: The number of a shipped notebook, or the path of any other.
+
+    Attributes:
+        path: Its file.
+        text: That file's JSON, without the outputs.
+        code: The source of each code cell.
+        parameters: The names that the first cell tagged `parameters` assigns.
+        assigned_later: The names that the cells below it assign.
+    """
+
+    def __init__(self, which: str) -> None:
+        path = Path(which).expanduser()
+        self.path = next(notebook_folder().glob(f"{which:0>2}_*.ipynb"), path) if which.isdigit() else path
+        try:
+            node = nbformat.reads(self.path.read_text(encoding="utf-8"), as_version=4)
+            self.code = [cell.source for cell in node.cells if cell.cell_type == "code"]
+        except FileNotFoundError:
+            raise ScenarioError(f"{path}: no such file. Give its path, or a number like 08.") from None
+        except (ValueError, AttributeError, TypeError, nbformat.ValidationError):
+            raise ScenarioError(f"{path}: not a Jupyter notebook. Give an .ipynb file.") from None
+        node.metadata.pop("widgets", None)
+        node.cells = [cell for cell in node.cells if not is_tagged(cell, "injected-parameters")]
+        cells = [cell for cell in node.cells if cell.cell_type == "code"]
+        for cell in cells:
+            cell.update(outputs=[], execution_count=None)
+        self.text = nbformat.writes(node)
+        from_parameters = dropwhile(lambda cell: not is_tagged(cell, "parameters"), cells)
+        names = (_assigned(cell.source) for cell in from_parameters)
+        self.parameters = next(names, [])
+        self.assigned_later = set().union(*names)
 
     def take(self, offered: Mapping[str, object]) -> dict[str, object]:
         """Those of the `offered` values that it takes, with lists for tuples, as papermill needs."""
         return json.loads(json.dumps({name: offered[name] for name in self.parameters if name in offered}))
 
-    def modules(self) -> dict[str, str]:
-        """A digest of each module or package beside it that it imports, directly or through another."""
-        found: dict[str, str] = {}
+    def digests(self) -> dict[str, str]:
+        """A digest of each part of the code that it runs.
+
+        The parts are mcfusion, its own cells, and each module or package beside it that it
+        imports, directly or through another.
+        """
+        found = {"mcfusion": package_digest(), "the notebook": digest(repr(self.code).encode())}
         sources = list(self.code)
         for source in sources:  # which grows
             lines = re.findall(r".*(?:import|%run).*", source)
-            for name in sorted(set(re.findall(r"\w+", " ".join(lines))) - {"mcfusion", *found}):
-                if files := [*self.path.parent.glob(f"{name}.py"), *self.path.parent.glob(f"{name}/**/*.py")]:
-                    found[name] = _digest_of(files)
-                    sources += [file.read_text("utf-8", "replace") for file in files]
+            for name in sorted(set(re.findall(r"\w+", " ".join(lines))) - {"mcfusion"}):
+                if f"the module {name}" not in found and (code := _read_module(self.path.parent, name)):
+                    found[f"the module {name}"] = digest(code)
+                    sources.append(code.decode(errors="replace"))
         return found
 
 
-def _digest_of(files: Iterable[Path]) -> str:
-    return digest(b"".join(file.read_bytes() for file in sorted(files, key=Path.as_posix)))
+def is_tagged(cell: nbformat.NotebookNode, tag: str) -> bool:
+    """Whether `cell` is a code cell with this `tag`."""
+    return cell.cell_type == "code" and tag in cell.metadata.get("tags", [])
+
+
+def _read_module(folder: Path, name: str) -> bytes:
+    """The code of a module or a package, without hidden files, such as JupyterLab's checkpoints."""
+    files = glob(f"{name}.py", root_dir=folder) + glob(f"{name}/**/*.py", root_dir=folder, recursive=True)
+    return b"".join((folder / file).read_bytes() for file in sorted(map(Path, files), key=Path.as_posix))
 
 
 def package_digest() -> str:
     """Identifies mcfusion's own code, which in a clone can change while the version stays."""
-    return _digest_of(Path(mcfusion.__file__).parent.rglob("*.py"))
+    return digest(_read_module(Path(mcfusion.__file__).parents[1], "mcfusion"))
 
 
 def _assigned(source: str) -> list[str]:
@@ -67,32 +105,3 @@ def notebook_folder() -> Path:
     """The shipped notebooks: inside the package in a wheel, and beside it in a checkout."""
     package = Path(mcfusion.__file__).resolve().parent
     return package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
-
-
-def read_notebook(which: str) -> Notebook:
-    """Read a notebook.
-
-    Args:
-        which: The number of a shipped notebook, or the path of any other.
-    """
-    path = Path(which).expanduser()
-    if which.isdigit():
-        path = next(notebook_folder().glob(f"{which:0>2}_*.ipynb"), path)
-    try:
-        node = nbformat.reads(path.read_text(encoding="utf-8"), as_version=4)
-        code = [cell.source for cell in node.cells if cell.cell_type == "code"]
-    except FileNotFoundError:
-        raise ScenarioError(f"{path}: no such file. Give a notebook's path, or a number like 08.") from None
-    except (ValueError, AttributeError, TypeError, nbformat.ValidationError):
-        raise ScenarioError(f"{path}: not a Jupyter notebook. Give an .ipynb file.") from None
-    node.metadata.pop("widgets", None)
-    node.cells = [cell for cell in node.cells if "injected-parameters" not in cell.metadata.get("tags", [])]
-    parameters: list[str] = []
-    later: set[str] = set()
-    for cell in (cell for cell in node.cells if cell.cell_type == "code"):
-        cell.update(outputs=[], execution_count=None)
-        if parameters:
-            later.update(_assigned(cell.source))
-        elif "parameters" in cell.metadata.get("tags", []):
-            parameters = _assigned(cell.source)
-    return Notebook(path, nbformat.writes(node), code, parameters, later)

@@ -21,6 +21,7 @@ import nbformat
 import papermill
 from jupyter_client import AsyncKernelClient, AsyncKernelManager, kernelspec
 
+from mcfusion.commands.notebooks import is_tagged
 from mcfusion.simulation.run import usable_cores
 from mcfusion.storage import WRITTEN
 
@@ -89,7 +90,7 @@ def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outco
     """
     notebook = nbformat.reads(job.notebook, as_version=4)
     # Not in an injected cell: papermill's next run would replace that, and lose these values.
-    first = next(cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
+    first = next(cell for cell in notebook.cells if is_tagged(cell, "parameters"))
     first.source += "\n\n" + papermill.translators.PythonTranslator.codify(job.parameters, "Set by mcfusion")
     latest = {"notebook": notebook, "cell": first}  # papermill's hooks keep these up to date
     deadline = time.monotonic() + job.timeout

@@ -55,7 +55,7 @@ def test_the_command_knows_each_of_the_committed_figures():
     committed = list((ROOT / "figures").glob("[!.]*"))
     assert {path.stem.partition("_")[0] for path in committed} == set().union(*figures.SAVED_BY.values())
     for number, items in figures.SAVED_BY.items():
-        code = "\n".join(notebooks.read_notebook(number).code)
+        code = "\n".join(notebooks.Notebook(number).code)
         assert [item for item in items if f'"{item}' not in code] == []
     listed = (ROOT / "figures" / WRITTEN).read_text()
     assert [

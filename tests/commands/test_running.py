@@ -9,14 +9,14 @@ import pytest
 from command_tools import write_notebook
 
 import mcfusion
-from mcfusion.commands.notebooks import read_notebook
+from mcfusion.commands.notebooks import Notebook
 from mcfusion.commands.running import WARNING, Job, run_notebook
 
 
 @pytest.fixture
 def outcome(tmp_path):
     def run(*cells, **parameters):
-        notebook = read_notebook(str(write_notebook(tmp_path / "a.ipynb", *cells)))
+        notebook = Notebook(str(write_notebook(tmp_path / "a.ipynb", *cells)))
         return run_notebook(Job(notebook.text, parameters))
 
     return run

@@ -227,10 +227,16 @@ def test_a_damaged_point_runs_again_and_nothing_of_the_users_is_lost(tmp_path, c
 
 @pytest.mark.parametrize(
     "edited, named",
-    [("helper.py", "helper"), ("deeper.py", "deeper"), ("lib/part.py", "lib"), ("unused.py", None)],
+    [
+        ("helper.py", "helper"),
+        ("deeper.py", "deeper"),
+        ("lib/part.py", "lib"),
+        ("unused.py", None),
+        ("lib/.ipynb_checkpoints/part-checkpoint.py", None),
+    ],
 )
 def test_a_sweep_cannot_grow_once_an_imported_module_is_edited(edited, named, tmp_path, capsys, no_kernel):
-    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib/.ipynb_checkpoints").mkdir(parents=True)
     (tmp_path / "helper.py").write_text("import deeper\nfrom lib.part import *")
     for name in "deeper.py", "lib/part.py", "unused.py":
         (tmp_path / name).touch()
@@ -242,13 +248,16 @@ def test_a_sweep_cannot_grow_once_an_imported_module_is_edited(edited, named, tm
 
 def test_nor_once_the_package_itself_is_edited(tmp_path, monkeypatch, capsys, no_kernel):
     assert run(*tiny_sweep(tmp_path, values="1")) == 0
-    monkeypatch.setattr(folder, "package_digest", lambda: "another")
+    monkeypatch.setattr("mcfusion.commands.notebooks.package_digest", lambda: "another")
     assert run(*tiny_sweep(tmp_path, values="1,2")) == 2
     assert "differs in the code of mcfusion" in capsys.readouterr().err
 
 
 def test_an_edit_while_it_runs_stops_the_sweep(tmp_path, capsys, no_kernel):
-    assert run(*tiny_sweep(tmp_path, "if False: import helper", "(home / 'helper.py').touch()")) == 2
+    assert (
+        run(*tiny_sweep(tmp_path, "if False: import helper", "(home / 'helper.py').write_text('gain = 2')"))
+        == 2
+    )
     assert "the code changed while the sweep ran" in capsys.readouterr().err
     assert not (tmp_path / "out/results.csv").exists()
 

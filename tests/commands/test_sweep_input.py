@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 
+import nbformat
 import pytest
 from command_tools import ROOT, plan_of, run, write_notebook
 
@@ -91,6 +92,16 @@ def test_every_point_gets_the_same_model(file, options, model):
 def test_a_magic_among_the_parameters_hides_none(tmp_path):
     notebook = write_notebook(tmp_path / "a.ipynb", parameters="%matplotlib inline\nx = result_file = None")
     assert plan("paper", "x=2", notebook=notebook).points[0].job.parameters["x"] == 2
+
+
+def test_only_the_cell_that_receives_the_values_can_take_them(tmp_path):
+    second = nbformat.v4.new_code_cell("p_one = result_file = 0", metadata={"tags": ["parameters"]})
+    with pytest.raises(mc.ScenarioError, match="does not take result_file, p_one"):
+        plan(
+            "paper",
+            "p_one=0.1",
+            notebook=write_notebook(tmp_path / "a.ipynb", second, parameters="import os"),
+        )
 
 
 @pytest.mark.parametrize("cell, is_warned", [("for x in range(8): pass", True), ("def f(): x = 1", False)])

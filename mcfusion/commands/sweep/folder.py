@@ -28,12 +28,11 @@ from typing import Any
 import filelock
 
 import mcfusion
-from mcfusion.commands.notebooks import Notebook, package_digest
 from mcfusion.commands.sweep.grid import label
 from mcfusion.commands.sweep.plan import Plan, Point
 from mcfusion.commands.sweep.results import checksum, from_csv
 from mcfusion.exceptions import ScenarioError
-from mcfusion.storage import PARTIAL, digest, write_files
+from mcfusion.storage import PARTIAL, write_files
 
 Record = dict[str, Any]  # what sweep.json holds
 
@@ -68,12 +67,6 @@ def read_record(out: Path) -> Record:
     except (ValueError, KeyError, TypeError, RecursionError):
         raise _refusal(out, "its sweep.json is damaged, or is not mcfusion's.") from None
     raise ScenarioError(f"{out}: its format needs a later mcfusion. Upgrade it.")
-
-
-def code_digests(notebook: Notebook) -> dict[str, str]:
-    """A digest of each part of the code that a point of this `notebook` runs."""
-    modules = {f"the module {name}": value for name, value in notebook.modules().items()}
-    return {"mcfusion": package_digest(), "the notebook": digest(repr(notebook.code).encode()), **modules}
 
 
 def _differences(old: Record, new: Record) -> list[str]:
@@ -123,8 +116,7 @@ def claim(out: Path, plan: Plan) -> Iterator[dict[str, Point]]:
         raise _refusal(out, "is in use by a running sweep.") from None
     with held:
         now: Record = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "papermill")}
-        now.update(mcfusion=mcfusion.__version__, python=platform.python_version())
-        now["code"] = code_digests(plan.notebook)
+        now.update(mcfusion=mcfusion.__version__, python=platform.python_version(), code=plan.code)
         if record := read_record(out):
             _require_same_sweep(out, record, plan, now)
         if record.get("format") == 1:

@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from mcfusion.commands.notebooks import Notebook, read_notebook
+from mcfusion.commands.notebooks import Notebook
 from mcfusion.commands.running import Job
 from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, read_settings, scenario_changes
 from mcfusion.detection.average import AVERAGES, interval_weights
@@ -43,6 +43,7 @@ class Plan(NamedTuple):
     identity: dict[str, Any]  # all but the grid that makes this sweep differ from another
     grid: dict[str, list[object]]
     notebook: Notebook
+    code: dict[str, str]  # its digests, when the command began
     points: list[Point]
 
 
@@ -89,7 +90,7 @@ def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
     if began_as_poisson and base.measured:  # a response then set neither the length nor the names
         length = base.to_dict().get("sequence_length", 10)
         base = base.replace(sequence_length=length, rx_names=record["scenario"].get("rx_names"))
-    notebook = read_notebook(args.notebook)
+    notebook = Notebook(args.notebook)
     shipped, on_paper = args.notebook.isdigit(), args.file == "paper"
     seconds = math.inf if args.timeout is None else to_si("--timeout", args.timeout, "s")
     if seconds <= 0:
@@ -136,4 +137,4 @@ def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
         "notebook": notebook.path.name[:2] if shipped else None,
         "own_notebook": None if shipped else digest(json.dumps(notebook.code).encode()),
     }
-    return Plan(identity, json.loads(json.dumps(grid)), notebook, points)
+    return Plan(identity, json.loads(json.dumps(grid)), notebook, notebook.digests(), points)

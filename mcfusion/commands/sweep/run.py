@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from mcfusion.commands.running import run_locally
 from mcfusion.commands.sweep.cluster import connect, run_on_cluster
-from mcfusion.commands.sweep.folder import claim, code_digests, read_record
+from mcfusion.commands.sweep.folder import claim, read_record
 from mcfusion.commands.sweep.grid import in_words
 from mcfusion.commands.sweep.plan import make_plan
 from mcfusion.commands.sweep.plot import plot_results
@@ -48,7 +48,6 @@ def run_sweep(args: Namespace) -> bool:
     record = read_record(out)
     plan = make_plan(args, record)
     model = {"model": plan.identity["model"]} if plan.identity["model"] else {}
-    code = code_digests(plan.notebook)
 
     def gather() -> Rows:
         """Write results.csv. The point and its values come first, and win over columns of the same name."""
@@ -72,7 +71,7 @@ def run_sweep(args: Namespace) -> bool:
         stack.callback(outcomes.close)
         stack.callback(gather)  # also after Ctrl-C
         for done, (name, outcome) in enumerate(tqdm(outcomes, total=len(jobs), unit="point")):
-            if code_digests(plan.notebook) != code:
+            if plan.notebook.digests() != plan.code:
                 raise ScenarioError("the code changed while the sweep ran. Undo that, or use another --out.")
             if error := store_point(out / "points" / name, outcome):
                 tqdm.write(f"Point {name} ({in_words(points[name].labels)}) failed {error}", sys.stderr)
