@@ -97,9 +97,10 @@ def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
         raise refuse("--timeout", args.timeout, "give a time above zero.")
     options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
     fixed = _NOT_VARIED if shipped or args.model else _NOT_VARIED - {"model"}
-    texts = read_settings(args.vary, {*SYSTEM_NAMES, *notebook.parameters}, _HOW_TO_VARY)
-    for key in fixed & texts.keys():
-        raise refuse(key, texts[key], "cannot be varied. Options such as --seed hold for all points.")
+    for spec in args.vary:
+        if spec.partition("=")[0].strip() in fixed:
+            raise refuse("--vary", spec, "cannot be varied. Options such as --seed hold for all points.")
+    texts = read_settings(args.vary, {*SYSTEM_NAMES, *notebook.parameters} - fixed, _HOW_TO_VARY)
     grid = read_grid(texts, base.rx_names or ())
     _require_parameters(notebook, ["result_file", *grid, *options, *([] if on_paper else ["scenario"])])
     if args.notebook == "13":
