@@ -108,12 +108,12 @@ def _put_on_white(figure: Figure) -> None:
             text.set_color("black")
 
 
-def save_figure(figure: Figure, table: pd.DataFrame, out_dir: Folder, name: str) -> None:
+def save_figure(figure: Figure, table: pd.DataFrame | None, out_dir: Folder, name: str) -> None:
     """Write a figure as PNG and PDF, on white, and its numbers as CSV.
 
     Args:
         figure: The figure.
-        table: The numbers that it shows.
+        table: The numbers that it shows. With None, there is no CSV file.
         out_dir: The folder. With None, nothing is written.
         name: The name of all three files, without a suffix.
     """
@@ -128,4 +128,5 @@ def save_figure(figure: Figure, table: pd.DataFrame, out_dir: Folder, name: str)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     images = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
     write_files(Path(out_dir), images)
-    save_table(table, out_dir, name)
+    if table is not None:
+        save_table(table, out_dir, name)

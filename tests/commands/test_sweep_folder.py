@@ -22,7 +22,7 @@ GROWN = [word.replace("2,3", "1,2,3") for word in SWEEP]
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(sweep_run, "plot_results", lambda rows, varied: {})
+    monkeypatch.setattr(sweep_run, "plot_results", lambda *_: None)
 
 
 def unpack(number, into):

@@ -1,37 +1,38 @@
 """A sweep's pictures."""
 
-import io
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 from mcfusion.commands.sweep.plot import plot_results
+from mcfusion.display.output import save_figure
 
 
 @pytest.fixture
-def drawn(monkeypatch):
+def drawn(monkeypatch, tmp_path):
     """Draw a table, and return the panels of each picture, after checking that it is an image."""
-    figures, close = [], plt.close
+    panels = {}
+
+    def save(figure, table, out, name):
+        save_figure(figure, table, out, name)
+        pixels = plt.imread(out / f"{name}.png")[..., :3]
+        assert np.all(pixels[0, 0] == 1) and pixels.min() == 0  # black on white
+        assert b"/FontFile2" in (out / f"{name}.pdf").read_bytes()
+        assert not list(out.glob("*.csv"))
+        panels[f"{name}.png"] = figure.axes
 
     def draw(table, varied):
         text = [{"point": "0000"} | {key: str(value) for key, value in row.items()} for row in table]
-        plt.switch_backend("agg")
-        monkeypatch.setattr(plt, "close", lambda figure: (figures.append(figure), close(figure)))
-        images = plot_results(text, varied)
-        names = [name for name in images if name.endswith(".png")]
-        for name in names:
-            pixels = plt.imread(io.BytesIO(images[name]))[..., :3]
-            assert np.all(pixels[0, 0] == 1) and pixels.min() == 0  # black on white
-            assert b"/FontFile2" in images[name.replace(".png", ".pdf")]
-        return {name: figure.axes for name, figure in zip(names, figures[-len(names) :])}
+        monkeypatch.setattr("mcfusion.commands.sweep.plot.save_figure", save)
+        plot_results(text, varied, tmp_path)
+        return panels
 
     return draw
 
 
 def test_curves_run_along_the_longest_numeric_key(drawn):
     table = [
-        {"reporting": reporting, "rx_radius": r, "rule": "or", "error": r * factor, "error_poisson": 3 * r}
+        {"reporting": reporting, "rx_radius": r, "rule": "or", "error": r * factor}
         for reporting, factor in (("perfect", 1), ("noisy", 2))
         for r in (1e-6, 1e-8, 1e-7)
     ]
@@ -42,8 +43,8 @@ def test_curves_run_along_the_longest_numeric_key(drawn):
     assert (noisy.get_title(), noisy.get_xscale()) == ("Reporting: noisy", "log")
     assert noisy.get_xlabel() == "Receiver radius"
     assert "100 nm" in [text.get_text() for text in noisy.get_xticklabels()]
-    for line, factor in zip(noisy.lines, (2, 3), strict=True):
-        assert line.get_xydata() == pytest.approx(np.outer([1e-8, 1e-7, 1e-6], [1, factor]), abs=0)
+    (line,) = noisy.lines
+    assert line.get_xydata() == pytest.approx(np.outer([1e-8, 1e-7, 1e-6], [1, 2]), abs=0)
 
 
 def test_each_tile_of_the_heat_map_is_its_point(drawn):
@@ -67,6 +68,7 @@ def test_each_tile_of_the_heat_map_is_its_point(drawn):
         ([{"flow": f"[{v}, 0, 0]", "rule": 2, "error": v} for v in (0, 0.1)], ["flow"]),
         ([{"x": 1, "verdict": "good"}, {"x": 2, "other": "inf"}], ["x"]),
         ([{"x": "inf", "error": 1, "simulated": 1, "simulated_low": 2, "simulated_high": 3}], ["x"]),
+        ([{"x": 1, "$ per bit_$": 2}], ["x"]),
         ([{"rule": "a", "error": 1}, {"rule": "b", "error": 0.1}], ["rule"]),
         ([{"a": a, "b": b, "error": 0} for a in (1, 2) for b in (1, 2)], ["a", "b"]),
     ],

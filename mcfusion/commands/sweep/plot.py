@@ -1,8 +1,8 @@
 """A sweep's pictures: curves along the key with most values, and a heat map if two keys are numbers."""
 
-import io
 import math
 from contextlib import suppress
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator
 
 from mcfusion.commands.sweep.results import Rows
-from mcfusion.display.style import curve, legend, panels, rule_colour, rule_label, simulated
+from mcfusion.display.output import save_figure
+from mcfusion.display.style import legend, panels, rule_colour, rule_label, simulated
 from mcfusion.scenario.keys import KEYS
 
 _MOST_PANELS = 12
@@ -31,7 +32,9 @@ def _name(column: str) -> str:
     ('Fusion centre radius', 'my_gain')
     """
     words = " ".join(_WORDS.get(word, word) for word in column.split("_")).capitalize()
-    return _NAMES.get(column, words if column in (*KEYS, "receivers", "point") else column)
+    return _NAMES.get(
+        column, words if column in (*KEYS, "receivers", "point") else column.replace("$", r"\$")
+    )
 
 
 def _with_unit(key: str, value: object) -> str:
@@ -79,16 +82,12 @@ def _draw_curves(table: pd.DataFrame, y: str, x: str, others: list[str]) -> Figu
     numeric = table[x].dtype.kind == "f"
     model = table["model"].iloc[0]
     kinds = {"exact": _MODELS[model]} if model in _MODELS and table["model"].nunique() == 1 else {}
-    other = "molecules" if model == "poisson" else "poisson"
     for ax, panel in shown.items():
         for rule, rows in panel.groupby("rule", sort=False):
             rows = rows.sort_values(x) if numeric else rows
             ax.plot(rows[x], rows[y], ".-", color=rule_colour(rule))
             if y == "error" and rows[y].max() > 0:
                 ax.set_yscale("log", nonpositive="mask")
-            if f"error_{other}" in rows:
-                curve(ax, rows[x], rows[f"error_{other}"], rule, "other")
-                kinds["other"] = f"{_MODELS[other]}, same thresholds"
             if set(_SIMULATED) <= set(rows):
                 run = rows[[x, *_SIMULATED]].rename(columns=_SIMULATED).query("low <= total <= high")
                 simulated(ax, run[x], run, rule)
@@ -123,13 +122,14 @@ def _draw_heat_map(table: pd.DataFrame, y: str, across: str, up: str, others: li
     return figure
 
 
-@plt.style.context(["default", {"pdf.fonttype": 42}])  # publishers refuse Type 3 fonts
-def plot_results(rows: Rows, varied: list[str]) -> dict[str, bytes]:
-    """PNG and PDF files of `error` or, if the notebook wrote no such column, of its first numeric one.
+@plt.style.context("default")
+def plot_results(rows: Rows, varied: list[str], out: Path) -> None:
+    """Draw `error` or, if the notebook wrote no such column, its first numeric one, as PNG and PDF.
 
     Args:
         rows: The rows of results.csv.
         varied: The names of the varied keys.
+        out: The sweep's folder.
     """
     table = pd.DataFrame([{"rule": "", "case": "", "model": ""} | row for row in rows]).fillna("")
     table = table.map(lambda text: text.replace("$", r"\$"))  # or what follows is read as mathematics
@@ -147,13 +147,8 @@ def plot_results(rows: Rows, varied: list[str]) -> dict[str, bytes]:
     cases = ["case"] if table["case"].any() else []
 
     plt.switch_backend("agg")
-    figures = {"results": _draw_curves(table, y, x, cases + others)}
+    save_figure(_draw_curves(table, y, x, cases + others), None, out, "results")
     if others and others[0] in numeric:
-        figures["heatmap"] = _draw_heat_map(table.dropna(subset=y), y, x, others[0], cases + others[1:])
-    files = {}
-    for name, figure in figures.items():
-        for suffix in "png", "pdf":
-            figure.savefig(image := io.BytesIO(), format=suffix, dpi=200, metadata={"CreationDate": None})
-            files[f"{name}.{suffix}"] = image.getvalue()
-        plt.close(figure)
-    return files
+        heat_map = _draw_heat_map(table.dropna(subset=y), y, x, others[0], cases + others[1:])
+        save_figure(heat_map, None, out, "heatmap")
+    plt.close("all")

@@ -80,7 +80,7 @@ def run_sweep(args: Namespace) -> bool:
                 with suppress(PermissionError):  # on Windows, while a spreadsheet has it open
                     gather()
         if rows := gather():
-            write_files(out, plot_results(rows, list(plan.grid)))
+            plot_results(rows, list(plan.grid), out)
     _report_remarks(rows)
     finished = sum(map(bool, tables.values()))
     print(f"{finished} of {len(points)} points are finished" + (f": {out / 'results.csv'}" if rows else "."))
