@@ -17,7 +17,6 @@ from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.units import to_whole
 from mcfusion.storage import write_files
 
-_MOST_REMARKS = 10
 _IMPORTANCE = "errors are too rare to count, so the particle check uses importance sampling."
 
 
@@ -28,11 +27,9 @@ def _report_remarks(rows: Rows) -> None:
         importance = [_IMPORTANCE] if row.get("importance") == "True" else []
         for remark in filter(None, importance + row["warning"].split(" | ")):
             points.setdefault(remark, set()).add(row["point"])
-    for remark, names in list(points.items())[:_MOST_REMARKS]:
+    for remark, names in points.items():
         others = f" and {len(names) - 1} more" if len(names) > 1 else ""
         print(f"Point {min(names)}{others}: {remark}", file=sys.stderr)
-    if len(points) > _MOST_REMARKS:
-        print(f"results.csv has {len(points) - _MOST_REMARKS} more warnings.", file=sys.stderr)
 
 
 def run_sweep(args: Namespace) -> bool:
