@@ -1,6 +1,7 @@
 """`mcfusion lab`: open the notebooks in JupyterLab, with everything that they link to."""
 
 import os
+from glob import glob
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,14 +12,10 @@ _SHIPPED = "notebooks/*", "README.md", "CHANGELOG.md", "docs/*", "examples/*", "
 
 
 def shipped_files() -> dict[str, bytes]:
-    """What a reader gets, from a wheel or a checkout alike, by its path in the repository."""
+    """What a reader gets, from a wheel or a checkout alike, by its path. `glob` skips hidden files."""
     home = notebook_folder().parent
-    files = {}
-    for pattern in _SHIPPED:
-        for path in sorted(home.glob(pattern)):
-            if path.is_file() and not path.name.startswith("."):
-                files[path.relative_to(home).as_posix()] = path.read_bytes()
-    return files
+    names = [Path(name) for pattern in _SHIPPED for name in sorted(glob(pattern, root_dir=home))]
+    return {name.as_posix(): (home / name).read_bytes() for name in names if (home / name).is_file()}
 
 
 def lab_folder(folder: Path | None) -> Path:
