@@ -6,10 +6,10 @@ import re
 import tomllib
 from pathlib import Path
 
-from mcfusion.exceptions import ScenarioError, refuse
+from mcfusion.exceptions import ScenarioError
 from mcfusion.scenario.record import Scenario
 from mcfusion.scenario.tables import TABLE_KEYS, names_a_file
-from mcfusion.scenario.text import parse_yaml, read_file, unique_keys
+from mcfusion.scenario.text import naming, parse_yaml, read_text, unique_keys
 
 
 def _parse_json(text: str) -> object:
@@ -34,18 +34,13 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     Args:
         path: The file. A CSV file that it names is found relative to it.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise refuse("path", path, "give the name of a YAML, JSON or TOML file.")
     file = Path(os.path.expanduser(path))
     parse = {".json": _parse_json, ".toml": _parse_toml}.get(file.suffix.lower(), parse_yaml)
-
-    def build(text: str) -> Scenario:
-        keys = parse(text)
+    with naming(file):
+        keys = parse(read_text(file))
         if not isinstance(keys, dict) or not keys:
             raise ScenarioError("holds no keys. Write one on each line, as in 'diffusion: 5e-9'.")
         for key in TABLE_KEYS:
             if names_a_file(keys.get(key)):
                 keys[key] = file.parent / os.path.expanduser(keys[key].replace("\\", "/"))
         return Scenario(**keys)
-
-    return read_file(file, build)

@@ -36,7 +36,7 @@ def _read(keys: dict[str, Any], names: tuple[str, ...] | None = None) -> dict[st
             raise refuse(key[:80], value, f"unknown key. {suggest(key, KEYS)}")
         read[key] = None if value is None or key in tables else read_value(key, value)
     for key in tables:
-        columns = open_table(key, keys[key], read.get("rx_names", names))
+        columns = open_table(key, keys[key], read.get("rx_names", names) or ())
         for twice in (name for name in columns if read.get(name)):
             raise refuse(twice, keys[twice], f"is also a column of the {key} file. Keep one of the two.")
         read |= columns

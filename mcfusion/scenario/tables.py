@@ -12,7 +12,7 @@ from mcfusion.arrays import Array
 from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.keys import CLIP, read_value
 from mcfusion.scenario.sheets import NUMERIC, Column, read_columns
-from mcfusion.scenario.text import read_file
+from mcfusion.scenario.text import naming, read_text
 
 Names = Sequence[str]
 _NOT_A_RECEIVER = r"(?i)tx|transmitter|fc|fusion[ _]cent(re|er)|(grand |sub)?totals?|sum|mean|average"
@@ -151,7 +151,7 @@ def _trace(text: str, names: Names) -> dict[str, object]:
 TABLE_KEYS = {"rx_positions": _positions, "rx_response": _response, "rx_trace": _trace}
 
 
-def open_table(key: str, table: Any, names: Names | None = None) -> dict[str, Any]:
+def open_table(key: str, table: Any, names: Names = ()) -> dict[str, Any]:
     """The scenario keys that a table holds, checked and in SI.
 
     Args:
@@ -159,13 +159,7 @@ def open_table(key: str, table: Any, names: Names | None = None) -> dict[str, An
         table: The path of a CSV file, or a DataFrame, which is read as its CSV would be.
         names: The scenario's `rx_names`. Counts are paired with them, and put in their order.
     """
-
-    def parse(text: str) -> dict[str, object]:
-        return {name: read_value(name, value) for name, value in TABLE_KEYS[key](text, names or ()).items()}
-
-    if names_a_file(table):
-        return read_file(table, parse, f"{key} = ")
-    try:
-        return parse(table.to_csv(lineterminator="\n"))
-    except ScenarioError as error:
-        raise ScenarioError(f"{key} = (a table): {error}") from None
+    is_file = names_a_file(table)
+    with naming(f"{key} = {table if is_file else '(a table)'}"):
+        text = read_text(table) if is_file else table.to_csv(lineterminator="\n")
+        return {name: read_value(name, value) for name, value in TABLE_KEYS[key](text, names).items()}

@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import yaml
 from bs4 import UnicodeDammit
@@ -12,41 +12,43 @@ from bs4 import UnicodeDammit
 from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
 
-Parsed = TypeVar("Parsed")
-
 
 def decode(data: bytes) -> str:
     """The text that bytes hold: by their byte-order mark, or else as UTF-8, or else as Windows-1252."""
     return str(UnicodeDammit(data, user_encodings=["utf-8", "cp1252"]).unicode_markup) if data else ""
 
 
-def read_file(path: str | os.PathLike[str], parse: Callable[[str], Parsed], prefix: str = "") -> Parsed:
-    """Parse a file's text, and name the file, after `prefix`, in any refusal."""
-    file = Path(os.path.expanduser(path))
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the file or table that is being read in front of any refusal."""
     try:
-        if not file.is_file():
-            raise ScenarioError("no such file. Check the name and the folder.")
-        if file.stat().st_size > limits.FILE_BYTES:
-            raise ScenarioError(f"larger than the limit of {limits.FILE_BYTES:,} bytes. Shorten it.")
-        text = re.sub(r"\r\n?", "\n", decode(file.read_bytes()))
-        if "\0" in text:
-            raise ScenarioError("not a text file. Save it as UTF-8 text (from a spreadsheet, as CSV).")
-        return parse(text.replace("\xa0", " ").rstrip("\x1a"))
-    except OSError as error:
-        raise ScenarioError(f"{prefix}{path}: cannot be read ({error.strerror}).") from None
+        yield
     except ScenarioError as error:
-        raise ScenarioError(f"{prefix}{path}: {error}") from None
+        raise ScenarioError(f"{source}: {error}") from None
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A file's text, with plain spaces and line endings."""
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError):
+        raise ScenarioError("no such file, or no right to read it. Check the name and the folder.") from None
+    if len(data) > limits.FILE_BYTES:
+        raise ScenarioError(f"larger than the limit of {limits.FILE_BYTES:,} bytes. Shorten it.")
+    text = re.sub(r"\r\n?", "\n", decode(data))
+    if "\0" in text:
+        raise ScenarioError("not a text file. Save it as UTF-8 text (from a spreadsheet, as CSV).")
+    return text.replace("\xa0", " ").rstrip("\x1a")
 
 
 def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     """Build a mapping, refusing a key that is repeated."""
     mapping = {}
     for key, value in pairs:
-        if not isinstance(key, str):
-            raise ScenarioError("a key must be a plain word, as in 'diffusion: 5e-9'.")
-        if key.strip() in mapping:
-            raise refuse(key[:80], value, "is repeated. Keep one of its values.")
-        mapping[key.strip()] = value
+        if (word := str(key).strip()) in mapping:
+            raise refuse(word[:80], value, "is repeated. Keep one of its values.")
+        mapping[word] = value
     return mapping
 
 

@@ -84,7 +84,7 @@ REFUSED = {
     "empty.yaml": ("# nothing\n", "holds no keys"),
     "list.json": ("[1, 2]", "holds no keys"),
     "equals.yaml": ("diffusion = 5e-9\n", "as in 'diffusion: 5e-9'"),
-    "list as key.yaml": ("[a]: 1\n", "a key must be a plain word"),
+    "list as key.yaml": ("[a]: 1\n", "unknown key"),
     "unit after list.yaml": ("p_one: 1\nflow: [1, 0, 0] mm/s\n", "line 2 = 'flow: .* needs quotes"),
     "fence.yaml": (f"```yaml\n{YAML}```\n", "line 1 = '```yaml': not valid YAML"),
     "cut short.json": (JSON[:-2], "not valid YAML"),
@@ -107,9 +107,9 @@ def test_a_python_tag_is_not_run(load, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("path", ["absent.yaml", ".", "~no-such-user/s.yaml", "x" * 5000, None, 3])
+@pytest.mark.parametrize("path", ["absent.yaml", ".", "~no-such-user/s.yaml", "x" * 5000])
 def test_a_bad_path_is_refused(path):
-    with pytest.raises(mc.ScenarioError, match="no such file|cannot be read|give the name"):
+    with pytest.raises(mc.ScenarioError, match="no such file"):
         mc.load_scenario(path)
 
 
