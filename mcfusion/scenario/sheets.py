@@ -71,17 +71,6 @@ def _column(heading: str, roles: list[str]) -> Column:
     return Column(heading)
 
 
-def _split(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
-    """Each row's line and cells."""
-    reader = csv.reader(
-        (f"{line.strip(' ')}\n" for line in lines), delimiter=delimiter, skipinitialspace=True
-    )
-    try:
-        return [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise ScenarioError(f"line {reader.line_num} is not CSV ({error}). Check its quotes.") from None
-
-
 def _header(
     lines: list[str], roles: list[str], example: str, bare: Sequence[str]
 ) -> tuple[int, str, list[str]]:
@@ -96,15 +85,17 @@ def _header(
         delimiter = ";" if re.search(r"\d;", text) else max("\t;,|", key=text.count)
         if delimiter not in text:
             delimiter, text = " ", text.replace(" (", "(").replace(" [", "[")  # time (ms) is one heading
-        [(_, cells)] = _split([re.sub(r'^ *# *(?=[\w"])', "", text)], delimiter)
+        uncommented = re.sub(r'^# *(?=[\w"])', "", text[:100_000])
+        [row] = csv.reader([uncommented], delimiter=delimiter, skipinitialspace=True)
+        cells = [cell.strip() for cell in row]
         numbers = sum(bool(NUMERIC.match(cell)) for cell in cells)
         if set(needed) <= {_column(cell, roles).role for cell in cells[: limits.CSV_COLUMNS]}:
             headers.append((line, delimiter, cells))
         elif headers and numbers > 1:
             break
-        elif numbers == len(cells) == len(bare) > 0 and not any(lines[: line - 1]):
+        elif numbers == len(cells) == len(bare) > 0 and set(lines[: line - 1]) <= {"\n"}:
             if cells == ["0", "1", "2"][:numbers]:  # what pandas writes over columns with no names
-                raise refuse(f"line {line}", text, f"may be a header or data. Write a header: '{example}'.")
+                raise refuse(f"line {line}", cells, f"may be a header or data. Write a header: '{example}'.")
             headers.append((0, delimiter, list(bare)))
     if not headers:
         raise ScenarioError(f"no header names {', '.join(needed)}. Add one, such as '{example}'.")
@@ -113,13 +104,14 @@ def _header(
 
 def _rows(lines: list[str], delimiter: str, header: list[str]) -> dict[int, list[str]]:
     """The cells of each row of data, by its line."""
-    *found, (_, last) = _split([*lines, ""], delimiter)
-    if last:
-        raise refuse("the last row", last, "has a quote that is never closed. Close or remove it.")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        found = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise ScenarioError(f"line {reader.line_num} is not CSV ({error}). Close each quote.") from None
     rows = {line: cells for line, cells in found if any(cells) and cells != header}
-    are_names = all(re.match(r"#\s*\d", cells[0]) for cells in rows.values())  # such as #1 and #2
     for line, cells in rows.copy().items():
-        if _COMMENT.match(cells[0]) and not are_names:
+        if _COMMENT.match(cells[0]):
             if any(map(NUMERIC.match, rows.pop(line)[1:])):
                 raise refuse(f"line {line}", cells, "may be a comment or data. Remove the row or its '#'.")
         elif any(cells[len(header) :]):
@@ -150,9 +142,8 @@ def _check_decimal_mark(columns: list[Column], delimiter: str) -> None:
     if len(marks) > 1 or marks != (proven or {"," if delimiter == ";" else "."}):
         advice = "Use one decimal mark and no thousands separator, or add a zero to a decimal."
         for column in columns:
-            column.refuse(
-                map(_GROUPED.match, column.cells.values()), f"may be a decimal or thousands. {advice}"
-            )
+            grouped = map(_GROUPED.match, column.cells.values())
+            column.refuse(grouped, f"may be a decimal or thousands. {advice}")
 
 
 def read_columns(text: str, roles: list[str], example: str, bare: Sequence[str] = ()) -> list[Column]:
@@ -168,7 +159,7 @@ def read_columns(text: str, roles: list[str], example: str, bare: Sequence[str] 
     >>> x.numbers(), other.heading, other.cells
     ([0.0015], 'gain', {3: '2'})
     """
-    lines = text.split("\n")
+    lines = [line.strip(" ") + "\n" for line in text.split("\n")]
     start, delimiter, header = _header(lines, roles, example, bare)
     if len(header) > limits.CSV_COLUMNS:
         raise ScenarioError(f"has {len(header):,} columns. Keep it to {limits.CSV_COLUMNS}.")

@@ -58,10 +58,8 @@ def _counts(column: Column) -> Array:
 
 def _indices(column: Column) -> list[int]:
     numbers = column.numbers("a whole number")
-    column.refuse(
-        (number % 1 or not 0 <= number <= 1e6 for number in numbers), "give 0, 1, 2, ... up to 1e6."
-    )
-    return [int(number) for number in numbers]
+    column.refuse((n % 1 or not 0 <= n <= 1e6 for n in numbers), "give 0, 1, 2, ... up to 1e6.")
+    return [int(n) for n in numbers]
 
 
 def _receiver_headings(columns: list[Column], names: Names) -> list[str]:

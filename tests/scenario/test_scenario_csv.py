@@ -75,7 +75,7 @@ def test_name_radius_and_header_are_optional(header, read):
     assert (s.rx_positions, s.rx_radius, s.rx_names) == (CENTRES, 0.1e-6, None)
 
 
-@pytest.mark.parametrize("names", [("#1", "#2"), ("Zoë", "远"), ("007", "1e3"), ("=A1", "a, b")])
+@pytest.mark.parametrize("names", [("Zoë", "远"), ("007", "1e3"), ("=A1", "a, b")])
 def test_names_stay_as_written(names, read):
     assert read(CLEAN.replace("near", f'"{names[0]}"').replace("far", f'"{names[1]}"')).rx_names == names
 
@@ -94,7 +94,7 @@ REFUSED = {
     "NaN": (CLEAN.replace("-0.65", "NaN"), "line 3, y_um = 'NaN': not a finite number"),
     "error cell": (CLEAN.replace("1.8", "#DIV/0!"), "line 2, x_um = '#DIV/0!'"),
     "row of errors": (CLEAN + "#N/A,#N/A,#N/A,#N/A,#N/A\n", "line 4, x_um = '#N/A'"),
-    "open quote": (f'{HEADER[:-1]},notes\n{NEAR[:-1]},"old\n{FAR}', "a quote that is never closed"),
+    "open quote": (f'{HEADER[:-1]},notes\n{NEAR[:-1]},"old\n{FAR}', "Close each quote"),
     "short row": (HEADER + "near,1.8,0.55\n", "line 2, z_um = ''"),
     "unquoted decimal commas": (CLEAN.replace(".", ","), "line 2 = .* Quote decimal commas"),
     "unit of time": (CLEAN.replace("y_um", "y_ms"), "'y_ms': 'ms' is no unit for a length"),
@@ -105,6 +105,7 @@ REFUSED = {
     "transmitter": (HEADER + "TX,0,0,0,0.1\n" + ROWS, "line 2, name = 'TX': does not seem to be a receiver"),
     "fusion centre": (CLEAN + "FC,3,0,0,0.2\n", "line 4, name = 'FC': does not seem to be a receiver"),
     "row commented out": (HEADER + NEAR + "# " + FAR, "line 3 = .* may be a comment or data"),
+    "numbered with #": (HEADER + "#1" + NEAR[4:] + "#2" + FAR[3:], "line 2 = .* Remove the row or its '#'"),
     "thousands by comma": ("x_nm\ty_nm\tz_nm\n1,800\t550\t0\n", "'1,800': may be a decimal or thousands"),
     "thousands by point": ("x_nm;y_nm;z_nm\n1.800;550;0\n", "'1.800': may be a decimal or thousands"),
     "point among commas": ("x_nm;y_nm;z_nm\n1.800;550,5;0\n", "'1.800': may be a decimal or thousands"),

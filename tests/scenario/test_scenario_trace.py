@@ -143,7 +143,7 @@ def test_columns_go_by_number_or_by_name(read):
         ("time,mean,std\n0,1,1\n1,2,1", r"\['mean', 'std'\]: .*list them in rx_names"),
         ("time,trial1,trial2\n0,1,1\n1,2,1", "'trial1'.*Keep one column for each receiver"),
         ("time\n0\n1", "Keep one column for each receiver"),
-        ("0,1\n0.5,12\n1,8", "line 1 = '0,1': may be a header or data"),
+        ("0,1\n0.5,12\n1,8", "line 1 = .*: may be a header or data"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_its_place(text, message, read):
