@@ -4,9 +4,9 @@ import math
 import numbers
 import re
 import unicodedata
-from decimal import Decimal
+from contextlib import suppress
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,16 +44,11 @@ def _tidy(text: str) -> str:
     return re.sub(r"\^ ?[({]([+-]?\d+)[)}]", r"^\1", text)
 
 
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
-
-
 @lru_cache(maxsize=256)
 def unit_factor(written: str, si: str) -> Fraction | None:
     """How many `si` make one `written`, or None if it is no unit of that dimension."""
+    import pint  # slow to import, and bare numbers do without it
+
     written = re.sub(r"\s*([*/^])\s*", r"\1", _tidy(written))
     written = re.sub(r"(?<=[^\W\d])\^?(-?\d)", r"^\1", written)
     written = re.sub(r"(?<=\d)\.?(?=[^\W\d])", "*", written)  # m²s⁻¹ and m2.s-1
@@ -62,7 +57,7 @@ def unit_factor(written: str, si: str) -> Fraction | None:
     if not _UNIT.fullmatch(written) or (written == "%") != (si == ""):
         return None
     try:
-        factor = _registry().Quantity(1.0, re.sub("^/", "1/", written)).m_as(si)
+        factor = pint.Quantity(1.0, re.sub("^/", "1/", written)).m_as(si)
     except Exception:  # pint raises many kinds, and each means the same here
         return None
     return Fraction(f"{factor:.15g}")  # exact, so that '0.2 um' equals 0.2e-6
@@ -103,15 +98,13 @@ def to_si(key: str, value: Any, si: str = "", wanted: str = "") -> float:
         value = value if value.ndim else f"{value:.15g}"  # so that 0.2 um equals 0.2e-6
     if type(value) is np.ndarray and value.ndim == 0:  # a subclass may carry a unit or a mask
         value = value[()]
-    if isinstance(value, _NOT_NUMBERS) or not isinstance(value, str | numbers.Real | Decimal):
+    if isinstance(value, _NOT_NUMBERS) or not isinstance(value, str | numbers.Real):
         raise refuse(key, value, f"give {wanted}.")
-    try:
+    with suppress(OverflowError):
         number = float(_parse(key, value, si, wanted) if isinstance(value, str) else value)
-    except OverflowError:
-        number = math.inf
-    if not math.isfinite(number):
-        raise refuse(key, value, f"not a finite number. Give {wanted}.")
-    return number
+        if math.isfinite(number):
+            return number
+    raise refuse(key, value, f"not a finite number. Give {wanted}.")
 
 
 def refuse_unit_in_label(key: str, value: object, si: str) -> None:

@@ -1,6 +1,5 @@
 """One value at a time: how it may be written, and how it is refused."""
 
-from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -30,7 +29,7 @@ SPELLINGS = [
     ("diffusion", 79.4e-12, ["79.4 um^2/s", f"79.4 {MICRO}m²/s", f"79.4 {MU}m²/s", "79.4*10^-12"]),
     ("diffusion", 79.4e-12, ["79.4 um2 s-1", "79.4 µm²·s⁻¹", "79.4 um^{2}/sec", "79.4 X 10^{-12}"]),
     ("symbol_interval", 1.3e-3, ["1.3 ms", "1.3ms", "1.3\u202fms", "1300 µs", "1.3 msec", ".0013 seconds"]),
-    ("symbol_interval", 1.3e-3, ["１.３ ms", Decimal("0.0013"), Fraction(13, 10_000), np.array(1.3e-3)]),
+    ("symbol_interval", 1.3e-3, ["１.３ ms", Fraction(13, 10_000), np.array(1.3e-3)]),
     ("symbol_interval", 90.0, ["1.5 min", "3/2 minutes", "090"]),
     ("rx_radius", 0.225e-6, ["0.225 um", "225nm", "0.225 microns", "2.25e-7 m", np.float64(0.225e-6)]),
     ("tx_molecules", 10_000.0, ["1.0e4", "1e4", "10^4", "10⁴", "10000.000", np.int16(10_000)]),
