@@ -46,30 +46,26 @@ def _check_sizes(s: Keys) -> None:
         raise refuse("sequence_length", s.sequence_length, advice)
 
 
-def _check_phase(s: Keys, device: str, phase: str, length: float) -> None:
-    """Refuse samples that run past their part of the symbol."""
-    count = getattr(s, f"{device}_samples")
-    step = getattr(s, f"{device}_sample_step")
-    if step and count * step > length * _ROUNDING:
-        cause = f"{device}_samples = {count} of them take {count * step:g} s, past {phase} ({length:g} s)."
-        advice = "Take fewer samples, shorten the step or lengthen the phase."
-        raise refuse(f"{device}_sample_step", step, f"{cause} {advice}")
+def _check_phase(s: Keys, key: str, times: Array, phase: str, length: float) -> None:
+    """Refuse sample times, set by `key`, that run past their part of the symbol."""
+    if times[-1] > length * _ROUNDING:
+        cause = f"sample {len(times)}, at {times[-1]:g} s, runs past {phase} ({length:g} s)."
+        advice = "Take fewer samples, sample earlier, lengthen the phase or add the unit."
+        raise refuse(key, getattr(s, key), f"{cause} {advice}")
 
 
 def _check_timing(s: Keys) -> None:
-    if s.noisy:
-        if s.report_time >= s.symbol_interval:
-            advice = f"must be less than symbol_interval ({s.symbol_interval:g} s). Report earlier."
-            raise refuse("report_time", s.report_time, advice)
-        _check_phase(s, "fc", "symbol_interval - report_time", s.symbol_interval - s.report_time)
-    phase = "report_time" if s.noisy else "symbol_interval"
-    length = getattr(s, phase)
-    _check_phase(s, "rx", phase, length)
     if s.rx_sample_times and s.rx_sample_step:
         raise refuse("rx_sample_step", s.rx_sample_step, "rx_sample_times stands in its place. Keep one.")
-    if s.rx_sample_times and s.rx_sample_times[-1] > length * _ROUNDING:
-        advice = f"runs past {phase} ({length:g} s). Sample earlier, or add the unit."
-        raise refuse("rx_sample_times", s.rx_sample_times, advice)
+    if s.noisy:
+        if (rest := s.symbol_interval - s.report_time) <= 0:
+            advice = f"must be less than symbol_interval ({s.symbol_interval:g} s). Report earlier."
+            raise refuse("report_time", s.report_time, advice)
+        times = s.fc_sample_step * np.arange(1, s.fc_samples + 1)
+        _check_phase(s, "fc_sample_step", times, "symbol_interval - report_time", rest)
+    key = "rx_sample_step" if s.rx_sample_step else "rx_sample_times"
+    phase = "report_time" if s.noisy else "symbol_interval"
+    _check_phase(s, key, s.rx_offsets, phase, getattr(s, phase) or np.inf)
 
 
 def symbols_in_trace(s: Keys) -> int:

@@ -208,7 +208,7 @@ def test_samples_may_fill_their_phase_and_spheres_may_touch():
     assert PAPER.replace(rx_sample_step="200 us", fc_sample_step="60 us").fc_sample_step == 60e-6
     assert PAPER.replace(rx_radius="0.3 um", fc_radius="0.3 um").fc_radius == 0.3e-6
     assert mc.Scenario(**LINK | {"rx_samples": 13}).rx_samples == 13
-    with pytest.raises(mc.ScenarioError, match="rx_samples = 14 .* past symbol_interval"):
+    with pytest.raises(mc.ScenarioError, match="sample 14, .* past symbol_interval"):
         mc.Scenario(**LINK | {"rx_samples": 14})
 
 
