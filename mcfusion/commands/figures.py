@@ -9,12 +9,11 @@ from tqdm import tqdm
 from mcfusion.commands.notebooks import Notebook, notebook_folder
 from mcfusion.commands.running import WARNING, Job, run_locally
 from mcfusion.commands.sweep.grid import read_settings
-from mcfusion.commands.sweep.plan import read_options
-from mcfusion.display.report import SYSTEM_NAMES, Study, read_system
+from mcfusion.display.report import SYSTEM_NAMES, Study, read_options, read_system
 from mcfusion.exceptions import refuse
 from mcfusion.storage import write_files
 
-_OPTIONS = ("sequences", "seed", "model")
+_SETTABLE = {*SYSTEM_NAMES, "sequences", "seed", "model"} - {"scenario"}
 # How the names of each notebook's files start. The slowest comes first, so that no core is idle at the end.
 SAVED_BY = {
     "08": {"fig4", "fig5", "fig6", "table3"},
@@ -42,9 +41,9 @@ def make_figures(out: Path | None, scenario: str, settings: list[str], only: str
         settings: Each `--set KEY=VALUE`.
         only: The figures and tables to keep, such as "4,table3". None keeps all.
     """
-    values = read_settings(settings, {*SYSTEM_NAMES, *_OPTIONS} - {"scenario"}, "--set KEY=VALUE")
+    values = read_settings(settings, _SETTABLE, "--set KEY=VALUE")
     study = Study(read_system({"scenario": scenario, **values}))
-    changes = read_options(study.system, {name: values[name] for name in _OPTIONS if name in values})
+    changes = read_options(study.system, values)
     if not study.is_paper:
         changes |= {"scenario": study.system.to_dict(), "receivers": None}
     out = out or Path("my-figures" if changes else "figures")

@@ -17,7 +17,7 @@ from IPython.display import Markdown, display
 
 from mcfusion import limits
 from mcfusion.channel.hop import first_hop, mean_counts
-from mcfusion.detection.average import interval_weights
+from mcfusion.detection.average import AVERAGES, interval_weights
 from mcfusion.detection.rules import read_rule
 from mcfusion.exceptions import ScenarioError, choose, refuse, suggest
 from mcfusion.paper.tables import REPORT_BUDGET, paper_scenario
@@ -165,15 +165,31 @@ def _is_value(thing: object) -> bool:
     return not (callable(thing) or isinstance(thing, ModuleType))
 
 
+def read_options(s: Scenario, values: Mapping[str, Any]) -> dict[str, object]:
+    """Check and tidy whichever of `rules`, `average`, `sequences`, `seed` and `model` are given.
+
+    Args:
+        s: The system that they must suit.
+        values: Parameters by name. Any others are passed over.
+    """
+    interval_weights(s, values.get("average", "all"))  # refuses an average over no history
+    readers = {
+        "rules": lambda value: read_rules(s, value),
+        "average": lambda value: choose("average", value, AVERAGES),
+        "sequences": lambda value: read_sequences(s, value),
+        "seed": read_seed,
+        "model": lambda value: choose("model", value, ("molecules", "poisson")),
+    }
+    options = {name: read(values[name]) for name, read in readers.items() if name in values}
+    if options.get("model") == "molecules":
+        first_hop(s).require_geometry("The model of real molecules", "Leave model unset.")
+    return options
+
+
 def _read_study(values: dict[str, Any]) -> Study:
     """Check every parameter that is set, so that no later cell fails on one."""
     s = read_system(values)
-    interval_weights(s, values.get("average", "all"))
-    if choose("model", values.get("model", "poisson"), ("molecules", "poisson")) == "molecules":
-        first_hop(s).require_geometry("The model of real molecules", "Leave model as None.")
-    read_rules(s, values.get("rules", "or"))
-    read_sequences(s, values.get("sequences", 0))
-    read_seed(values.get("seed", 0))
+    read_options(s, values)
     if "result_file" not in values:
         return Study(s)
     file = Path(str(values["result_file"])).expanduser()

@@ -153,7 +153,7 @@ REFUSED = {
     "paper --notebook tiny.ipynb --model poisson": "does not take model",
     "paper --vary model=poisson,molecules": "cannot be varied",
     "paper --model poison": "Did you mean 'poisson'?",
-    "EXAMPLES/measured.yaml --model molecules": "measured",
+    "EXAMPLES/measured.yaml --model molecules": "only its mean counts. Leave model unset",
     "paper --notebook absent.ipynb": "no such file",
     "paper --notebook EXAMPLES/paper.yaml": "not a Jupyter notebook",
     "paper --notebook list.ipynb": "not a Jupyter notebook",

@@ -57,7 +57,7 @@ def test_keys_change_a_scenario_or_make_a_whole_one():
         ({"K": 5}, "K = 5: unknown parameter"),
         ({"average": "papr"}, "Did you mean 'paper'"),
         ({"model": "poison"}, "Did you mean 'poisson'"),
-        ({"model": "molecules", "rx_response": [[[8], [1]]]}, "Leave model as None"),
+        ({"model": "molecules", "rx_response": [[[8], [1]]]}, "Leave model unset"),
         ({"rules": "or, majorty"}, "Did you mean 'majority'"),
         ({"seed": -1}, "seed"),
         ({"sequences": 2.5}, "sequences"),

@@ -11,12 +11,10 @@ from typing import Any, NamedTuple
 from mcfusion.commands.notebooks import Notebook
 from mcfusion.commands.running import Job
 from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, read_settings, scenario_changes
-from mcfusion.detection.average import AVERAGES, interval_weights
-from mcfusion.display.report import SYSTEM_NAMES, read_rules, read_sequences, read_system, refuse_unused
-from mcfusion.exceptions import ScenarioError, choose, refuse
+from mcfusion.display.report import SYSTEM_NAMES, read_options, read_system, refuse_unused
+from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.paper import paper_scenario
-from mcfusion.scenario import Scenario
-from mcfusion.scenario.units import read_seed, to_si
+from mcfusion.scenario.units import to_si
 from mcfusion.storage import digest
 
 RESULT_FILE = "result.csv"
@@ -45,25 +43,6 @@ class Plan(NamedTuple):
     notebook: Notebook
     code: dict[str, str]  # its digests, when the command began
     points: list[Point]
-
-
-def read_options(s: Scenario, options: Mapping[str, str]) -> dict[str, object]:
-    """Check a notebook's options before it runs.
-
-    Args:
-        s: The system that they must suit.
-        options: Any of `rules`, `average`, `sequences`, `seed` and `model`, as typed.
-    """
-    interval_weights(s, options.get("average", "all"))  # refuses an average over no history
-    models = ["poisson"] if s.measured else ["molecules", "poisson"]
-    readers = {
-        "rules": lambda text: read_rules(s, text),
-        "average": lambda text: choose("average", text, AVERAGES),
-        "sequences": lambda text: read_sequences(s, text),
-        "seed": read_seed,
-        "model": lambda text: choose("model of measured counts" if s.measured else "model", text, models),
-    }
-    return {name: readers[name](text) for name, text in options.items()}
 
 
 def _require_parameters(notebook: Notebook, needed: list[str]) -> None:
