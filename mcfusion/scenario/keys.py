@@ -103,11 +103,9 @@ def _vector(key: str, value: object, unit: str) -> tuple[float, ...]:
 
 
 def _vectors(key: str, value: object, unit: str) -> tuple[tuple[float, ...], ...]:
-    items = as_list(key, value, limits.RECEIVERS, unit)
-    if items is None:
-        raise refuse(key, value, "give a list of centres, [[x, y, z], ...], or the path of a CSV file.")
+    items = as_list(key, value, limits.RECEIVERS, unit) or [value]
     is_one_centre = as_list(key, items[0], limits.RECEIVERS) is None
-    return tuple(_vector(key, item, unit) for item in ([items] if is_one_centre else items))
+    return tuple(_vector(key, item, unit) for item in ([value] if is_one_centre else items))
 
 
 def _weights(key: str, value: object, unit: str) -> tuple[float, ...]:
@@ -157,8 +155,7 @@ def _trace(key: str, value: object, _: str) -> Trace:
 
 def _names(key: str, value: object, _: str) -> tuple[str, ...]:
     items = as_list(key, value, limits.RECEIVERS) or [value]
-    items = [str(i) if isinstance(i, int | np.integer) and abs(int(i)) < 1e18 else i for i in items]
-    if not all(isinstance(item, str) and len(item) <= 200 for item in items):
+    if not all(isinstance(item, str | int | np.integer) and len(str(item)) <= 200 for item in items):
         raise refuse(key, value, "give a list of names, each of 200 characters or fewer.")
     return tuple(unicodedata.normalize("NFC", str(item)) for item in items)
 

@@ -94,8 +94,7 @@ def to_si(key: str, value: Any, si: str = "", wanted: str = "") -> float:
     if hasattr(value, "m_as"):  # a pint quantity
         if not value.is_compatible_with(si):
             raise refuse(key, value, f"has the wrong dimension. Give {wanted}.")
-        value = np.asarray(value.m_as(si))
-        value = value if value.ndim else f"{value:.15g}"  # so that 0.2 um equals 0.2e-6
+        value = value if np.ndim(value) else f"{value.m_as(si):.15g}"  # so that 0.2 um equals 0.2e-6
     if type(value) is np.ndarray and value.ndim == 0:  # a subclass may carry a unit or a mask
         value = value[()]
     if isinstance(value, _NOT_NUMBERS) or not isinstance(value, str | numbers.Real):
@@ -124,22 +123,19 @@ def to_si_array(key: str, value: Any, si: str = "") -> Array:
     >>> to_si_array("time", [["100 us", 2e-4]], "s")
     array([[0.0001, 0.0002]])
     """
-    if isinstance(value, list | tuple) and all(type(item) is float for item in value):
-        value = np.array(value)  # a short cut for long lists
-    if isinstance(value, list | tuple | range):
-        items = [to_si_array(key, item, si) for item in value]
-        if len({item.shape for item in items}) > 1:
-            raise refuse(key, value, "its rows differ in length. Give each the same number of items.")
-        return np.array(items)
+    refuse_unit_in_label(key, value, si)
     if hasattr(value, "m_as"):  # a pint quantity
         return to_si_array(key, value.magnitude) * to_si(key, 1 * value.units, si)
-    if not np.ndim(value):
+    if not isinstance(value, list | tuple) and not np.ndim(value):
         return np.array(to_si(key, value, si))
-    refuse_unit_in_label(key, value, si)
-    array = np.asanyarray(value)
-    if type(array) is np.ndarray and array.dtype.kind in "iuf" and np.isfinite(array).all():
-        return array.astype(float)
-    return to_si_array(key, list(array), si)  # item by item, since a subclass may carry a unit or a mask
+    if not isinstance(value, list | tuple) or all(type(item) is float for item in value):
+        value = np.asanyarray(value)
+    if type(value) is np.ndarray and value.dtype.kind in "iuf" and np.isfinite(value).all():
+        return value.astype(float)
+    items = [to_si_array(key, item, si) for item in value]  # each may carry a unit or a mask
+    if len({item.shape for item in items}) > 1:
+        raise refuse(key, value, "its rows differ in length. Give each the same number of items.")
+    return np.array(items)
 
 
 def to_whole(key: str, value: Any, lowest: int, highest: float) -> int:

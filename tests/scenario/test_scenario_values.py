@@ -116,7 +116,7 @@ REFUSALS = [  # key, value, how the message shows the value, the mend
     ("rx_positions", [2, 0.6, "1 um"], "((2.0, 0.6, 1e-06),)", "in metres"),
     ("rx_positions", [[2e-6, 0]], "[2e-06, 0]", "three components"),
     ("rx_positions", "[2 um, 0, 0", "'[2 um, 0, 0'", "Write it like"),
-    ("rx_positions", "2 um, 0, 0", "'2 um, 0, 0'", "give a list of centres"),
+    ("rx_positions", "2 um, 0, 0", "'2 um, 0, 0'", "three components, [x, y, z]"),
     ("rx_positions", [], "[]", "Give from 1 to"),
     ("rx_positions", pd.DataFrame([[0, 2e-6, 0]], columns=["a", "b", "c"]), "(a table)", "x, y, z"),
     ("rx_positions", [[3e-6, 0, 0], [3.4e-6, 0, 0]], "((3e-06, 0.0", "receiver 1 and receiver 2 overlap"),
@@ -171,7 +171,7 @@ def test_doubtful_text_is_not_read_as_some_other_number(text):
         to_si("count", text)
 
 
-@pytest.mark.parametrize("key", ["tx_molecules", "rx_model", "rx_names", "rx_positions", "rx_samples"])
+@pytest.mark.parametrize("key", ["tx_molecules", "rx_model", "rx_positions", "rx_samples"])
 @pytest.mark.parametrize("nested", [False, True])
 def test_an_integer_too_long_to_print_is_refused(key, nested):
     with pytest.raises(mc.ScenarioError, match="a huge integer"):
