@@ -49,17 +49,12 @@ def sphere_probability(time: Numbers, distance: Numbers, radius: Numbers, diffus
     return _evaluate(channel.sphere_probability, time, distance, radius, diffusion)
 
 
-def _read(key: str, value: Numbers, unit: str) -> Array:
-    numbers = to_si_array(key, value, unit)
-    may_be_zero = key in ("time", "distance")
-    if np.any(numbers < 0 if may_be_zero else numbers <= 0):
-        raise refuse(key, value, f"give values {'of zero or more' if may_be_zero else 'above zero'}.")
-    return numbers
-
-
 def _evaluate(formula: Callable[..., Array], *arguments: Numbers) -> Array:
     """Read a caller's arguments, and keep time 0 away from the formula's division by time."""
-    names = ("time", "distance", "radius", "diffusion")
-    t, d, r, diffusion = map(_read, names, arguments, ("s", "m", "m", "m^2/s"))
+    units = {"time": "s", "distance": "m", "radius": "m", "diffusion": "m^2/s"}
+    t, d, r, diffusion = map(to_si_array, units, arguments, units.values())
+    for key, value, is_valid in zip(units, arguments, (t >= 0, d >= 0, r > 0, diffusion > 0)):
+        if not is_valid.all():
+            raise refuse(key, value, "give values above zero. Only a time or a distance may be zero.")
     later = formula(np.where(t > 0, t, 1), d, r, diffusion)
     return np.where(t > 0, later, np.heaviside(r - d, 0.5))[()]
