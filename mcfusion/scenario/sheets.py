@@ -104,11 +104,13 @@ def _header(
 
 def _rows(lines: list[str], delimiter: str, header: list[str]) -> dict[int, list[str]]:
     """The cells of each row of data, by its line."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader([*lines, "\n"], delimiter=delimiter, skipinitialspace=True)
     try:
-        found = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        *found, (_, last) = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
-        raise ScenarioError(f"line {reader.line_num} is not CSV ({error}). Close each quote.") from None
+        raise ScenarioError(f"line {reader.line_num} is not CSV ({error}). Check its quotes.") from None
+    if last:  # the blank line at the end was taken into a cell
+        raise refuse("the last row", last, "has a quote that is never closed. Close or remove it.")
     rows = {line: cells for line, cells in found if any(cells) and cells != header}
     for line, cells in rows.copy().items():
         if _COMMENT.match(cells[0]):
