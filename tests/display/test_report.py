@@ -99,7 +99,7 @@ def test_a_real_shell_may_have_a_magic_among_its_parameters():
     ask = "from mcfusion.display import read_parameters\ns = read_parameters(globals()).system"
 
     def run_all(parameters):
-        shell.run_cell("%precision 3\n" + CELL + parameters, store_history=True)
+        shell.run_cell("%pwd\n" + CELL + parameters, store_history=True)
         return shell.run_cell(ask, store_history=True).error_in_exec
 
     assert "K = 2: unknown parameter" in str(run_all("K = 2"))
