@@ -38,14 +38,8 @@ def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress
     return Run(engine, read_seed(seed), workers, progress)
 
 
-def why_not_importance(s: Scenario, rule: str | int | Function, engine: str = "particle") -> str:
-    """The reason why `simulate(..., importance=True)` refuses this case, or "" if it does not.
-
-    Args:
-        s: The system.
-        rule: The fusion rule, by name or as N, or else a user's function.
-        engine: As for `simulate`.
-    """
+def _why_not_importance(s: Scenario, rule: str | int | Function, engine: str) -> str:
+    """The reason why this case cannot be tilted, or "" if it can."""
     if callable(rule) or read_rule(s, rule).shares_molecule:
         return "With a function or the rule 'sum', a link has no threshold of its own to move its count to."
     if engine == "stepping":
@@ -111,7 +105,7 @@ def simulate(
     sequences = to_whole("sequences", sequences, 1, 1e15)
     wanted = 0 if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
     run = _read_run(s, engine, seed, workers, progress)
-    if importance and (reason := why_not_importance(s, detector or rule, run.engine)):
+    if importance and (reason := _why_not_importance(s, detector or rule, run.engine)):
         raise refuse("importance", importance, f"{reason} Leave it out.")
     from mcfusion.simulation.importance import ImportanceLoop
     from mcfusion.simulation.loop import Loop

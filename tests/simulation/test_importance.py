@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import mcfusion as mc
-from mcfusion.simulation.run import why_not_importance
 
 pytestmark = pytest.mark.filterwarnings("ignore:A few weights")
 
@@ -131,6 +130,25 @@ def test_it_agrees_with_plain_particles_where_observations_repeat_and_have_weigh
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"tx_molecules": 3000},
+        {"rx_model": "absorbing", "fc_model": "absorbing", "tx_molecules": 200.5, "report_molecules": 12.5},
+        {"tx_molecules": 1500, "fc_samples": 4, "fc_sample_step": "5 us", "report_molecules": 200.5}
+        | {"rx_positions": "[[1.2, 0.3, 0], [1.2, -0.3, 0]] um", "rx_sample_step": "5 us"},
+    ],
+    ids=["passive", "absorbing", "dense"],
+)
+def test_noisy_reports_and_the_papers_average_have_no_bias_where_errors_are_common(keys):
+    s = mc.paper_scenario(2, sequence_length=3, p_one=0.3, rx_noise=0.1, fc_noise=0.1).replace(**keys)
+    plain = mc.simulate(s, "or", 3, 3, 200_000, average="paper")
+    run = tilted(s, "or", 3, 3, 100_000, seed=1, average="paper")
+    spread = np.hypot(standard_error(run), standard_error(plain))
+    assert abs(run.total - plain.total) < 4 * spread < 0.1 * plain.total
+
+
+@pytest.mark.slow
 def test_it_finds_real_molecules_where_poisson_is_ten_times_off():
     s = DENSE.replace(sequence_length=3)
     real, poisson = (mc.error_probability(s, "or", 49, model=m).total for m in ("molecules", "poisson"))
@@ -199,8 +217,3 @@ def test_it_warns_when_a_few_weights_carry_the_estimate():
 def test_what_cannot_be_tilted_is_refused_with_the_reason(case, engine, reason):
     with pytest.raises(mc.ScenarioError, match=f"importance = True.*{reason}"):
         tilted(*case, engine=engine)
-
-
-def test_the_reason_can_be_asked_for():
-    assert why_not_importance(PAPER, "majority") == ""
-    assert "'sum'" in why_not_importance(PAPER, "sum")
