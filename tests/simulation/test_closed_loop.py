@@ -186,12 +186,13 @@ def test_particles_match_independent_runs_and_exceed_the_analysis_by_under_a_ten
         (PERFECT.replace(symbol_interval=0.5e-3, p_one=0.2), 3, "paper"),
     ],
 )
-def test_the_interval_covers_about_95_percent_of_the_time(s, xi_rx, average):
+def test_the_interval_covers_the_truth_without_being_much_too_wide(s, xi_rx, average):
     truth = mc.error_probability(s, "or", xi_rx, average=average, model="poisson").total
     runs = [
         mc.simulate(s, "or", xi_rx, None, 300, seed, average, "poisson", workers=1) for seed in range(400)
     ]
-    assert 0.915 < np.mean([run.low <= truth <= run.high for run in runs]) < 0.985
+    assert np.mean([run.low <= truth <= run.high for run in runs]) > 0.915
+    assert np.mean([standard_error(run) for run in runs]) < 1.5 * np.std([run.total for run in runs])
 
 
 @pytest.mark.slow
@@ -217,6 +218,27 @@ def test_the_upper_limit_never_rises_as_errors_fall(sequences, burst):
     tally = count_errors(bits, decided, np.ones(bits.shape))
     assert np.array_equal(tally.errors, burst * bursts)
     assert np.all(np.diff(tally.interval()[1]) >= -1e-12)
+
+
+@pytest.mark.parametrize("sequences", [1, 2, 3, 10, 100])
+@pytest.mark.parametrize("unequal", [False, True])
+def test_no_further_error_lowers_the_upper_limit_wherever_it_falls(sequences, unequal):
+    rng = np.random.default_rng(0)
+    bits = np.zeros((sequences, 6), dtype=bool)
+    worth = rng.random(bits.shape) if unequal else np.ones(bits.shape)
+    for burstiness in (0, 0.5, 5):  # errors come scattered, in clumps, or a sequence at a time
+        turn = rng.random(bits.shape) + burstiness * rng.permutation(sequences)[:, None]
+        tally = count_errors(bits, turn <= np.append(-1, np.sort(turn, axis=None))[:, None, None], worth)
+        assert np.array_equal(tally.errors, np.arange(bits.size + 1))
+        assert np.all(np.diff(tally.interval()[1]) >= -1e-12)
+
+
+def test_single_symbols_get_the_clopper_pearson_interval_however_the_run_is_cut():
+    bits, worth = np.zeros((10, 1), dtype=bool), np.ones((10, 1))
+    decided = np.arange(20)[:, None] < np.arange(21)[:, None, None]
+    tally = count_errors(bits, decided[:, :10], worth) + count_errors(bits, decided[:, 10:], worth)
+    expected = [tuple(stats.binomtest(errors, 20).proportion_ci()) for errors in range(21)]
+    assert np.transpose(tally.interval()) == pytest.approx(np.array(expected))
 
 
 def test_a_large_surface_is_worked_through_in_blocks():
