@@ -65,7 +65,8 @@ def _search_the_grid(
 
     histories = sum(len(part.weights) for part, _ in average.fixed_sample())
     budget = (300_000 if shared or s.receivers <= 3 else 30_000) * 1023 // max(histories, 1023)  # points
-    proved = len(top) <= MOST_AXES and prove(search, least_errors, max(budget, 2_000))
+    budget = 2_000 if network.rule.weighs_votes else max(budget, 2_000)
+    proved = len(top) <= MOST_AXES and prove(search, least_errors, budget)
     return (search if proved else search.descend(search.best)), proved
 
 

@@ -168,17 +168,22 @@ class LatticeCount(Count, ABC):
         _, firsts, far_index = np.unique(mixed, return_index=True, return_inverse=True)
         far: dict[Lattice, Array] = {}
 
-        found = np.zeros((len(thresholds), 2, len(summaries)))
+        found = np.zeros((2, len(thresholds), len(summaries)))
+        too_large = []
         for row, threshold in enumerate(thresholds):
             if threshold >= self.unreachable:
-                found[row, 0] = 1
+                found[0, row] = 1
             elif lattice := self._lattice_for(threshold):
                 if lattice not in far:
                     far[lattice] = self.far(lattice, strengths[firsts])
-                found[row] = self._combined(lattice, far[lattice], threshold)[:, far_index, patterns]
+                found[:, row] = self._combined(lattice, far[lattice], threshold)[:, far_index, patterns]
             else:
-                found[row] = saddlepoint_tails(self.sources, patterns, strengths, threshold, self.exact_step)
-        return Tails(*np.minimum(found, 1).transpose(1, 2, 0))
+                too_large.append(row)
+        for block in blocks(len(too_large), 2048 // len(summaries)):
+            rows, cases = (each.ravel() for each in np.meshgrid(too_large[block], range(len(summaries))))
+            asked = patterns[cases], strengths[cases], thresholds[rows]
+            found[:, rows, cases] = saddlepoint_tails(self.sources, *asked, self.exact_step)
+        return Tails(*np.minimum(found, 1).swapaxes(1, 2))
 
     def _combined(self, lattice: Lattice, far: Array, threshold: float) -> Array:
         """The tails of near + far, as [tail, far case, pattern]. Near must bring what far lacks."""

@@ -44,9 +44,9 @@ def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tup
 
 
 def saddlepoint_tails(
-    sources: Sources, patterns: Array, strengths: Array, threshold: float, step: float
+    sources: Sources, patterns: Array, strengths: Array, threshold: Array, step: float
 ) -> Tails:
-    """The tails for each case of a `LatticeCount`. `step` is the spacing of the count's values, or 0."""
+    """The tails of a `LatticeCount`, case by case. `step` is the spacing of the count's values, or 0."""
     released = patterns[:, None] >> np.arange(len(sources.near)) & 1
     rates = strengths @ sources.streams + sources.background
     target = (np.ceil(threshold / step - 1e-6) - 0.5) * step if step else threshold
