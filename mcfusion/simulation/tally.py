@@ -44,36 +44,31 @@ class Tally:
         return tuple(np.minimum(wrong / np.where(sent, sent, np.nan), 1))
 
     def interval(self) -> tuple[Array, Array]:
-        """A 95% interval that allows for errors which cluster within a sequence.
+        """A 95% Clopper-Pearson interval, on the number of independent symbols that the run is worth.
 
-        The upper limit imagines one more burst of errors, as bad as the worst so far, and the lower limit
-        one more sequence without any. For sequences of one symbol, this is Clopper and Pearson's interval.
-        A few errors cannot rule out what none could: that a rare sequence is wrong throughout.
+        Errors cluster within a sequence, and the variance between sequences measures by how much. Few
+        errors say little about that, so one imagined error that fills a whole sequence is added to the
+        estimate. With no errors at all, each sequence then counts as a single trial.
+
+        A further error can make the sequences more alike, and so narrow the interval. Three floors keep it
+        from lowering the upper limit: on the scatter, the limit for no errors, and a dozen bursts as bad as
+        the worst so far. They matter only with few errors or few sequences.
         """
         w = self.ones + self.zeros
         if w == 0:
             return np.zeros_like(self.xx), np.ones_like(self.xx)
-        without_errors = special.betaincinv(1, w * w / self.ww, 0.975)
-        low = self.limit(0.025, wrong=0, right=self.ww / w)
-        high = self.limit(0.975, wrong=self.largest_x, right=0)
-        return np.minimum(low, 1 - without_errors), np.maximum(high, without_errors)
-
-    @np.errstate(divide="ignore", invalid="ignore")
-    def limit(self, level: float, wrong: Numbers, right: float) -> Array:
-        """A quantile of the beta distribution with the rate's mean and variance, after one more sequence.
-
-        That sequence has symbols worth `wrong` and `right`. An error in a good sequence makes the sequences
-        more alike, which narrows the interval. A limit lies under 3 standard deviations from the mean, so
-        that can outweigh the error itself only while the scatter is under (3 p w)^2. The upper limit keeps
-        the scatter above this, so more errors never lower it.
-        """
-        w = self.ones + self.zeros + wrong + right
-        p = np.minimum((self.missed + self.alarms + wrong) / w, 1)
-        least = (3 * p * self.largest_w) ** 2 if level > 0.5 else 0
-        scatter = np.maximum(self.xx - 2 * p * self.xw + p**2 * self.ww, least)
-        scatter += (wrong - p * (wrong + right)) ** 2
-        trials = np.maximum(p * (1 - p) * w**2 / scatter, w / self.largest_w)  # at worst, one to a sequence
-        return np.where((p > 0) & (p < 1), special.betaincinv(p * trials, (1 - p) * trials, level), p)
+        p = self.rates()[0]
+        scatter = np.maximum(self.xx - 2 * p * self.xw + p**2 * self.ww, (3 * p * self.largest_w) ** 2)
+        scatter *= (special.stdtrit(max(self.sequences - 1, 1), 0.975) / special.ndtri(0.975)) ** 2
+        one_sequence = self.ww / w
+        clustering = (scatter + one_sequence) / (w * p * (1 - p) + 1)
+        trials = w / np.minimum(clustering, one_sequence)
+        wrong, right = p * trials, (1 - p) * trials
+        low = np.where(wrong > 0, special.betaincinv(np.maximum(wrong, 1e-9), right + 1, 0.025), 0)
+        high = np.where(right > 0, special.betaincinv(wrong + 1, np.maximum(right, 1e-9), 0.975), 1)
+        without_errors = special.betaincinv(1, w / one_sequence, 0.975)
+        bursts = -np.expm1(-12 * self.largest_x / w) if self.largest_w > 1 else 0  # one symbol has no bursts
+        return np.minimum(low, 1 - without_errors), np.maximum(high, np.maximum(without_errors, bursts))
 
 
 def count_errors(bits: Bits, decided: Bits, worth: Array) -> Tally:
