@@ -72,7 +72,7 @@ def draw_columns(ax: Axes, table: pd.DataFrame, rule: str | int) -> dict[str, st
     drawn = {}
     for column in table.filter(list(_COLUMNS)):
         draw, kind, words = _COLUMNS[column]
-        points = table.set_index(_ONE_POINT_AT[column])[:1] if column in _ONE_POINT_AT else table
+        points = table.set_index(_ONE_POINT_AT[column]).head(1) if column in _ONE_POINT_AT else table
         errors = points[column].dropna()
         draw(ax, errors.index, errors, rule, kind)
         drawn[kind] = words
