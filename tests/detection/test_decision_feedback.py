@@ -21,7 +21,7 @@ SYSTEMS = {
 
 
 def likelier_bits(s, counts):
-    """One sequence's decisions [receiver, symbol], from the two Poisson distributions of each summed count."""
+    """One sequence's decisions [receiver, symbol], from each summed count's two Poisson distributions."""
     used = np.flatnonzero(s.rx_weights or np.ones(s.rx_samples))
     response = mc.mean_counts(s.replace(sequence_length=counts.shape[1]))[..., used].sum(axis=-1)
     decided = np.zeros(counts.shape[:2], dtype=bool)
