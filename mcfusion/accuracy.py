@@ -25,7 +25,7 @@ SMALLEST = 1e-300
 TOLERATED = 0.05  # a greater doubt calls for particles, or else for a warning
 UNCHECKABLE = 1e-30  # so rare an error is an order of magnitude at best, and no simulation would do better
 ENOUGH_ERRORS = 20_000
-MOST_OBSERVATIONS = 3e7  # in one simulation, which keeps it to seconds
+MOST_OBSERVATIONS = 3e7  # in one simulation, which as a rule takes seconds
 NAMES = ("The miss probability", "The false-alarm probability", "The error probability")
 
 
