@@ -3,7 +3,7 @@
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
@@ -155,7 +155,7 @@ def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array) -
     for observed, twice in zip(*_once_and_twice(hop, spheres, lags)):
         again = twice / (observed[:, None] + 1e-300)
         known = np.vstack([observed, again])
-        solved = linalg.solve_triangular(again, known.T, trans="T", unit_diagonal=True).T
+        solved = np.linalg.solve(np.eye(len(again)) + again.T, known.T).T
         first, following = solved[0], solved[1:]
         future = np.zeros((len(observed), size))  # the distribution of the sum from each state on
         for worth, states in reversed(list(zip(worths, np.split(np.arange(len(observed)), len(worths))))):
