@@ -14,7 +14,7 @@ from mcfusion.analysis.histories import Average
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
-from mcfusion.detection.thresholds import PerReceiver, Thresholds
+from mcfusion.detection.thresholds import PerReceiver, Threshold, Thresholds
 from mcfusion.exceptions import AccuracyWarning, ScenarioError, warn
 from mcfusion.model.fusion import total_error
 from mcfusion.model.link import Errors
@@ -26,6 +26,7 @@ TOLERATED = 0.05  # a greater doubt calls for particles, or else for a warning
 UNCHECKABLE = 1e-30  # so rare an error is an order of magnitude at best, and no simulation would do better
 ENOUGH_ERRORS = 20_000
 MOST_OBSERVATIONS = 3e7  # in one simulation, which as a rule takes seconds
+MISS, FALSE_ALARM, TOTAL = range(3)  # the rows of an Estimate
 NAMES = ("The miss probability", "The false-alarm probability", "The error probability")
 
 
@@ -39,7 +40,7 @@ class Estimate(NamedTuple):
     @property
     def is_doubtful(self) -> Array:
         """For each point, whether the analysis may be off in the total by more than is tolerated."""
-        return self.doubt[2] > TOLERATED * self.errors[2] + SMALLEST
+        return self.doubt[TOTAL] > TOLERATED * self.errors[TOTAL] + SMALLEST
 
 
 def with_total(both: ArrayLike, p_one: float) -> Array:
@@ -49,24 +50,29 @@ def with_total(both: ArrayLike, p_one: float) -> Array:
 
 def most_sequences(network: Network, average: Average) -> int:
     """The longest simulation that we start unasked. One given history cannot be simulated."""
+    if average.history is not None:
+        return 0
     observations = sum(count.mean.sum() / count.sizes[-1] for link in network.links for count in link)
     observations += network.s.receivers * network.s.rx_samples / 2  # an empty sample costs time too
-    return int(MOST_OBSERVATIONS / (network.s.sequence_length * observations)) * (average.history is None)
+    return int(MOST_OBSERVATIONS / (network.s.sequence_length * observations))
 
 
 def worth_simulating(network: Network, average: Average, estimate: Estimate) -> Array:
     """For each point, whether the analysis is in doubt and particles might make enough errors to count."""
-    highest = np.minimum(estimate.errors[2] + estimate.doubt[2], 100 * estimate.errors[2])
-    return estimate.is_doubtful & (
-        highest * most_sequences(network, average) * network.s.sequence_length > 100
-    )
+    highest = np.minimum(estimate.errors[TOTAL] + estimate.doubt[TOTAL], 100 * estimate.errors[TOTAL])
+    symbols = most_sequences(network, average) * network.s.sequence_length
+    return estimate.is_doubtful & (highest * symbols > 100)
 
 
 def simulated(network: Network, average: Average, thresholds: Thresholds) -> tuple[Array, Array]:
     """The miss and the false alarm of particles, and their 95% half-widths. The seed is fixed."""
     s = network.s
-    rows = [each for each in (thresholds.xi_rx, thresholds.xi_fc) if each is not None]
-    xi_rx, xi_fc, *_ = [PerReceiver(each) if len(each) > 1 else each[0] for each in rows] + [None]
+
+    def as_argument(rows: Array) -> Threshold:
+        return PerReceiver(rows) if len(rows) > 1 else rows[0]
+
+    xi_rx = as_argument(thresholds.xi_rx)
+    xi_fc = None if thresholds.xi_fc is None else as_argument(thresholds.xi_fc)
     sequences = most_sequences(network, average)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # `checked` has the last word
         run = simulate(
@@ -117,9 +123,9 @@ def checked(
     """Shape an estimate as the thresholds were given. Its doubt is judged at the best of them."""
     warn_of_doubts(first_hop(network.s), *report_hops(network.s))
     uncertainty = estimate.doubt + estimate.scatter
-    best = estimate.errors[2].argmin()
+    best = estimate.errors[TOTAL].argmin()
     shares = uncertainty[:, best] / np.maximum(estimate.errors[:, best], SMALLEST)
-    if estimate.doubt[2, best] > estimate.errors[2, best] > UNCHECKABLE:
+    if estimate.doubt[TOTAL, best] > estimate.errors[TOTAL, best] > UNCHECKABLE:
         raise ScenarioError(
             "the receivers share so many molecules that the analysis does not hold, and the errors are too "
             "rare for a quick simulation. Use mc.simulate, or model='poisson' for the paper's approximation."
@@ -129,8 +135,8 @@ def checked(
             f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0.", AccuracyWarning
         )
     if shares.max() > TOLERATED:
-        worst = 2 if shares[2] > TOLERATED else shares.argmax()
+        worst = TOTAL if shares[TOTAL] > TOLERATED else shares.argmax()
         size = f"{shares[worst]:.1%}" if shares[worst] < 1 else "more than its own size"
         warn(f"{NAMES[worst]} is uncertain by {size} here. Check it with mc.simulate.", AccuracyWarning)
     miss, false_alarm, total = map(thresholds.shaped, estimate.errors)
-    return ErrorProbability(total, miss, false_alarm, thresholds.shaped(uncertainty[2]), network.model)
+    return ErrorProbability(total, miss, false_alarm, thresholds.shaped(uncertainty[TOTAL]), network.model)

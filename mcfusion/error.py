@@ -86,7 +86,6 @@ def averaged_error(network: Network, average: Average, thresholds: Thresholds) -
 
 def checked_error(network: Network, average: Average, thresholds: Thresholds) -> ErrorProbability:
     """The result for a user: simulated where the analysis is in doubt, and with any warning that is due."""
-    estimate = simulated_where_doubtful(
-        network, average, thresholds, averaged_error(network, average, thresholds)
-    )
+    analysis = averaged_error(network, average, thresholds)
+    estimate = simulated_where_doubtful(network, average, thresholds, analysis)
     return checked(network, average, thresholds, estimate)

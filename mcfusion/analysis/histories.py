@@ -13,7 +13,8 @@ from mcfusion.detection.average import AVERAGES, interval_weights, read_bits
 from mcfusion.detection.thresholds import Thresholds
 from mcfusion.exceptions import choose, progress, refuse
 from mcfusion.model.channel import bit_sequences, mean_count
-from mcfusion.model.fusion import history_probabilities, history_weights
+from mcfusion.model.fusion import history_probabilities, history_weights, total_error
+from mcfusion.model.link import Errors
 from mcfusion.scenario import Scenario
 
 EXACT_LENGTH = 16  # longer sequences have too many histories to list
@@ -142,7 +143,7 @@ class Average:
                 replicates.append(np.full((len(found), thresholds.points), np.nan))
                 replicates[-1][:, pending] = found
             miss, false_alarm = (listed + np.array(replicates))[:, :2, pending].swapaxes(0, 1)
-            three = np.array([miss, false_alarm, self.s.p_one * miss + (1 - self.s.p_one) * false_alarm])
+            three = np.array([miss, false_alarm, total_error(Errors(miss, false_alarm), self.s.p_one)])
             means = np.maximum(three.mean(axis=1), 1e-305)
             spread = np.std(three / means[:, None], axis=1, ddof=1)  # relative, or its square might underflow
             relative = special.stdtrit(count - 1, 0.975) * spread / np.sqrt(count)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion.accuracy import TOLERATED, simulated, worth_simulating
+from mcfusion.accuracy import FALSE_ALARM, TOLERATED, TOTAL, simulated, worth_simulating
 from mcfusion.analysis.histories import Average, read_average
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
@@ -97,7 +97,7 @@ def _convex(network: Network, average: Average, fixed_fc: Array | None) -> Optim
     solution, gap = relaxed_solution(average, network.rule, xi_fc)
     xi_rx, *free_fc = integer_neighbours(solution).T
     roundings = read_thresholds(network.s, network.rule, xi_rx, free_fc[0] if free_fc else xi_fc)
-    best = averaged_error(network, average, roundings).errors[2].argmin(keepdims=True)
+    best = averaged_error(network, average, roundings).errors[TOTAL].argmin(keepdims=True)
     optimum = _optimum_at(network, average, roundings.take(best), shared=True)
     return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap, is_global=False)
 
@@ -115,7 +115,7 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     if worth_simulating(network, average, estimate):
         by_particles = replace(search, errors_at=lambda some: simulated(network, average, some)[0])
         point, caveat = by_particles.descend(point, far=False).best, SIMULATED
-    elif estimate.is_doubtful or (cap is not None and estimate.doubt[1] > TOLERATED * cap):
+    elif estimate.is_doubtful or (cap is not None and estimate.doubt[FALSE_ALARM] > TOLERATED * cap):
         caveat = caveat or UNCERTAIN
     optimum = _optimum_at(network, average, grid.thresholds(point[None]), shared, grid.fixed_fc is not None)
     notes = _surprise(network, cap, always_zero, optimum.false_alarm), caveat
