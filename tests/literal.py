@@ -10,6 +10,17 @@ from scipy import special, stats
 
 import mcfusion as mc
 
+# A molecule that one sample counts is often still there at the next.
+SLOW_DIFFUSION = mc.Scenario(
+    diffusion="79.4 um^2/s",
+    symbol_interval="2 s",
+    tx_molecules=900,
+    rx_radius="2.5 um",
+    rx_positions="[[10, 0, 0], [0, 10, 0], [0, 0, 11]] um",
+    rx_samples=10,
+    rx_sample_step="30 ms",
+)
+
 
 def unequal(receivers=3, **keys):
     """A short sequence on a layout where no two links are alike, with interference on both hops."""

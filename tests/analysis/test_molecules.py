@@ -3,7 +3,7 @@
 import literal
 import numpy as np
 import pytest
-from literal import three
+from literal import SLOW_DIFFUSION, three
 from numpy.testing import assert_allclose
 from random_systems import judge, random_case
 from scipy import stats
@@ -14,15 +14,6 @@ PAPER = mc.paper_scenario()
 SPHERES = PAPER.replace(reporting="perfect", rx_model="sphere")
 DENSE = SPHERES.replace(tx_molecules=6000, rx_samples=10, rx_sample_step=40e-6, symbol_interval=2e-3)
 CROWD = mc.paper_scenario(4, reporting="perfect", rx_model="sphere", rx_radius=0.25e-6, tx_molecules=5305)
-SLOW_DIFFUSION = mc.Scenario(
-    diffusion="79.4 um^2/s",
-    symbol_interval="2 s",
-    tx_molecules=900,
-    rx_radius="2.5 um",
-    rx_positions="[[10, 0, 0], [0, 10, 0], [0, 0, 11]] um",
-    rx_samples=10,
-    rx_sample_step="30 ms",
-)
 IN_LINE = mc.Scenario(
     diffusion=5e-9,
     flow="[50, 0, 0] mm/s",

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from literal import SLOW_DIFFUSION
 from scipy import stats
 
 import mcfusion as mc
@@ -18,16 +19,7 @@ UNEQUAL = STRONG.replace(
     rx_radius="[0.2, 0.225, 0.25] um",
     report_molecules=[2000, 3000, 4000],
 )
-# A molecule that one sample counts is often still there at the next.
-DENSE = mc.Scenario(
-    diffusion="79.4 um^2/s",
-    symbol_interval="2 s",
-    tx_molecules=2000,
-    rx_radius="2.5 um",
-    rx_positions="[[10, 0, 0], [0, 10, 0], [0, 0, 11]] um",
-    rx_samples=10,
-    rx_sample_step="30 ms",
-)
+DENSE = SLOW_DIFFUSION.replace(tx_molecules=2000)
 
 
 def tilted(*case, **options):
