@@ -37,8 +37,9 @@ def _read(keys: dict[str, Any], names: tuple[str, ...] | None = None) -> dict[st
         read[key] = None if value is None or key in tables else read_value(key, value)
     for key in tables:
         columns = open_table(key, keys[key], read.get("rx_names", names) or ())
-        for twice in (name for name in columns if read.get(name)):
-            raise refuse(twice, keys[twice], f"is also a column of the {key} file. Keep one of the two.")
+        for name, column in columns.items():
+            if read.get(name) not in (None, column):
+                raise refuse(name, keys[name], f"is also a column of the {key} file. Keep one of the two.")
         read |= columns
     return read
 
@@ -133,17 +134,19 @@ class Scenario(Keys):
 def _check_measurement_holds(old: Scenario, changed: Scenario, new: dict[str, Any]) -> None:
     """Refuse a change that would move the first hop in a real system, but leaves a measured one as it is."""
     is_kept = not (new.get("rx_response") or new.get("rx_trace"))
+    old_names, names = ([name.casefold() for name in s.rx_names or ()] for s in (old, changed))
+    if is_kept and "rx_positions" in new and names != old_names and sorted(names) == sorted(old_names):
+        raise refuse("rx_names", names, f"the counts are in the order {old_names}. Keep to that order.")
     fixed = [*REPLACED_BY_TRACE] if changed.rx_trace else [*REPLACED_BY_RESPONSE]
     if not changed.noisy or old.noisy and is_kept:  # or else these are news for the reports
         fixed += ["diffusion", "flow", "degradation_rate"] + ["symbol_interval"] * bool(changed.rx_response)
+    if is_kept and old.rx_positions:
+        fixed.append("rx_positions")
     for key in (key for key in fixed if new.get(key) not in (None, old._given.get(key, KEYS[key].default))):
         is_timing = key.startswith(("symbol_", "rx_sample"))
         advice = "Give rx_trace, the counts against time." if is_timing else "Give new counts."
         table = "rx_trace" if changed.rx_trace else "rx_response"
         raise refuse(key, new[key], f"has no effect on the counts of {table}. {advice}")
-    old_names, names = ([name.casefold() for name in s.rx_names or ()] for s in (old, changed))
-    if is_kept and "rx_positions" in new and names != old_names and sorted(names) == sorted(old_names):
-        raise refuse("rx_names", names, f"the counts are in the order {old_names}. Keep to that order.")
 
 
 def require_scenario(s: object) -> None:

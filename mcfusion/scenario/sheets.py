@@ -25,8 +25,9 @@ _ROLES = {  # what a column may hold: the pattern of its heading, and its SI uni
     "sample": ("sample" + _REMARK, ""),
     "name": (r"(?:(?:rx|receiver)[_ ])?name|label|receiver|devices?|rx", ""),
 }
-_NOT_DATA = re.compile(r"#|id|no\.?|index|row|unnamed: \d+|notes?|comments?|remarks?", re.IGNORECASE)
-_COMMENT = re.compile(r"```|#(?!N/A|\S+[!?]$)")  # but not a spreadsheet's #N/A or #DIV/0!
+_INDEX = re.compile(r"#|id|no\.?|index|row|unnamed: \d+", re.IGNORECASE)
+_NOTES = re.compile(r"notes?|comments?|remarks?", re.IGNORECASE)
+_COMMENT = re.compile(r"```|%|#(?!N/A|\S+[!?]$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _PLAIN = re.compile(r"[-+]?\d{1,30}(?:\.\d{0,30})?(?:[eE][-+]?\d\d?)?")
 _GROUPED = re.compile(r"\D?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")  # such as 1,234 or 1.234
 NUMERIC = re.compile(r"[-+−–]?[.,]?\d")
@@ -85,7 +86,7 @@ def _header(
         delimiter = ";" if re.search(r"\d;", text) else max("\t;,|", key=text.count)
         if delimiter not in text:
             delimiter, text = " ", text.replace(" (", "(").replace(" [", "[")  # time (ms) is one heading
-        uncommented = re.sub(r'^# *(?=[\w"])', "", text[:100_000])
+        uncommented = re.sub(r'^[#%] *(?=[\w"])', "", text[:100_000])
         [row] = csv.reader([uncommented], delimiter=delimiter, skipinitialspace=True)
         cells = [cell.strip() for cell in row]
         numbers = sum(bool(NUMERIC.match(cell)) for cell in cells)
@@ -114,8 +115,10 @@ def _rows(lines: list[str], delimiter: str, header: list[str]) -> dict[int, list
     rows = {line: cells for line, cells in found if any(cells) and cells != header}
     for line, cells in rows.copy().items():
         if _COMMENT.match(cells[0]):
-            if any(map(NUMERIC.match, rows.pop(line)[1:])):
-                raise refuse(f"line {line}", cells, "may be a comment or data. Remove the row or its '#'.")
+            del rows[line]
+            if any(map(NUMERIC.match, cells[1:])):
+                advice = f"Remove the row or its {cells[0][0]!r}."
+                raise refuse(f"line {line}", cells, f"may be a comment or data. {advice}")
         elif any(cells[len(header) :]):
             raise refuse(f"line {line}", cells, "has more cells than the header. Quote decimal commas.")
     return rows
@@ -126,7 +129,8 @@ def _take_row_of_units(columns: list[Column]) -> None:
     line = min(columns[0].cells, default=0)
     below = [column.cells.get(line, "0")[:80].strip("()[]-–").lower() for column in columns]
     filled = {column.role for column, unit in zip(columns, below) if unit and column.role}
-    if any(map(NUMERIC.match, below)) or filled == {"name"}:
+    data = [cell for column, cell in zip(columns, below) if not _INDEX.fullmatch(column.heading)]
+    if any(map(NUMERIC.match, data)) or filled == {"name"}:
         return
     for column, unit in zip(columns, below):
         del column.cells[line]
@@ -148,6 +152,12 @@ def _check_decimal_mark(columns: list[Column], delimiter: str) -> None:
             column.refuse(grouped, f"may be a decimal or thousands. {advice}")
 
 
+def _names_each_row(column: Column) -> bool:
+    """Whether a column holds words, and another one in each row."""
+    words = {cell for cell in column.cells.values() if cell and not NUMERIC.match(cell)}
+    return len(words) == len(column.cells)
+
+
 def read_columns(text: str, roles: list[str], example: str, bare: Sequence[str] = ()) -> list[Column]:
     """The columns of a table, less its index and its notes. Titles and comments are passed over.
 
@@ -161,7 +171,7 @@ def read_columns(text: str, roles: list[str], example: str, bare: Sequence[str] 
     >>> x.numbers(), other.heading, other.cells
     ([0.0015], 'gain', {3: '2'})
     """
-    lines = [line.strip(" ") + "\n" for line in text.split("\n")]
+    lines = [line.lstrip(" ").rstrip(" \t") + "\n" for line in text.split("\n")]
     start, delimiter, header = _header(lines, roles, example, bare)
     if len(header) > limits.CSV_COLUMNS:
         raise ScenarioError(f"has {len(header):,} columns. Keep it to {limits.CSV_COLUMNS}.")
@@ -172,9 +182,13 @@ def read_columns(text: str, roles: list[str], example: str, bare: Sequence[str] 
         if column.role and column.role in [earlier.role for earlier in columns[:k]]:
             raise refuse("column", column.heading, "repeats another column. Keep one.")
     columns = [column for column in columns if column.heading or any(column.cells.values())]
-    columns = columns if columns[0].heading else columns[1:]  # an index, as pandas writes it
-    columns = [column for column in columns if not _NOT_DATA.fullmatch(column.heading)]
+    columns[0].heading = columns[0].heading or "index"  # pandas and R leave it blank
+    columns = [column for column in columns if not _NOTES.fullmatch(column.heading)]
     _take_row_of_units(columns)
+    first, found = columns[0], {column.role for column in columns}
+    if "x" in found and "name" not in found and not first.role and _names_each_row(first):
+        first.role = "name"  # of positions, whatever its heading
+    columns = [column for column in columns if column.role or not _INDEX.fullmatch(column.heading)]
     if not columns[0].cells:
         raise ScenarioError("has no rows below its header.")
     _check_decimal_mark([column for column in columns if column.role != "name"], delimiter)

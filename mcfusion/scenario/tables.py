@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import product, repeat
 from typing import Any
 
@@ -16,8 +16,9 @@ from mcfusion.scenario.text import naming, read_text
 
 Names = Sequence[str]
 _NOT_A_RECEIVER = r"(?i)tx|transmitter|fc|fusion[ _]cent(re|er)|(grand |sub)?totals?|sum|mean|average"
-_RECEIVER = r"(?i)\W*|.*(?:rx|receiver).*"  # the words round the number in a heading such as rx1
-_SAMPLE = r"(?i)\W*|s_?|.*sample.*"
+# Headings, with # for their number. It must count receivers or samples, which that of rx_trial1 does not.
+_RECEIVER = r"\W*|.*(?:rx|receiver)[\W_]*#.*"
+_SAMPLE = r"\W*|s_?#|.*sample[\W_]*#.*"
 
 
 def names_a_file(value: object) -> bool:
@@ -38,7 +39,7 @@ def _numbered(labels: Names, words: str = ".*") -> dict[str, int]:
     """The number in each of labels such as rx1 and rx10. Empty unless they differ in that alone."""
     found = {label: re.search(r"\d{1,9}", label) for label in labels}
     numbers = {label: int(match[0]) for label, match in found.items() if match}
-    rest = {re.sub(r"\d+", "", label, count=1).casefold() for label in labels}
+    rest = {re.sub(r"\d+", "#", label, count=1).casefold() for label in labels}
     is_alike = len(rest) == 1 and re.fullmatch(words, rest.pop())
     return numbers if is_alike and len(set(numbers.values())) == len(labels) else {}
 
@@ -90,9 +91,12 @@ def _in_order(labels: Names, names: Names) -> tuple[list[str], dict[str, object]
 
 def _positions(text: str, _: Names) -> dict[str, object]:
     columns = read_columns(text, ["x", "y", "z", "radius", "name"], "x_um,y_um,z_um", bare=["x", "y", "z"])
-    for column in columns:
-        if not column.role and any(map(NUMERIC.match, column.cells.values())):
+    for column in (column for column in columns if not column.role):
+        if column.heading.lower() in ("unit", "units"):
+            raise refuse("column", column.heading, "is not read. Put the unit in each heading, as in x_um.")
+        if any(map(NUMERIC.match, column.cells.values())):
             raise refuse("column", column.heading, "is not x, y, z, radius or name. Rename or remove it.")
+        _names(column)  # a column such as "type" may show that a row is no receiver
     by_role = {column.role: column for column in columns}
     keys: dict[str, object] = {"rx_positions": list(zip(*(by_role[axis].numbers() for axis in "xyz")))}
     if "radius" in by_role:
@@ -102,22 +106,27 @@ def _positions(text: str, _: Names) -> dict[str, object]:
     return keys
 
 
+def _spread(counted: list[Column], axes: Collection[str], names: Names) -> list[tuple[str, int]]:
+    """The receiver and sample of each column of counts. They run along an axis that has no column."""
+    headings = [column.heading for column in counted]
+    if len(headings) == 1:
+        return [("1", 1)]
+    samples = {} if "sample" in axes else _numbered(headings, _SAMPLE)
+    if not samples and "name" not in axes:
+        return [(label, 1) for label in _receiver_headings(counted, names)]
+    if samples and ("name" in axes or not _numbered(headings, _RECEIVER)):  # a bare 1, 2 may be either
+        return [("1", sample) for sample in samples.values()]
+    advice = "Write a header such as 'receiver,lag,sample,mean' or 'lag,sample,rx1,rx2'."
+    raise refuse("columns", headings, f"do not show which counts are which. {advice}")
+
+
 def _response(text: str, names: Names) -> dict[str, object]:
     columns = read_columns(text, ["name", "lag", "sample"], "lag,mean")
     axes: dict[str, Any] = {c.role: _names(c) if c.role == "name" else _indices(c) for c in columns if c.role}
     counted = [column for column in columns if not column.role]
-    headings = [column.heading for column in counted]
-    # Several columns of counts run along the one axis that has no column of its own.
-    if axes.keys() == {"lag", "sample"}:
-        spread: Any = [(label, 1) for label in _receiver_headings(counted, names)]
-    elif len(counted) == 1:
-        spread = [("1", 1)]
-    elif len(axes) != 2 or not (spread := [("1", m) for m in _numbered(headings, _SAMPLE).values()]):
-        advice = "Write a header such as 'receiver,lag,sample,mean' or 'lag,sample,rx1,rx2'."
-        raise refuse("columns", headings, f"do not show which counts are which. {advice}")
     counts = {}
     spellings: dict[str, str] = {}  # so that NEAR and near are one receiver
-    for column, (label, m) in zip(counted, spread):
+    for column, (label, m) in zip(counted, _spread(counted, axes, names)):
         places = zip(axes.get("name", repeat(label)), axes["lag"], axes.get("sample", repeat(m)))
         for line, (name, lag, sample), count in zip(column.cells, places, _counts(column)):
             place = spellings.setdefault(name.casefold(), name), lag, sample

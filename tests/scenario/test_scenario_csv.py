@@ -61,6 +61,10 @@ SAME = {
     "title in the header's words": "Our x, y, z\n" + CLEAN,
     "copied from Markdown": f"```csv\n{CLEAN}```\n",
     "another order": "z_um,radius_um,y_um,name,x_um\n0,0.2,0.55,near,1.8\n0.1,0.225,-0.65,far,2\n",
+    "names under another heading": CLEAN.replace("name", "Node"),
+    "names as an id": CLEAN.replace("name", "id"),
+    "names as the index": CLEAN.replace("name", ""),
+    "index and units": f",name,x,y,z,r\n0,,um,um,um,um\n1,{NEAR}2,{FAR}",
     "index and notes": f",{HEADER[:-1]},notes\n0,{NEAR[:-1]},old\n1,{FAR}",
 }
 
@@ -106,6 +110,8 @@ REFUSED = {
     "total": (CLEAN + "Total,3.8,-0.1,0.1,0.425\n", "line 4, name = 'Total'.* Remove or rename the row"),
     "transmitter": (HEADER + "TX,0,0,0,0.1\n" + ROWS, "line 2, name = 'TX': does not seem to be a receiver"),
     "fusion centre": (CLEAN + "FC,3,0,0,0.2\n", "line 4, name = 'FC': does not seem to be a receiver"),
+    "fusion centre by type": ("x_um,y_um,z_um,type\n2,1,0,RX\n3,0,0,FC\n", "line 3, type = 'FC'"),
+    "column of units": ("x,y,z,Unit\n0.0002,0,0,cm\n", "'Unit': is not read"),
     "row commented out": (HEADER + NEAR + "# " + FAR, "line 3 = .* may be a comment or data"),
     "numbered with #": (HEADER + "#1" + NEAR[4:] + "#2" + FAR[3:], "line 2 = .* Remove the row or its '#'"),
     "thousands by comma": ("x_nm\ty_nm\tz_nm\n1,800\t550\t0\n", "'1,800': may be a decimal or thousands"),
@@ -136,6 +142,7 @@ def test_a_row_at_the_transmitter_is_no_receiver(name, read):
 def test_a_radius_is_not_given_twice(read):
     with pytest.raises(mc.ScenarioError, match="rx_radius = '0.1 um': is also a column"):
         read(CLEAN, rx_radius="0.1 um")
+    assert read(CLEAN, rx_names=["near", "far"]) == read(CLEAN)  # unless the two agree
 
 
 @pytest.mark.parametrize("written", ["data/(a) rx.csv", "data\\(a) rx.csv", "../run/data/(a) rx.csv"])

@@ -31,7 +31,7 @@ TABLE = pd.DataFrame({"x_cm": [5, 6], "y_cm": [1, -2], "z_cm": [0, 0.5]})
     "table",
     [
         TABLE,
-        TABLE[["z_cm", "x_cm", "y_cm"]].set_axis(["near", "far"]),
+        TABLE[["z_cm", "x_cm", "y_cm"]].set_axis([7, 3]),
         TABLE.set_axis(["X (cm)", "Y (cm)", "Z (cm)"], axis=1),
         (TABLE / 100).set_axis(["xpos", "ypos", "zpos"], axis=1),
         pd.DataFrame(TANK.rx_positions),
@@ -46,6 +46,32 @@ def test_a_dataframe_may_hold_radii_and_names():
     s = TANK.replace(rx_positions=TABLE.assign(radius_mm=[3, 4], name=["a", "b"]))
     assert (s.rx_radius, s.rx_names) == ((0.003, 0.004), ("a", "b"))
     assert TANK.replace(rx_positions=TABLE.assign(name=["a", "b"]).set_index("name")).rx_names == ("a", "b")
+
+
+def test_the_index_of_positions_pairs_them_with_counts():
+    counts = pd.DataFrame({"receiver": ["far", "near"], "lag": 0, "mean": [3, 9]})
+    s = TANK.replace(rx_positions=TABLE.set_axis(["near", "far"]), rx_response=counts)
+    assert (s.rx_names, s.rx_response) == (("near", "far"), (((9,),), ((3,),)))
+
+
+def test_a_response_may_leave_out_one_axis_and_spread_the_other():
+    def read(*headings):
+        table = pd.DataFrame([[0, 8, 6], [1, 2, 1]], columns=["lag", *headings])
+        return mc.Scenario(rx_response=table).to_dict()["rx_response"]
+
+    assert read("rx1", "rx2") == [[[8], [2]], [[6], [1]]]
+    assert read("s1", "s2") == [[[8, 6], [2, 1]]]
+    with pytest.raises(mc.ScenarioError, match="which counts are which"):
+        read("1", "2")
+
+
+def test_receivers_cannot_move_and_keep_their_measured_counts():
+    farther = PAPER.replace(rx_positions=1.2 * np.array(PAPER.rx_positions))
+    measured = PAPER.replace(rx_response=mc.mean_counts(PAPER))
+    with pytest.raises(mc.ScenarioError, match="rx_positions = .*has no effect on the counts"):
+        measured.replace(rx_positions=farther.rx_positions)
+    moved = measured.replace(rx_positions=farther.rx_positions, rx_response=mc.mean_counts(farther))
+    assert np.array_equal(mc.mean_counts(moved, "fc"), mc.mean_counts(farther, "fc"))
 
 
 @pytest.mark.parametrize("key", ["rx_positions", "rx_response"])
