@@ -47,6 +47,13 @@ def test_curves_run_along_the_longest_numeric_key(drawn):
     assert line.get_xydata() == pytest.approx(np.outer([1e-8, 1e-7, 1e-6], [1, 2]), abs=0)
 
 
+def test_rules_that_coincide_both_show(drawn):
+    table = [{"x": x, "rule": rule, "error": 0.1 / x} for x in (1, 2) for rule in ("or", "majority")]
+    (ax,) = drawn(table, ["x"])["results.png"]
+    below, above = ax.lines
+    assert below.get_linewidth() > above.get_linewidth() + 2
+
+
 def test_each_tile_of_the_heat_map_is_its_point(drawn):
     table = [{"a": a, "b": b, "rule": "or", "error": a / b} for a in (10, 2) for b in (300, 100, 20)]
     ax, _colour_bar = drawn(table[1:], ["a", "b"])["heatmap.png"]

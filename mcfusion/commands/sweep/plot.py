@@ -31,10 +31,11 @@ def _name(column: str) -> str:
     >>> _name("fc_radius"), _name("my_gain")
     ('Fusion centre radius', 'my_gain')
     """
-    words = " ".join(_WORDS.get(word, word) for word in column.split("_")).capitalize()
-    return _NAMES.get(
-        column, words if column in (*KEYS, "receivers", "point") else column.replace("$", r"\$")
-    )
+    if column in _NAMES:
+        return _NAMES[column]
+    if column in (*KEYS, "receivers", "point"):
+        return " ".join(_WORDS.get(word, word) for word in column.split("_")).capitalize()
+    return column.replace("$", r"\$")
 
 
 def _with_unit(key: str, value: object) -> str:
@@ -85,6 +86,10 @@ def _draw_curves(table: pd.DataFrame, y: str, x: str, others: list[str]) -> Figu
     for ax, panel in shown.items():
         for rule, rows in panel.groupby("rule", sort=False):
             rows = rows.sort_values(x) if numeric else rows
+            # Rules can coincide, as OR and majority of two do. The earlier one then shows at the edges.
+            for line in ax.lines:
+                if np.array_equal(line.get_ydata(), rows[y]):
+                    line.set(linewidth=line.get_linewidth() + 2.5, markersize=line.get_markersize() + 5)
             ax.plot(rows[x], rows[y], ".-", color=rule_colour(rule))
             if y == "error" and rows[y].max() > 0:
                 ax.set_yscale("log", nonpositive="mask")
@@ -95,6 +100,8 @@ def _draw_curves(table: pd.DataFrame, y: str, x: str, others: list[str]) -> Figu
         ax.set_xlabel(f"{_name(x)} ({_UNITS[x]})" if _UNITS.get(x) and not numeric else _name(x))
         if numeric:
             _scale_x(ax, x, np.unique(table[x]))
+        if not numeric or _UNITS.get(x, "") not in ("", "m", "s"):  # long labels would run into each other
+            plt.setp(ax.get_xticklabels(), rotation=30, ha="right")
     if (rules := [rule for rule in table["rule"].unique()[:_MOST_PANELS] if rule]) or kinds:
         legend(figure, rules, kinds, columns=2)
     return figure
