@@ -15,6 +15,8 @@ import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
+from tqdm import tqdm
+
 WRITTEN = ".mcfusion-written"
 PARTIAL = ".mcfusion-*.partial"
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -54,7 +56,7 @@ def _make_way(target: Path, data: bytes, also_ours: Path | None) -> None:
     if target.is_file() and os.fsencode(f"{digest(target.read_bytes())}  {target.name}") not in known:
         names = (target.with_stem(f"{target.stem}.kept-{n}") for n in itertools.count(1))
         kept = target.rename(next(name for name in names if not os.path.lexists(name)))
-        print(f"{target} may hold work of yours, so it is kept as {kept.name}.", file=sys.stderr)
+        tqdm.write(f"{target} may hold work of yours, so it is kept as {kept.name}.", sys.stderr)
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], also_ours: Path | None = None) -> None:

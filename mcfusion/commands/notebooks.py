@@ -64,7 +64,7 @@ class Notebook:
         found = {"mcfusion": package_digest(), "the notebook": digest(repr(self.code).encode())}
         sources = list(self.code)
         for source in sources:  # which grows
-            lines = re.findall(r".*(?:import|%run).*", source)
+            lines = re.findall(r".*(?:\bimport(?:_module)?\b|%run).*", source)
             for name in sorted(set(re.findall(r"\w+", " ".join(lines))) - {"mcfusion"}):
                 if f"the module {name}" not in found and (code := _read_module(self.path.parent, name)):
                     found[f"the module {name}"] = digest(code)

@@ -81,7 +81,7 @@ class Study:
             table: The numbers, which keep every digit. Its row labels are left out.
         """
         if self.result_file is not None:
-            text = table.map(as_text).to_csv(index=False, lineterminator="\n")
+            text = table.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\n")
             write_files(self.result_file.parent, {self.result_file.name: text.encode()})
 
 

@@ -208,6 +208,22 @@ def test_an_old_sweep_of_a_response_keeps_the_length_that_it_began_with(tmp_path
     assert asked["0001"].parameters["scenario"]["sequence_length"] == 10
 
 
+def test_an_old_sweep_over_files_of_counts_goes_on_as_it_began(tmp_path, monkeypatch):
+    out, file = unpack(2, tmp_path / "out"), tmp_path / "r.csv"
+    lines = [f"{name},{lag},2" for name in "abc" for lag in range(12)]
+    file.write_text("\n".join(["receiver,lag,mean", *lines]))
+    stored = {"file": "r.csv", "rx_response": 3 * [12 * [[2]]]}  # with no names
+    grid = [["rx_response", [stored]], ["symbol_interval", [0.0013]]]
+    record = json.loads((out / "sweep.json").read_text()) | {"grid": grid, "points": [["r.csv", "0.0013"]]}
+    (out / "sweep.json").write_text(json.dumps(record))
+    asked = {}
+    monkeypatch.setattr(sweep_run, "run_locally", lambda jobs, _: (job for job in asked.update(jobs) or []))
+    vary = ["--vary", f"rx_response={file}", "--vary", "symbol_interval=1.3ms,2ms"]
+    assert run("sweep", "paper", *vary, *SWEEP[4:], out) == 1
+    system = asked["0001"].parameters["scenario"]
+    assert (system["sequence_length"], system["symbol_interval"]) == (10, 0.002)
+
+
 def test_a_damaged_point_runs_again_and_nothing_of_the_users_is_lost(tmp_path, capsys, no_kernel):
     out = tmp_path / "out"
     assert run(*tiny_sweep(tmp_path)) == 0
@@ -240,9 +256,10 @@ def test_a_sweep_cannot_grow_once_an_imported_module_is_edited(edited, named, tm
     (tmp_path / "helper.py").write_text("import deeper\nfrom lib.part import *")
     for name in "deeper.py", "lib/part.py", "unused.py":
         (tmp_path / name).touch()
-    assert run(*tiny_sweep(tmp_path, "if False: import helper", values="1")) == 0
+    cell = "if False: import helper\nimportance = unused = True"
+    assert run(*tiny_sweep(tmp_path, cell, values="1")) == 0
     (tmp_path / edited).write_text("gain = 2")
-    assert run(*tiny_sweep(tmp_path, "if False: import helper", values="1,2")) == (2 if named else 0)
+    assert run(*tiny_sweep(tmp_path, cell, values="1,2")) == (2 if named else 0)
     assert (f"the code of the module {named}" in capsys.readouterr().err) == bool(named)
 
 

@@ -180,3 +180,11 @@ def test_a_missing_dask_is_named(tmp_path, monkeypatch, capsys):
     assert run("sweep", "paper", "--out", tmp_path / "out", "--scheduler", "nowhere://") == 2
     assert "pip install distributed" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_varied_response_cannot_follow_a_varied_interval(tmp_path):
+    (tmp_path / "r.csv").write_text("lag,rx1,rx2,rx3\n0,8,7,6")
+    response = f"rx_response={tmp_path / 'r.csv'}"
+    assert len(plan("paper", response, "symbol_interval=2ms", "fc_noise=0,1").points) == 2
+    with pytest.raises(mc.ScenarioError, match="symbol_interval = .*has no effect on the counts"):
+        plan("paper", response, "symbol_interval=1.3ms,2ms")

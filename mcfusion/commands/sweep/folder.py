@@ -73,12 +73,17 @@ def _differences(old: Record, new: Record) -> list[str]:
     return [key for key in new | old if old.get(key) != new.get(key)]
 
 
+def _unnamed(values: list[Any]) -> list[Any]:
+    """Varied values, less the receivers' names in any file. Formats 1 and 2 did not read them all."""
+    return [value | {"rx_names": None} if isinstance(value, dict) else value for value in values]
+
+
 def _require_same_sweep(out: Path, record: Record, plan: Plan, now: Record) -> None:
     different = _differences({key: record.get(key) for key in plan.identity}, plan.identity)
     if keys := ", ".join(_differences(record["scenario"], plan.identity["scenario"])):
         different[0] = f"scenario ({keys})"
-    grid = record["grid"]
-    if list(grid) != list(plan.grid) or any(v not in plan.grid[key] for key in grid for v in grid[key]):
+    old, new = ({key: _unnamed(grid[key]) for key in grid} for grid in (record["grid"], plan.grid))
+    if list(old) != list(new) or any(value not in new[key] for key in old for value in old[key]):
         different.append("grid (which may only gain values)")
     before = (record["versions"] or [now])[-1]
     has_results = "code" in before and any(out.glob("points/*.csv"))

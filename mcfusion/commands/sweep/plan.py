@@ -14,12 +14,14 @@ from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, rea
 from mcfusion.display.report import SYSTEM_NAMES, read_options, read_system, refuse_unused
 from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.paper import paper_scenario
+from mcfusion.scenario import Scenario
 from mcfusion.scenario.units import to_si
 from mcfusion.storage import digest
 
 RESULT_FILE = "result.csv"
 _OPTIONS = ("rules", "average", "sequences", "seed", "model")
 _NOT_VARIED = {"scenario", "result_file", "out_dir", "rx_names", *_OPTIONS}
+_COUNTS = {"rx_response", "rx_trace"}
 _HOW_TO_VARY = "--vary KEY=A,B,C or --vary KEY=lin:START:STOP:COUNT"
 _DEFAULTS_OF_13 = {"rules": "or,and,majority", "average": "all", "seed": "0"}
 # A notebook that names no model meant the Poisson one when formats 1 and 2 were written.
@@ -56,6 +58,15 @@ def _require_parameters(notebook: Notebook, needed: list[str]) -> None:
         print(f"Warning: the notebook assigns {name} again, so it may not use your value.", file=sys.stderr)
 
 
+def _system_at(changes: dict[str, Any], base: Scenario, on_paper: bool, began_as_poisson: bool) -> Scenario:
+    """A point's system. In formats 1 and 2, a response neither set the length nor held other keys fixed."""
+    if began_as_poisson:
+        changes = {"sequence_length": base.sequence_length} | changes
+        if base.measured:
+            return Scenario(**base.to_dict() | changes)
+    return paper_scenario(**changes) if on_paper else base.replace(**changes)
+
+
 def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
     """Check a command line, and make a job of each point.
 
@@ -66,9 +77,10 @@ def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
     """
     base = read_system({"scenario": args.file})
     began_as_poisson = "began_as_poisson" in record
-    if began_as_poisson and base.measured:  # a response then set neither the length nor the names
+    if began_as_poisson:  # a response then set no length, and fewer tables gave names
         length = base.to_dict().get("sequence_length", 10)
-        base = base.replace(sequence_length=length, rx_names=record["scenario"].get("rx_names"))
+        names = base.rx_names if "rx_names" in record["scenario"] else None
+        base = base.replace(sequence_length=length, rx_names=names)
     notebook = Notebook(args.notebook)
     shipped, on_paper = args.notebook.isdigit(), args.file == "paper"
     seconds = math.inf if args.timeout is None else to_si("--timeout", args.timeout, "s")
@@ -82,11 +94,13 @@ def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
     texts = read_settings(args.vary, {*SYSTEM_NAMES, *notebook.parameters} - fixed, _HOW_TO_VARY)
     grid = read_grid(texts, base.rx_names or ())
     _require_parameters(notebook, ["result_file", *grid, *options, *([] if on_paper else ["scenario"])])
+    varies_counts = bool(grid.keys() & _COUNTS)
+    first_point = scenario_changes({key: grid[key][0] for key in grid if key not in {*_COUNTS, "receivers"}})
     if args.notebook == "13":
         options = _DEFAULTS_OF_13 | options
     if shipped and "model" in notebook.parameters:  # left to itself, it might choose anew at each point
-        is_measured = base.measured or grid.keys() & {"rx_response", "rx_trace"}
-        options.setdefault("model", "poisson" if began_as_poisson or is_measured else "molecules")
+        is_poisson = began_as_poisson or base.measured or varies_counts
+        options.setdefault("model", "poisson" if is_poisson else "molecules")
 
     # mcfusion is loaded first, since the notebook's folder may hold another copy.
     setup = "import functools, sys, mcfusion" + (_POISSON_BY_DEFAULT if began_as_poisson else "")
@@ -98,7 +112,9 @@ def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
         labels = {key: label(value) for key, value in point.items()}
         try:
             changes = scenario_changes(point)
-            s = paper_scenario(**changes) if on_paper else base.replace(**changes)
+            s = _system_at(changes, base, on_paper, began_as_poisson)
+            if varies_counts and not began_as_poisson:
+                s.replace(**first_point)  # refuses to vary, with the same counts, what they cannot follow
             checked = read_options(s, options)
         except ScenarioError as error:
             raise ScenarioError(f"at {in_words(labels)}: {error}" if point else str(error)) from None
