@@ -75,13 +75,17 @@ class TiltedHop:
         `sent` [sequence, symbol] is released. With the chance `share`, a link's last count is tilted against
         `bit`; both are [sequence, 1]. A single link for many spheres adds up their counts.
         """
-        engine, noise, by_link = self.engine, self.engine.hop.noise, (len(sent), len(xi), -1)
+        engine, noise = self.engine, self.engine.hop.noise
+
+        def by_link(values: Array) -> Array:
+            """From [sequence, sphere, ...] to the sum over each link's spheres."""
+            return values.reshape(len(sent), len(xi), -1, *values.shape[2:]).sum(axis=2)
+
+        # Eq. (3) for each sample of the last symbol, as [sequence, sphere, sample].
         means = engine.hop.molecules * np.einsum("sl,klm->skm", sent[:, ::-1], engine.chances) + noise
-        mean = (means @ engine.weights).reshape(by_link).sum(axis=-1)
+        mean = by_link(means @ engine.weights)
         target = np.clip(xi, self.unit, 1e18) - bit * self.unit / 2  # a miss lies just under xi
-        slopes = np.log(target / mean) / self.dispersion  # [sequence, sphere]
-        within_reach = special.kl_div(target, mean) < 700 * self.dispersion  # or else the weight underflows
-        slopes = np.where(within_reach & (bit == (slopes < 0)), slopes, 0)
+        slopes = self.slopes(mean, target, bit)
         tilted = np.broadcast_to(rng.random(mean.shape) < share, slopes.shape).copy()
 
         counts, log_ratio = np.zeros((len(sent), engine.spheres, engine.symbols)), np.zeros(slopes.shape)
@@ -91,22 +95,46 @@ class TiltedHop:
             means[:] = noise
         else:
             counts[..., :-1] = engine.receive(rng, sent)[..., :-1, 0]
-        # What remains of the last count is Poisson: the background, or all of it in the paper's model.
-        most = means + target[..., None] / engine.weights  # no one sample need pass the threshold
-        moved = np.minimum(means * np.exp(np.minimum(slopes[..., None] * engine.weights, 700)), most)
-        drawn = rng.poisson(np.where(tilted[..., None], moved, means))
-        counts[..., -1] += drawn @ engine.weights
-        log_ratio += np.nansum(special.xlogy(drawn, moved / means) - moved + means, axis=-1)
+        log_ratio += self.add_poisson(rng, means, target, slopes, tilted, counts)
 
-        mixture = np.logaddexp(np.log1p(-share), np.log(share) + log_ratio.reshape(by_link).sum(axis=-1))
-        sums = counts.reshape(*by_link, engine.symbols).sum(axis=2)
-        return sums >= xi[:, None] * (1 - TIE), np.exp(-mixture.sum(axis=1))
+        # A link was drawn as it is, or tilted: its chance over the true one is (1 - share) + share x ratio.
+        log_mixture = np.logaddexp(np.log1p(-share), np.log(share) + by_link(log_ratio))
+        return by_link(counts) >= xi[:, None] * (1 - TIE), np.exp(-log_mixture.sum(axis=1))
+
+    def slopes(self, mean: Array, target: Array, bit: Array) -> Array:
+        """The tilt [sequence, sphere] that moves each `mean` to its `target`, if that is toward an error.
+
+        Tilting a Poisson count multiplies its mean by exp(slope). A wider count needs a smaller slope.
+        """
+        slopes = np.log(target / mean) / self.dispersion
+        toward_an_error = bit == (slopes < 0)  # down for a "1", and up for a "0"
+        within_reach = special.kl_div(target, mean) < 700 * self.dispersion  # or else the weight underflows
+        return np.where(toward_an_error & within_reach, slopes, 0)
+
+    def add_poisson(
+        self, rng: Generator, means: Array, target: Array, slopes: Array, tilted: Array, counts: Array
+    ) -> Array:
+        """Add the Poisson part of the last count: the background, or all of it in the paper's model.
+
+        Returns ln(chance if tilted / true chance) as [sequence, sphere]. For a sample that counts n, that is
+
+            n ln(moved mean / mean) - (moved mean - mean)
+        """
+        weights = self.engine.weights
+        most = means + target[..., None] / weights  # no one sample need pass the threshold
+        moved = np.minimum(means * np.exp(np.minimum(slopes[..., None] * weights, 700)), most)
+        drawn = rng.poisson(np.where(tilted[..., None], moved, means))
+        counts[..., -1] += drawn @ weights
+        return np.nansum(special.xlogy(drawn, moved / means) - moved + means, axis=-1)
 
     def add_molecules(self, rng: Generator, sent: Bits, slopes: Array, tilted: Array, counts: Array) -> Array:
         """Add particles to `counts`, and return ln(chance if tilted / true chance) as [sequence, sphere].
 
         A release is multinomial, so it is drawn as a chain of binomials. The earlier symbols take their
-        proposals as usual. Then each sphere takes its share of the molecules that are left.
+        proposals as usual. Then each sphere takes its share of the molecules that are left. If its chance
+        is moved from p to q, and it takes n of them and leaves m, the logarithm is
+
+            n ln(q / p) + m ln((1 - q) / (1 - p))
         """
         engine = cast(Particle, self.engine)
         left = whole_number(rng, sent * np.float64(engine.hop.molecules))
@@ -117,7 +145,8 @@ class TiltedHop:
         chances = engine.chances.sum(axis=-1).T  # [lag, sphere], which is the order of the chain
         unclaimed = np.maximum(1 - chances.cumsum().reshape(chances.shape), 1e-300) + chances
         proposed, log_ratio = np.zeros(counts.shape, dtype=np.int64), np.zeros(slopes.shape)
-        for k, true in enumerate((chances / unclaimed)[::-1].T):
+        for k in range(engine.spheres):
+            true = (chances / unclaimed)[::-1, k]  # p, for each release, oldest first
             # The mean count is to grow by this share. The number does its part, and the picks do the rest.
             growth = np.expm1(slopes[:, [k]] * self.dispersion[k])
             part = (1 - true + 1e-9) / (self.repeats[k] - true + 1e-9)
@@ -154,6 +183,8 @@ class ImportanceLoop(Loop):
         """Bits [sequence, symbol], whether the sequence has begun by each symbol, and the weights.
 
         To judge an early symbol, the sequence begins late. So the length of the history is tilted too.
+        Each part of the mixture multiplies a history's chance by exp(slope x interference), over the total
+        that makes the chances add up to 1. Earlier bits stay independent, with their odds of a "1" changed.
         """
         p_one, worth = self.s.p_one, interval_weights(self.s, self.average)  # worth is by that length
         responses = np.array([hop.response[1:] for hop in self.hops])
@@ -162,12 +193,17 @@ class ImportanceLoop(Loop):
         log_lengths = np.insert(np.log(1 - p_one + odds).cumsum(axis=-1), 0, 0, axis=-1)
         log_totals = special.logsumexp(log_lengths, b=worth, axis=-1)  # [bit, part]
 
+        # Draw the last bit and a part of the mixture, then the history's length, and then its bits.
         bit, part = rng.integers(HISTORY_SLOPES.shape, size=(sequences, 2)).T
-        cdf = np.cumsum(worth * np.exp(log_lengths - log_totals[..., None]), axis=-1)[bit, part]
-        begun = cdf[:, :-1] < rng.random((sequences, 1))  # [sequence, lag - 1]
-        history = begun & (rng.random(begun.shape) < (odds / (1 - p_one + odds))[bit, part])
-        log_ratios = HISTORY_SLOPES[bit] * (history @ effects)[:, None] - log_totals[bit]
-        weights = 2 * np.where(bit, p_one, 1 - p_one) / np.exp(log_ratios).mean(axis=1)
+        length_cdf = np.cumsum(worth * np.exp(log_lengths - log_totals[..., None]), axis=-1)
+        tilted_p_one = odds / (1 - p_one + odds)
+        begun = length_cdf[bit, part, :-1] < rng.random((sequences, 1))  # [sequence, lag - 1]
+        history = begun & (rng.random(begun.shape) < tilted_p_one[bit, part])
+
+        interference = history @ effects
+        log_ratios = HISTORY_SLOPES[bit] * interference[:, None] - log_totals[bit]  # [sequence, part]
+        of_last_bit = np.where(bit, p_one, 1 - p_one) / 0.5  # which was drawn by a fair coin
+        weights = of_last_bit / np.exp(log_ratios).mean(axis=1)
         if self.average == "paper":
             weights *= history.any(axis=1)
         bits = np.column_stack([history[:, ::-1], bit > 0])
