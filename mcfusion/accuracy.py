@@ -85,7 +85,7 @@ def simulated(network: Network, average: Average, thresholds: Thresholds) -> tup
     return errors, 2 * widening * np.sqrt((errors + 4 / sent) / sent)
 
 
-def simulated_where_doubtful(
+def _simulated_where_doubtful(
     network: Network, average: Average, thresholds: Thresholds, estimate: Estimate
 ) -> Estimate:
     """Put particles in the place of the analysis wherever they give a smaller uncertainty."""
@@ -99,28 +99,36 @@ def simulated_where_doubtful(
     return Estimate(*(with_total(each, network.s.p_one) for each in merged))
 
 
-def _underflowed(network: Network, average: Average, thresholds: Thresholds, estimate: Estimate) -> bool:
-    """Whether a miss or a false alarm shows as 0 though it can happen, unless the other one is certain."""
+def _can_happen(network: Network, average: Average, thresholds: Thresholds) -> Array:
+    """Whether a miss, and a false alarm, has any chance at all, as [miss or false alarm, point]."""
     counts = [count for link in network.links for count in link]
     earlier_ones = network.s.p_one > 0 if average.history is None else any(average.history)
     interference = earlier_ones and any(count.mean[1:].any() for count in counts)
     disturbed = interference or any(count.noise_mean for count in counts)
-    # A link can miss if its thresholds are above 0, and alarm if they are finite and it hears anything.
-    links = [
-        (thresholds.of(k).rows, all(count.mean.any() for count in link))
-        for k, link in enumerate(network.links)
-    ]
-    may_miss = sum((rows > 0).all(axis=0) for rows, _ in links)
-    may_alarm = sum(np.isfinite(rows).all(axis=0) & (hears and disturbed) for rows, hears in links)
-    possible = [may_miss > len(links) - network.rule.n, may_alarm >= network.rule.n]
-    tiny = (estimate.errors + estimate.scatter)[:2] < SMALLEST
-    return bool(((possible & tiny).any(axis=0) & (estimate.errors[:2].max(axis=0) < 1 - 1e-12)).any())
+    may_miss, may_alarm = np.zeros((2, thresholds.points))  # the number of links that may
+    for k, link in enumerate(network.links):
+        own = thresholds.of(k).rows
+        may_miss += (own > 0).all(axis=0)
+        if disturbed and all(count.mean.any() for count in link):
+            may_alarm += np.isfinite(own).all(axis=0)
+    return np.array([may_miss > len(network.links) - network.rule.n, may_alarm >= network.rule.n])
+
+
+def _underflowed(estimate: Estimate, can_happen: Array) -> bool:
+    """Whether a miss or a false alarm shows as 0 though it can happen, unless the other one is certain."""
+    shows_as_zero = (estimate.errors + estimate.scatter)[:TOTAL] < SMALLEST
+    neither_is_certain = estimate.errors[:TOTAL].max(axis=0) < 1 - 1e-12
+    return bool(np.any(can_happen & shows_as_zero & neither_is_certain))
 
 
 def checked(
-    network: Network, average: Average, thresholds: Thresholds, estimate: Estimate
+    network: Network, average: Average, thresholds: Thresholds, analysis: Estimate
 ) -> ErrorProbability:
-    """Shape an estimate as the thresholds were given. Its doubt is judged at the best of them."""
+    """The result for a user: simulated where the `analysis` is in doubt, and with any warning that is due.
+
+    It has the shape in which the thresholds were given. Its doubt is judged at the best of them.
+    """
+    estimate = _simulated_where_doubtful(network, average, thresholds, analysis)
     warn_of_doubts(first_hop(network.s), *report_hops(network.s))
     uncertainty = estimate.doubt + estimate.scatter
     best = estimate.errors[TOTAL].argmin()
@@ -130,10 +138,9 @@ def checked(
             "the receivers share so many molecules that the analysis does not hold, and the errors are too "
             "rare for a quick simulation. Use mc.simulate, or model='poisson' for the paper's approximation."
         )
-    if _underflowed(network, average, thresholds, estimate):
-        warn(
-            f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0.", AccuracyWarning
-        )
+    if _underflowed(estimate, _can_happen(network, average, thresholds)):
+        message = f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0."
+        warn(message, AccuracyWarning)
     if shares.max() > TOLERATED:
         worst = TOTAL if shares[TOTAL] > TOLERATED else shares.argmax()
         size = f"{shares[worst]:.1%}" if shares[worst] < 1 else "more than its own size"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion.accuracy import Estimate, checked, simulated_where_doubtful, with_total
+from mcfusion.accuracy import Estimate, checked, with_total
 from mcfusion.analysis import chair_varshney
 from mcfusion.analysis.histories import Average, read_average
 from mcfusion.analysis.molecules.network import molecule_network
@@ -85,7 +85,5 @@ def averaged_error(network: Network, average: Average, thresholds: Thresholds) -
 
 
 def checked_error(network: Network, average: Average, thresholds: Thresholds) -> ErrorProbability:
-    """The result for a user: simulated where the analysis is in doubt, and with any warning that is due."""
-    analysis = averaged_error(network, average, thresholds)
-    estimate = simulated_where_doubtful(network, average, thresholds, analysis)
-    return checked(network, average, thresholds, estimate)
+    """The averaged error, as the result for a user."""
+    return checked(network, average, thresholds, averaged_error(network, average, thresholds))

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion.accuracy import FALSE_ALARM, TOLERATED, TOTAL, simulated, worth_simulating
+from mcfusion.accuracy import FALSE_ALARM, TOLERATED, TOTAL, Estimate, checked, simulated, worth_simulating
 from mcfusion.analysis.histories import Average, read_average
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
 from mcfusion.detection.rules import Rule, read_rule
 from mcfusion.detection.thresholds import PerReceiver, Threshold, Thresholds, read_thresholds
-from mcfusion.error import averaged_error, checked_error, read_model
+from mcfusion.error import averaged_error, read_model
 from mcfusion.exceptions import choose, refuse
 from mcfusion.model.convex import integer_neighbours
 from mcfusion.results import Optimum
@@ -97,8 +97,10 @@ def _convex(network: Network, average: Average, fixed_fc: Array | None) -> Optim
     solution, gap = relaxed_solution(average, network.rule, xi_fc)
     xi_rx, *free_fc = integer_neighbours(solution).T
     roundings = read_thresholds(network.s, network.rule, xi_rx, free_fc[0] if free_fc else xi_fc)
-    best = averaged_error(network, average, roundings).errors[TOTAL].argmin(keepdims=True)
-    optimum = _optimum_at(network, average, roundings.take(best), shared=True)
+    estimates = averaged_error(network, average, roundings)
+    best = estimates.errors[TOTAL].argmin(keepdims=True)
+    estimate = Estimate(*(each[:, best] for each in estimates))
+    optimum = _optimum_at(network, average, roundings.take(best), estimate, shared=True, fixed_fc=False)
     return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap, is_global=False)
 
 
@@ -111,19 +113,21 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     always_zero = bool(search.best_cost >= all_misses * _NO_GAIN and search.visit(grid.top).miss >= _NO_GAIN)
     point = grid.top if always_zero else search.best
 
-    estimate = averaged_error(network, average, grid.thresholds(point[None]))
+    at = grid.thresholds(point[None])
+    estimate = averaged_error(network, average, at)
     if worth_simulating(network, average, estimate):
         by_particles = replace(search, errors_at=lambda some: simulated(network, average, some)[0])
-        point, caveat = by_particles.descend(point, far=False).best, SIMULATED
+        at = grid.thresholds(by_particles.descend(point, far=False).best[None])
+        estimate, caveat = averaged_error(network, average, at), SIMULATED
     elif estimate.is_doubtful or (cap is not None and estimate.doubt[FALSE_ALARM] > TOLERATED * cap):
         caveat = caveat or UNCERTAIN
-    optimum = _optimum_at(network, average, grid.thresholds(point[None]), shared, grid.fixed_fc is not None)
+    optimum = _optimum_at(network, average, at, estimate, shared, grid.fixed_fc is not None)
     notes = _surprise(network, cap, always_zero, optimum.false_alarm), caveat
     return replace(optimum, is_global=not caveat, always_zero=always_zero, note=" ".join(notes).strip())
 
 
 def _optimum_at(
-    network: Network, average: Average, at: Thresholds, shared: bool, fixed_fc: bool = False
+    network: Network, average: Average, at: Thresholds, estimate: Estimate, shared: bool, fixed_fc: bool
 ) -> Optimum:
     """The result for one point, with its thresholds in the form that a user can pass back."""
 
@@ -134,7 +138,7 @@ def _optimum_at(
     rule = network.rule
     xi_rx = as_given(at.xi_rx, not rule.pools_counts)
     xi_fc = None if at.xi_fc is None else as_given(at.xi_fc, not rule.shares_molecule and not fixed_fc)
-    found = checked_error(network, average, replace(at, shape=()))
+    found = checked(network, average, replace(at, shape=()), estimate)
     return Optimum(
         xi_rx, xi_fc, found.total, found.miss, found.false_alarm, rule.name, found.uncertainty, found.model
     )
