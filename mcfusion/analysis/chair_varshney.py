@@ -32,9 +32,7 @@ def vote_weights(
     errors = np.clip(over.of(errors_after, thresholds), 1e-300, 1 - 1e-15)
     miss, false_alarm = errors[0::2], errors[1::2]
 
-    twins = network.twins(
-        Histories([0], np.ones(1)), thresholds
-    )  # equal links weigh the same, whatever was drawn
+    twins = network.twins(thresholds)  # equal links weigh the same, whatever was drawn
     miss, false_alarm = miss[twins], false_alarm[twins]
 
     informative = miss + false_alarm < 1

@@ -60,10 +60,8 @@ def detector(count: Count, histories: Histories, thresholds: Array, old: Bits | 
     @cache
     def table(symbols: int) -> list[Array]:
         summaries = add_releases(old, bit_sequences(symbols), count.per_release)
-        return [
-            tail.reshape(2**symbols, len(old), -1).take(which, axis=2)
-            for tail in count.tails(summaries, values)
-        ]
+        both = count.tails(summaries, values)
+        return [tail.reshape(2**symbols, len(old), -1).take(which, axis=2) for tail in both]
 
     def tails(bits: Array) -> Tails:
         symbols = bits.shape[1]
@@ -121,7 +119,8 @@ class Network:
 
     def hops(self, histories: Histories, thresholds: Thresholds) -> list[Hops]:
         """The outcomes of every link. Equal links are worked out once, and are one object."""
-        twins = self.twins(histories, thresholds)
+        draws_its_own = self.s.noisy and histories.old.size  # old decisions, which tell equal links apart
+        twins = range(len(self.links)) if draws_its_own else self.twins(thresholds)
         hops = {}
         for k in set(twins):
             own = thresholds.of(k)
@@ -157,10 +156,8 @@ class Network:
         distinct, which = np.unique(np.vstack(rows), axis=1, return_inverse=True)
         return Thresholds(distinct[: len(xi_rx)], distinct[len(xi_rx) :] if self.s.noisy else None), which
 
-    def twins(self, histories: Histories, thresholds: Thresholds) -> list[int]:
+    def twins(self, thresholds: Thresholds) -> list[int]:
         """For each receiver, the first one with the same link and the same thresholds."""
-        if self.s.noisy and histories.old.size:  # each receiver draws its own old decisions
-            return list(range(len(self.links)))
         kinds = [(link, thresholds.of(k).rows.tobytes()) for k, link in enumerate(self.links)]
         return [kinds.index(kind) for kind in kinds]
 
@@ -192,13 +189,13 @@ def links_of(
             known[key] = make_count(hop, [sphere], noise)
         return known[key]
 
-    links: list[tuple[AnyCount, ...]] = [
-        (count(first_hop(s), k, s.rx_noise, b"rx"),) for k in range(s.receivers)
-    ]
-    for k, hop in enumerate(report_hops(s)):
-        # With one kind of molecule there is one background. It is booked to the first link.
-        links[k] += (count(hop, 0, 0.0 if rule.shares_molecule and k > 0 else s.fc_noise, b"fc"),)
-    return tuple(links)
+    at_receivers = [count(first_hop(s), k, s.rx_noise, b"rx") for k in range(s.receivers)]
+    if not s.noisy:
+        return tuple(zip(at_receivers))
+    # With one kind of molecule there is one background. It is booked to the first link.
+    noises = [0.0 if rule.shares_molecule and k > 0 else s.fc_noise for k in range(s.receivers)]
+    at_centre = [count(hop, 0, noise, b"fc") for hop, noise in zip(report_hops(s), noises)]
+    return tuple(zip(at_receivers, at_centre))
 
 
 @lru_cache(maxsize=16)

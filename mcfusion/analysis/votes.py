@@ -94,12 +94,8 @@ def weighted_vote(votes: VoteWeights, links: Sequence[Errors]) -> Errors:
     errors = np.empty_like(links[0])
     for kind, example in enumerate(examples):
         points = kind_of == kind
-        flat = {
-            id(link): Errors(link.miss[:, points].ravel(), link.false_alarm[:, points].ravel())
-            for link in links
-        }
-        found = _one_weighted_vote(
-            votes.weights[:, example], votes.cut[example], [flat[id(link)] for link in links]
-        )
+        flat = {id(link): Errors(*(side[:, points].ravel() for side in link)) for link in links}
+        as_given = [flat[id(link)] for link in links]  # equal links stay one object
+        found = _one_weighted_vote(votes.weights[:, example], votes.cut[example], as_given)
         errors[..., points] = np.reshape(found, (2, errors.shape[1], -1))
     return Errors(*errors)

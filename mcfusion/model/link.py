@@ -147,15 +147,24 @@ def report_outcomes(rx_tails: Detector, fc_tails: Detector, length: int) -> Outc
     # The table is [history so far, decisions still to be summed, outcome, ...]. No history has begun yet.
     table = np.stack(hop_outcomes(fc_tails, bit_sequences(length)), axis=1)[None]
     for symbol in range(1, length + 1):
-        # Give this symbol's bit b and its decision d an axis each. The sum over d then leaves b in its place.
-        decides = np.array(rx_tails(bit_sequences(symbol)))
-        decides = decides.reshape(2, len(table), 2, *decides.shape[2:])  # [d, history, b, ...]
-        table = table.reshape(
-            len(table), 2, -1, *table.shape[2:]
-        )  # [history, d, later decisions, outcome, ...]
-        table = np.einsum("dhb...,hdlo...->hblo...", decides, table)
-        table = table.reshape(-1, *table.shape[2:])  # b joins the history
+        table = _sum_out_oldest_decision(table, rx_tails(bit_sequences(symbol)))
     return Outcomes(*table[:, 0].swapaxes(0, 1))
+
+
+def _sum_out_oldest_decision(table: Array, decides: Tails) -> Array:
+    """One step of `report_outcomes`. For each history h, and each bit b that can follow it:
+
+        new[h and b] = P(decides "0" | h, b) table[h, first half]
+                     + P(decides "1" | h, b) table[h, second half]
+
+    The decisions are listed in binary, so the oldest is "0" in their first half, and "1" in the second.
+    `einsum` multiplies, and adds over the one letter that is missing after its arrow: d, that decision.
+    """
+    histories = len(table)
+    halves = table.reshape(histories, 2, -1, *table.shape[2:])  # [h, d, later decisions, outcome, ...]
+    chances = np.reshape(decides, (2, histories, 2, *decides.below.shape[1:]))  # [d, h, b, ...]
+    summed = np.einsum("dhb...,hdlo...->hblo...", chances, halves)
+    return summed.reshape(2 * histories, *summed.shape[2:])
 
 
 def tossed_decisions(rx_tails: Detector, histories: Array, rng: np.random.Generator) -> Array:

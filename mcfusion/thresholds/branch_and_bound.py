@@ -40,9 +40,8 @@ def _narrow(search: Search, bound: Callable[[Array], Array], boxes: Array) -> tu
     """Smaller boxes that hold every point of these that might be best, and a bound for each."""
     cuts = halves(boxes)
     middles = cuts[:, :, 0, 1].min(axis=1)
-    search.visit(
-        np.concatenate([middles, *cuts.reshape(len(cuts), -1, cuts.shape[-1])])
-    )  # one batch is quickest
+    corners = cuts.reshape(-1, cuts.shape[-1])
+    search.visit(np.concatenate([middles, corners]))  # one batch is quickest
     best = min(search.best_cost * EQUAL, 2.0)
     of_halves = np.minimum(bound(cuts), best)  # [box, axis, half]
 

@@ -13,8 +13,8 @@ cancels, and similar histories can share one ratio.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -30,7 +30,8 @@ GROUPING_LAGS = 5  # histories that agree in the bits of the strongest lags shar
 _quadrature = cache(special.roots_sh_legendre)
 
 
-class PooledLink(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class PooledLink:
     """One link's miss, or its false alarm, with the releases pooled. Arrays are [group, point]."""
 
     side: int  # 0 for the miss, 1 for the false alarm
@@ -50,10 +51,9 @@ class PooledLink(NamedTuple):
         steps = np.diff(means, axis=0)
         n = self.needed
         turns = np.abs(steps * (1 - (n - 1) / means[:-1]))  # how far that term's phase moves in a step
+        order = 3 + int(min(turns[np.abs(means[:-1]) > 1e-9].max(initial=0), 200) / 2)
         gains = 0 * steps
-        for node, weight in zip(
-            *_quadrature(3 + int(min(turns[np.abs(means[:-1]) > 1e-9].max(initial=0), 200) / 2))
-        ):
+        for node, weight in zip(*_quadrature(order)):
             mean = means[:-1] + node * steps
             gains += weight * steps * np.exp((n - 1) * np.log(mean) - mean - special.gammaln(n))
         start = poisson_tails(means[:1].real, self.needed)[self.side]
@@ -80,9 +80,8 @@ def depoissonised(error: Callable[[Array], Array], n: Array) -> Array:
     angles = np.multiply.outer(np.append(0, np.arange(NODES) + 0.5), spacing)
     terms = error(radius * np.exp(1j * angles)) * np.exp(n * (radius * np.expm1(1j * angles) - 1j * angles))
     integral = terms[1:].real.sum(axis=0) * spacing / np.pi
-    integral[(integral < 1e-280) | (integral < 1e-6 * terms[0].real / np.sqrt(n))] = (
-        np.nan
-    )  # no digits are left
+    has_no_digits = (integral < 1e-280) | (integral < 1e-6 * terms[0].real / np.sqrt(n))
+    integral[has_no_digits] = np.nan
     log_factor = special.gammaln(n + 1) + n * radius - n * np.log(n * radius)
     return np.exp(np.minimum(np.log(integral) + log_factor, 0))
 
@@ -95,6 +94,51 @@ def _second_hop(link: Hops, side: int) -> tuple[Array, Array]:
     return added, link.report.detection - link.report.false_alarm
 
 
+class PooledRelease:
+    """The one release that stands for all those of a history. Similar histories form a group, and share it.
+
+    Releases of N molecules, of which a share p is absorbed, differ from Poisson ones by the sums of N p^2,
+    N p^3, ... over the ones sent. The pooled release has the same first two of these sums.
+
+    Args:
+        side: 0 for the miss, 1 for the false alarm.
+        share: The p of a release, over all receivers, as [lag].
+        molecules: The N of a release.
+        histories: The earlier bits.
+        error: The global error of independent links, as [history, point].
+    """
+
+    def __init__(self, side: int, share: Array, molecules: float, histories: Histories, error: Array) -> None:
+        self.side, self.share, self.histories = side, share, histories
+        self.members = _groups(histories, share)
+        self.weights = histories.weights[:, None] * error + 1e-300
+        self.weights /= self.members.T @ self.members @ self.weights  # so that each group's add up to 1
+
+        second, third, fourth = (self.summed(molecules * share**power) + 1e-60 for power in (2, 3, 4))
+        n = second**3 / third**2
+        whole = np.maximum(np.floor(n + 1e-6), 1)
+        self.molecules = np.where(n > 20, n, whole)  # with few, the integral needs a whole power of z
+        self.pooled_share = np.sqrt(second / self.molecules)
+        self.mismatch = np.where(second > 1e-30, np.abs(fourth / second**2 - 1 / self.molecules), 0)
+
+    def typical(self, values: Array) -> Array:
+        """The mean in each group, in which a history counts for as much as it adds to the error."""
+        return self.members @ (self.weights * values)
+
+    def summed(self, by_lag: Array) -> Array:
+        """The typical sum over the ones sent, as in eq. (3). A miss follows a "1"."""
+        return self.typical(self.histories.sums(by_lag)[1 - self.side][:, None])
+
+    def link(self, count: Count, hops: Hops, xi_rx: Array) -> PooledLink:
+        """One receiver's link. What the pooled release does not bring of its mean count stays Poisson."""
+        by_lag = count.mean / count.step
+        mean = self.summed(by_lag)
+        pooled = np.minimum(self.summed(by_lag * self.share) / self.pooled_share, mean)
+        rest = mean - pooled + count.noise_mean / count.step
+        added, passed_on = map(self.typical, _second_hop(hops, self.side))
+        return PooledLink(self.side, pooled, rest, count.molecules_needed(xi_rx), added, passed_on)
+
+
 def _groups(histories: Histories, means: Array) -> Array:
     """The group of each history, as [group, history] with a 1 for each member."""
     strongest = np.argsort(-means[1:])[:GROUPING_LAGS] + 1
@@ -104,69 +148,29 @@ def _groups(histories: Histories, means: Array) -> Array:
     return (np.unique(patterns)[:, None] == patterns).astype(float)
 
 
-def dependence(
-    side: int,
-    molecules: float,
-    counts: Sequence[Count],
-    histories: Histories,
-    links: Sequence[Hops],
-    xi_rx: Array,
-    fuse: Fuse,
-    independent: Array,
-) -> Array:
-    """The global error over what `independent` links would give, and its doubt, as [2, history, point].
+@np.errstate(all="ignore")  # F can leave the range of floating point before Q does
+def dependence(release: PooledRelease, links: Sequence[PooledLink], fuse: Fuse) -> Array:
+    """The global error over what independent links would give, and its doubt, as [2, history, point].
 
     Args:
-        side: 0 for the miss, 1 for the false alarm.
-        molecules: The number in one release.
-        counts: Each receiver's count. All samples have one weight.
-        histories: The earlier bits.
-        links: Each link's outcomes. Equal links are one object.
-        xi_rx: The thresholds, as [receiver, point].
+        release: The pooled release.
+        links: Each receiver's link. Equal links are one object.
         fuse: The fusion rule.
-        independent: The global error of independent links, as [history, point].
     """
-    share = np.sum([count.mean / count.step for count in counts], axis=0) / molecules  # [lag], absorbed
-    members = _groups(histories, share)
-    weights = histories.weights[:, None] * independent + 1e-300
-    weights /= members.T @ members @ weights
+    n = release.molecules
 
-    def typical(values: Array) -> Array:
-        """The mean in each group, in which a history counts for as much as it adds to the error."""
-        return members @ (weights * values)
+    def fused(error_of: Callable[[PooledLink], Array]) -> Array:
+        errors = {link: error_of(link).reshape(-1, n.shape[-1]) for link in set(links)}
+        on_both_sides = {link: Errors(error, error) for link, error in errors.items()}  # only one is used
+        return fuse([on_both_sides[link] for link in links])[release.side].reshape(-1, *n.shape)
 
-    def summed(by_lag: Array) -> Array:
-        return typical(histories.sums(by_lag)[1 - side][:, None])
+    joint = depoissonised(lambda scales: fused(lambda link: link.error(scales)), n)
+    independent = fused(lambda link: depoissonised(link.error, n))[0]
+    failed = ~np.isfinite(joint / independent)
+    ratio = np.where(failed, 1, joint / independent)
 
-    second, third, fourth = (summed(molecules * share**power) + 1e-60 for power in (2, 3, 4))
-    n = second**3 / third**2  # the molecules of the pooled release
-    n = np.where(n > 20, n, np.maximum(np.floor(n + 1e-6), 1))  # with few, the integral needs a whole power
-    pooled = {}
-    for count, link, xi in zip(counts, links, xi_rx):
-        if id(link) not in pooled:
-            mean = summed(count.mean / count.step)
-            part = np.minimum(summed(count.mean / count.step * share) * np.sqrt(n / second), mean)
-            rest = mean - part + count.noise_mean / count.step
-            added, passed_on = map(typical, _second_hop(link, side))
-            pooled[id(link)] = PooledLink(side, part, rest, count.molecules_needed(xi), added, passed_on)
-
-    def fused(errors: dict[int, Array]) -> Array:
-        flat = {key: Errors(*[each.reshape(-1, each.shape[-1])] * 2) for key, each in errors.items()}
-        return fuse([flat[id(link)] for link in links])[side].reshape(-1, *n.shape)
-
-    with np.errstate(all="ignore"):  # F can leave the range of floating point before Q does
-        joint = depoissonised(
-            lambda scales: fused({key: each.error(scales) for key, each in pooled.items()}), n
-        )
-        ratio = joint / fused({key: depoissonised(each.error, n) for key, each in pooled.items()})[0]
-    failed = ~np.isfinite(ratio)
-    ratio[failed] = 1
-    log_ratio = np.log(ratio + 1e-300)
+    size = np.abs(np.log(ratio + 1e-300))
+    of_grouping = 2e-3 * np.minimum(size, 2)
     # Pooling misses the fourth cumulant, whose effect grows as the square of the second's.
-    mismatch = np.where(second > 1e-30, np.abs(fourth / second**2 - 1 / n), 0)
-    doubt = (
-        2e-3 * np.minimum(np.abs(log_ratio), 2)
-        + np.expm1(np.minimum(5 * mismatch * log_ratio**2, 50))
-        + failed
-    )
-    return members.T @ np.array([ratio, doubt])
+    of_pooling = np.expm1(np.minimum(5 * release.mismatch * size**2, 50))
+    return release.members.T @ np.array([ratio, of_grouping + of_pooling + failed])

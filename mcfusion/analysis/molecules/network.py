@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -38,36 +38,41 @@ class MoleculeNetwork(Network):
     def _multinomial(
         self, histories: Histories, thresholds: Thresholds, hops: list[Hops], fuse: Fuse
     ) -> tuple[Array, Array]:
-        counts = [link[0] for link in self.links]
-        xi_rx = np.broadcast_to(thresholds.xi_rx, (len(counts), thresholds.points))
+        counts, molecules = [link[0] for link in self.links], self.s.tx_molecules
+        share = np.sum([count.mean / count.step for count in counts], axis=0) / molecules
+        twins = [hops.index(each) for each in hops]  # the first of the links that are equal
         independent = np.array(fuse([each.errors for each in hops]))
-        common = self.s.tx_molecules, counts, histories, hops, xi_rx, fuse
-        ratios, doubt = np.stack(
-            [absorbing.dependence(side, *common, independent[side]) for side in (0, 1)], 1
-        )
+        ratios, doubt = np.empty((2, *independent.shape))
+        for side, error in enumerate(independent):
+            release = absorbing.PooledRelease(side, share, molecules, histories, error)
+            pooled = {k: release.link(counts[k], hops[k], thresholds.of(k).xi_rx[0]) for k in set(twins)}
+            ratios[side], doubt[side] = absorbing.dependence(release, [pooled[k] for k in twins], fuse)
         return np.minimum(independent * ratios, 1), doubt
 
     def _first_order(
         self, histories: Histories, thresholds: Thresholds, hops: list[Hops], fuse: Fuse
     ) -> tuple[Array, Array]:
         counts = tuple(link[0] for link in self.links)
+        twins = tuple(hops.index(each) for each in hops)
         raised = {}
-        for k, each in enumerate(hops):
-            if each not in raised:
-                decision = decision_outcomes(counts[k].with_one_more, histories, thresholds.of(k))
-                raised[each] = Hops(decision, each.report).errors
-        links, with_one_more = [each.errors for each in hops], [raised[each] for each in hops]
-        return passive.corrected(first_hop(self.s).exact(), counts, histories, links, with_one_more, fuse)
+        for k in set(twins):
+            decision = decision_outcomes(counts[k].with_one_more, histories, thresholds.of(k))
+            raised[k] = Hops(decision, hops[k].report).errors
+
+        @cache
+        def with_one_more_at(*chosen: int) -> Array:
+            links = [raised[twin] if k in chosen else hops[k].errors for k, twin in enumerate(twins)]
+            return np.array(fuse(links))
+
+        return passive.corrected(first_hop(self.s).exact(), counts, twins, histories, with_one_more_at)
 
     def _doubt_of_the_counts(self, errors: Array) -> Array:
         """Forgetting where a molecule was matters more for rarer errors. The form is fitted to exact sums."""
         counts = [count for link in self.links for count in link]
-        forgetting = np.expm1(
-            np.minimum(
-                2e-3 * max(count.forgetting for count in counts) * np.abs(np.log(errors + 1e-300)) ** 1.5, 50
-            )
-        )
-        return forgetting + 0.01 * any(count.step == 0 for count in counts)  # fractional weights are rounded
+        forgetting = max(count.forgetting for count in counts)
+        rarity = np.abs(np.log(errors + 1e-300))
+        rounding = 0.01 * any(count.step == 0 for count in counts)  # of fractional weights
+        return np.expm1(np.minimum(2e-3 * forgetting * rarity**1.5, 50)) + rounding
 
 
 @lru_cache(maxsize=4)

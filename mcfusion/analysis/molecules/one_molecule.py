@@ -23,10 +23,8 @@ def _ball_quadrature(order: int, shells: int) -> tuple[Array, Array]:
     """Nodes [node, 3] and weights for an integral over the unit ball. They come shell by shell."""
     edges = _shell_edges(shells)[:, None]
     across, across_weights = special.roots_sh_legendre(max(2, order // shells))
-    radii, radial_weights = (
-        edges[:-1] + np.diff(edges, axis=0) * across,
-        np.diff(edges, axis=0) * across_weights,
-    )
+    widths = np.diff(edges, axis=0)
+    radii, radial_weights = edges[:-1] + widths * across, widths * across_weights
     heights, height_weights = special.roots_legendre(order)
     r, z, angle = np.meshgrid(radii, heights, np.arange(order) * 2 * np.pi / order, indexing="ij")
     ring = np.sqrt(1 - z**2)
@@ -37,16 +35,14 @@ def _ball_quadrature(order: int, shells: int) -> tuple[Array, Array]:
 
 def _radius_in_steps(hop: Hop, spheres: list[int]) -> float:
     """The largest radius, over the spread of a molecule between the closest samples."""
-    return float(
-        hop.radii[spheres].max() / np.sqrt(2 * hop.diffusion * np.diff(hop.times[0], prepend=0).min())
-    )
+    shortest_gap = np.diff(hop.times[0], prepend=0).min()
+    return float(hop.radii[spheres].max() / np.sqrt(2 * hop.diffusion * shortest_gap))
 
 
 def shells_needed(hop: Hop, spheres: list[int]) -> int:
     """A molecule deep inside a sphere stays longer than one at its edge, if its steps are short."""
-    return int(
-        max(1, min(np.ceil(3 * _radius_in_steps(hop, spheres)), MOST_SHELLS, MOST_STATES // len(hop.weights)))
-    )
+    wanted = int(np.ceil(3 * _radius_in_steps(hop, spheres)))
+    return max(1, min(wanted, MOST_SHELLS, MOST_STATES // len(hop.weights)))
 
 
 @lru_cache(maxsize=4)
@@ -95,19 +91,21 @@ def _here_and_later(
 def _once_and_twice(hop: Hop, spheres: list[int], lags: list[int]) -> tuple[Array, Array]:
     """The chance of each state, as [lag, state], and of it and a later one, as [lag, state, later state].
 
-    A state is a sample and a shell, in any of the `spheres`.
+    A state is a sample and a shell, in any of the `spheres`. The chance of two states is an integral over
+    the first one's shell: of the chance to be at a node, times that of getting from there to the second.
     """
     samples, shells = len(hop.weights), shells_needed(hop, spheres)
     once = np.zeros((len(lags), samples, shells))
-    twice = np.zeros((samples, samples, len(lags), shells, shells))
+    twice = np.zeros((samples, samples, len(lags), shells, shells))  # the earlier before the later
     first, later, which, gaps = _sample_pairs(hop)
     for sphere in spheres:
         neighbours = [other for other in spheres if other != sphere]
         for others in filter(None, [neighbours, [sphere]]):  # the same sphere needs the finer quadrature
             here, arrives = _here_and_later(hop, sphere, others, lags, shells)
-            here = here.reshape(len(lags), samples, shells, -1)
-            arrives = arrives.sum(axis=2).reshape(len(gaps), shells, -1, shells)
-            twice[first, later] += np.einsum("lmsx,gsxt->mglst", here, arrives, optimize=True)[first, which]
+            here = here.reshape(len(lags), samples, shells, -1)  # [lag, sample, shell, node]
+            arrives = arrives.sum(axis=2).reshape(len(gaps), shells, -1, shells)  # [gap, shell, node, to]
+            by_gap = np.einsum("lmsn,gsnt->mglst", here, arrives, optimize=True)  # the sum over nodes n
+            twice[first, later] += by_gap[first, which]
         once += here.sum(axis=-1)
     states = samples * shells
     return once.reshape(-1, states), twice.transpose(2, 0, 3, 1, 4).reshape(-1, states, states)

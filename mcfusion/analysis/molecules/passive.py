@@ -10,8 +10,8 @@ The *gross* b has a plus in place of that minus. It measures the doubt, which do
 """
 
 import itertools
-from collections.abc import Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,10 +19,8 @@ from mcfusion.analysis.counts.lattice import NEAR
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules.count import MoleculeCount, typical_lags
 from mcfusion.analysis.molecules.one_molecule import product_moments
-from mcfusion.analysis.network import Fuse
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
-from mcfusion.model.link import Errors
 
 MOST_PAIRS = 28  # beyond this, pairs of about the same strength are taken together
 
@@ -61,48 +59,41 @@ def shared_by_pairs(
 def corrected(
     hop: Hop,
     counts: tuple[MoleculeCount, ...],
+    twins: tuple[int, ...],
     histories: Histories,
-    links: Sequence[Errors],
-    with_one_more: Sequence[Errors],
-    fuse: Fuse,
+    errors: Callable[..., Array],
 ) -> tuple[Array, Array]:
     """The global errors, and their doubt as a share of them, each as [miss or false alarm, history, point].
 
     Args:
         hop: The first hop.
         counts: Each receiver's count.
+        twins: For each receiver, the first one whose link is the same.
         histories: The earlier bits.
-        links: Each link's errors. Equal links are one object.
-        with_one_more: The same, if the receiver had one more molecule in the current symbol.
-        fuse: The fusion rule.
+        errors: The global errors of independent links. `errors()` is Q, and `errors(k, m)` is Q_km.
     """
-
-    @cache
-    def errors_with_more_at(*chosen: int) -> Array:
-        return np.array(fuse([with_one_more[k] if k in chosen else link for k, link in enumerate(links)]))
 
     def after_histories(by_lag: Array) -> Array:
         return np.array(histories.sums(by_lag)[::-1])[..., None]  # a miss follows a "1"
 
-    identities = [id(link) for link in links]
-    twins = tuple(map(identities.index, identities))
-    plain = errors_with_more_at()
-    change, gross_change, involved = np.zeros((3, *plain.shape))
     pairs = shared_by_pairs(hop, counts, twins)
-    for (one, other), shared in pairs.items():
-        singly = errors_with_more_at(twins[one]) + errors_with_more_at(twins[other])
-        second_difference = errors_with_more_at(one, other) - singly + plain
-        change += after_histories(shared[:, 0]) * second_difference
-        gross_change += after_histories(shared[:, 1]) * np.abs(second_difference)
-    for twin in set(twins):  # by how many molecules the counts are off when Q happens: mean x |dQ / dmean|
-        count = counts[twin]
-        observed = (after_histories(count.mean) + count.noise_mean) / count.mean_when_observed
-        involved += twins.count(twin) * observed * np.abs(errors_with_more_at(twin) - plain)
+    change, gross_change, involved = np.zeros((3, *errors().shape))
+    for (k, m), shared in pairs.items():
+        net, gross = shared.T
+        second_difference = errors(k, m) - (errors(twins[k]) + errors(twins[m])) + errors()
+        change += after_histories(net) * second_difference
+        gross_change += after_histories(gross) * np.abs(second_difference)
+
+    # When Q happens, a count is off by about mean x |dQ / dmean| / Q molecules.
+    for k in set(twins):
+        mean = (after_histories(counts[k].mean) + counts[k].noise_mean) / counts[k].mean_when_observed
+        involved += twins.count(k) * mean * np.abs(errors(k) - errors())
+
     # The share of a receiver's molecules that another receiver observes, or might have observed.
     all_observed = sum(count.mean.sum() / count.mean_when_observed for count in counts)
     overlap = 2 * sum(shared[:, 1].sum() for shared in pairs.values()) / (all_observed + 1e-300)
-    change, gross_change, involved = np.array([change, gross_change, involved]) / np.maximum(plain, 1e-300)
-    return _compounded(plain, change, gross_change, np.maximum(involved / 2, 1), overlap)
+    q = np.maximum(errors(), 1e-300)
+    return _compounded(errors(), change / q, gross_change / q, np.maximum(involved / q / 2, 1), overlap)
 
 
 def _compounded(
