@@ -144,6 +144,31 @@ def test_dense_samples_far_from_the_source(keys):
     assert not differences(drawn(s, RELEASES, 11), stepped(s, RELEASES, 12))
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"rx_positions": "[10, 0, 0] um", "rx_radius": "2.2 um", "rx_samples": 20},
+        {"rx_positions": "[10, 0, 0] um", "rx_radius": "2.5 um", "rx_samples": 10, "symbol_interval": 1},
+        {
+            "rx_positions": "[[10, 0, 0], [9, 5, 0]] um",
+            "rx_radius": "[1.9, 1.6] um",
+            "flow": "[3, 1, 0] um/s",
+        },
+    ],
+    ids=str,
+)
+def test_dense_samples_keep_the_mean_of_every_symbol_to_a_few_parts_in_a_thousand(keys):
+    # A molecule whose early observation goes unnoticed is counted twice. That shows in the later symbols,
+    # where 1% on the mean is 10% on a false alarm. Plain stepping is too slow to see so little.
+    timing = {"symbol_interval": 1.5, "sequence_length": 3, "rx_samples": 15, "rx_sample_step": 0.03}
+    s = mc.Scenario(diffusion="79.4 um^2/s", tx_molecules=4000, **timing | keys)
+    assert 2 * brownian.BRIDGE * engine_of(s).world.bound_sums[-2] > 1
+    counts = mc.sample_counts(s, [[1, 0, 0]] * 50_000, seed=13).sum(axis=-1)
+    means, standard_errors = mc.mean_counts(s).sum(axis=-1), stats.sem(counts)
+    assert np.all(abs(counts.mean(axis=0) - means) < 4 * standard_errors)
+    assert np.all(standard_errors < 0.003 * means)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_bounds_hold_for_random_layouts_and_uneven_times(seed):
     rng = np.random.default_rng(seed)

@@ -173,8 +173,10 @@ def _try_observation(rng: Rng, world: World, cloud: Cloud, bound: float) -> tupl
     mean, variance = cloud
     to_centre = _squared_distance(mean, centre)
     allowed = 2 * variance * rng.standard_exponential()  # the squared distance at which a point is kept
-    if to_centre < (math.sqrt(allowed) + radius) ** 2:  # most tries end here, before the costly logarithm
-        allowed += 2 * variance * math.log(_peak(variance) / bound)
+    peak = _peak(variance)
+    # Most tries end here, before the costly logarithm. That can only lower `allowed`, unless peak > bound.
+    if to_centre < (math.sqrt(allowed) + radius) ** 2 or peak > bound:
+        allowed += 2 * variance * math.log(peak / bound)
         if allowed > 0 and to_centre < (math.sqrt(allowed) + radius) ** 2:
             point = _uniform_in(rng, centre, radius)
             if _squared_distance(mean, point) < allowed:
