@@ -39,11 +39,22 @@ class WeightedTally(Tally):
         """The effective number of errors: so many of equal weight would give the same relative variance."""
         return (self.missed + self.alarms) ** 2 / np.where(self.xx > 0, self.xx, np.inf)
 
+    @np.errstate(divide="ignore", invalid="ignore")
     def interval(self) -> tuple[Array, Array]:
-        """The 95% interval of a Poisson count of that many errors. With none, nothing is known."""
-        errors = np.maximum(self.errors, 1)
-        low, high = special.gammaincinv([errors, errors + 1], [[0.025], [0.975]]) * self.rates()[0] / errors
-        return low, np.where(self.xx > 0, np.minimum(high, 1), 1)
+        """The 95% gamma interval of a weighted count (Fay and Feuer, 1997). With no errors, nothing is known.
+
+        It is the interval of a Poisson count with the same mean and variance. Large weights are rare, and
+        a run may have missed one. So the upper limit imagines one more error, with the largest weight seen.
+        """
+
+        def limit(total: Array, variance: Array, level: float) -> Array:
+            weight = variance / total  # of equal errors that would scatter as much
+            return special.gammaincinv(total / weight, level) * weight / self.sequences
+
+        total = self.missed + self.alarms
+        low = limit(total, self.xx, 0.025)
+        high = limit(total + self.largest_x, self.xx + self.largest_x**2, 0.975)
+        return np.where(self.xx > 0, low, 0), np.where(self.xx > 0, np.minimum(high, 1), 1)
 
 
 class TiltedHop:
@@ -171,13 +182,15 @@ class ImportanceLoop(Loop):
         """Send one chunk of sequences, once for each point."""
         sequences, p_one = chunk.stop - chunk.start, self.s.p_one
         bits, begun, weights = self.histories(self.run.stream(chunk.start), sequences)
-        missed, alarms, xx = np.zeros((3, self.xi_rx.shape[1]))
+        missed, alarms, xx, largest = np.zeros((4, self.xi_rx.shape[1]))
         for point in range(len(xx)):
             if self.run.stop[0]:
                 break
             x = weights * self.weighted_errors(self.run.stream(chunk.start, 0), point, bits, begun)
-            missed[point], alarms[point], xx[point] = x @ bits[:, -1], x @ ~bits[:, -1], x @ x
-        return WeightedTally(sequences, sequences * p_one, sequences * (1 - p_one), 0, missed, alarms, xx)
+            missed[point], alarms[point] = x @ bits[:, -1], x @ ~bits[:, -1]
+            xx[point], largest[point] = x @ x, x.max()
+        ones, zeros = sequences * p_one, sequences * (1 - p_one)
+        return WeightedTally(sequences, ones, zeros, missed=missed, alarms=alarms, xx=xx, largest_x=largest)
 
     def histories(self, rng: Generator, sequences: int) -> tuple[Bits, Bits, Array]:
         """Bits [sequence, symbol], whether the sequence has begun by each symbol, and the weights.

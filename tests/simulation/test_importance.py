@@ -6,6 +6,7 @@ from literal import SLOW_DIFFUSION
 from scipy import stats
 
 import mcfusion as mc
+from mcfusion.simulation.importance import WeightedTally
 
 pytestmark = pytest.mark.filterwarnings("ignore:A few weights")
 
@@ -168,6 +169,26 @@ def test_the_interval_covers_the_truth_for_nine_seeds_in_ten(case, engine, model
     assert np.mean([run.low <= truth <= run.high for run in runs]) >= 0.9
     totals = [run.total for run in runs]
     assert abs(np.mean(totals) - truth) < 4 * stats.sem(totals)
+
+
+def tally_of(weights):
+    """One point for each row of weights."""
+    total, squares = weights.sum(axis=1), (weights**2).sum(axis=1)
+    sequences = weights.shape[1]
+    return WeightedTally(sequences, sequences, 0, missed=total, xx=squares, largest_x=weights.max(axis=1))
+
+
+def test_equal_weights_get_the_exact_interval_of_a_poisson_count():
+    low, high = tally_of(1e-6 * (np.arange(1000) < 7)[None]).interval()
+    assert stats.poisson.sf(6, low * 1e9) == pytest.approx(0.025)
+    assert stats.poisson.cdf(7, high * 1e9) == pytest.approx(0.025)
+
+
+def test_the_interval_allows_for_large_weights_that_a_run_has_missed():
+    # Densely sampled molecules give weights with such a long tail.
+    weights = stats.lognorm(2, scale=1e-9)
+    low, high = tally_of(weights.rvs((2000, 1000), random_state=0)).interval()
+    assert np.mean((low <= weights.mean()) & (weights.mean() <= high)) >= 0.9
 
 
 @pytest.mark.parametrize("engine", ["particle", "poisson"])
