@@ -13,10 +13,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from mcfusion.analysis.counts.poisson import Count
-from mcfusion.arrays import Array, Bits, blocks
+from mcfusion.arrays import Array, Bits, blocks, convolved
 from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.detection.average import interval_weights
 from mcfusion.scenario import Scenario
@@ -130,9 +130,7 @@ def draw_old_counts(count: Count, old: Bits, lengths: Array, seed: list[int]) ->
 
     Only old reports depend on these, and faintly, so a Poisson count with the right mean stands in.
     """
-    longest = old.shape[1]
-    size = fft.next_fast_len(2 * longest, real=True)
-    means = fft.irfft(fft.rfft(old, size) * fft.rfft(count.mean[:longest], size), size)[:, :longest]
+    means = convolved(old, count.mean) + count.noise_mean
     jump = count.variance.sum() / count.mean.sum() if count.mean.any() else count.sizes[0]
-    drawn = jump * np.random.default_rng(seed).poisson((np.maximum(means, 0) + count.noise_mean) / jump)
-    return np.where(np.arange(longest, 0, -1) <= lengths[:, None], drawn, -1)
+    drawn = jump * np.random.default_rng(seed).poisson(means / jump)
+    return np.where(np.arange(old.shape[1], 0, -1) <= lengths[:, None], drawn, -1)
