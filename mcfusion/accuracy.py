@@ -136,7 +136,8 @@ def checked(
     if estimate.doubt[TOTAL, best] > estimate.errors[TOTAL, best] > UNCHECKABLE:
         raise ScenarioError(
             "the receivers share so many molecules that the analysis does not hold, and the errors are too "
-            "rare for a quick simulation. Use mc.simulate, or model='poisson' for the paper's approximation."
+            "rare for a quick simulation. Use mc.simulate, if need be with importance=True, or "
+            "model='poisson' for the paper's approximation."
         )
     if _underflowed(estimate, _can_happen(network, average, thresholds)):
         message = f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0."

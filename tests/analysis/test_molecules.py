@@ -98,6 +98,28 @@ def test_where_no_method_holds_the_answer_is_a_refusal():
         mc.error_probability(CROWDED_LINE.replace(tx_molecules=15), "majority", 1)
 
 
+@pytest.mark.parametrize("rate, molecules, xi", [(1000, 8000, 3), (3000, 8000, 1), (8000, 32_000, 1)])
+def test_releases_that_have_long_degraded_cast_no_doubt(rate, molecules, xi, monkeypatch):
+    monkeypatch.delattr("mcfusion.accuracy.simulate")  # the analysis must answer alone
+    s = SPHERES.replace(degradation_rate=rate, tx_molecules=molecules)
+    best = mc.optimal_thresholds(s, "majority")
+    assert best.xi_rx == xi and best.is_global and best.uncertainty < 0.05 * best.error
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("votes", [2, 3])
+@pytest.mark.filterwarnings("ignore:.*uncertain by")
+def test_faint_false_alarms_from_shared_molecules_match_particles(votes):
+    s = SPHERES.replace(rx_radius="0.3 um", tx_molecules=40, symbol_interval="0.5 ms", degradation_rate=1000)
+    counts = mc.sample_counts(s, np.tile([1, 0], (4_000_000, 1)), seed=3)[:, :, 1].sum(axis=-1)
+    alarms = np.sum((counts >= 1).sum(axis=1) >= votes)
+    real, poisson = (
+        4_000_000 * mc.error_probability(s, votes, 1, history=[1], model=model).false_alarm
+        for model in ("molecules", "poisson")
+    )
+    assert abs(real - alarms) < 4 * alarms**0.5 + 0.05 * alarms < alarms - poisson
+
+
 def test_a_cap_holds_for_real_molecules_and_doubt_about_false_alarms_counts():
     s = mc.paper_scenario(6, reporting="perfect")
     best, poisson = (

@@ -64,7 +64,11 @@ class MoleculeNetwork(Network):
             links = [raised[twin] if k in chosen else hops[k].errors for k, twin in enumerate(twins)]
             return np.array(fuse(links))
 
-        return passive.corrected(first_hop(self.s).exact(), counts, twins, histories, with_one_more_at)
+        hop = first_hop(self.s).exact()
+        needed = self.rule.n * thresholds.xi_rx.max(axis=0) / counts[0].sizes[0]
+        if self.rule.shares_molecule:  # it counts no votes
+            needed = np.array([np.inf])
+        return passive.corrected(hop, counts, twins, histories, with_one_more_at, needed)
 
     def _doubt_of_the_counts(self, errors: Array) -> Array:
         """Forgetting where a molecule was matters more for rarer errors. The form is fitted to exact sums."""

@@ -62,6 +62,7 @@ def corrected(
     twins: tuple[int, ...],
     histories: Histories,
     errors: Callable[..., Array],
+    needed: Array,
 ) -> tuple[Array, Array]:
     """The global errors, and their doubt as a share of them, each as [miss or false alarm, history, point].
 
@@ -71,6 +72,7 @@ def corrected(
         twins: For each receiver, the first one whose link is the same.
         histories: The earlier bits.
         errors: The global errors of independent links. `errors()` is Q, and `errors(k, m)` is Q_km.
+        needed: The most observations that a global "1" takes, as [point].
     """
 
     def after_histories(by_lag: Array) -> Array:
@@ -93,19 +95,31 @@ def corrected(
     all_observed = sum(count.mean.sum() / count.mean_when_observed for count in counts)
     overlap = 2 * sum(shared[:, 1].sum() for shared in pairs.values()) / (all_observed + 1e-300)
     q = np.maximum(errors(), 1e-300)
-    return _compounded(errors(), change / q, gross_change / q, np.maximum(involved / q / 2, 1), overlap)
+    rounds = np.maximum(involved / q / 2, 1)
+    growth = _compounded(change / q, rounds)
+    with np.errstate(divide="ignore"):
+        result = np.exp(np.minimum(np.log(errors()) + growth, 0))
+    return result, _doubt(_compounded(gross_change / q, rounds), rounds, needed / 2, overlap)
 
 
-def _compounded(
-    error: Array, change: Array, gross: Array, rounds: Array, overlap: float
-) -> tuple[Array, Array]:
-    """Carry a relative first-order `change` further, and estimate the second order that is left out.
+def _compounded(change: Array, rounds: Array) -> Array:
+    """The logarithm of the factor by which an error grows, from its relative `change` to first order.
 
     An error comes about through a certain number of molecules too many or too few. Each pair of them could
-    be one shared molecule, so the change compounds like interest, in a round for each pair. Left out are
-    how two such molecules act together, and those that visit a third receiver, as the share `overlap` does.
+    be one shared molecule, so the change compounds like interest, in a round for each pair.
     """
-    with np.errstate(divide="ignore", over="ignore"):
-        growth = rounds * np.log1p(np.maximum(change / rounds, -0.9))
-        doubt = np.expm1(np.minimum(gross * (2 * gross / rounds + overlap), 50))
-        return np.exp(np.minimum(np.log(error) + growth, 0)), doubt
+    return rounds * np.log1p(np.maximum(change / rounds, -0.9))
+
+
+def _doubt(growth: Array, rounds: Array, most_pairs: Array, overlap: float) -> Array:
+    """What the correction leaves out, as a share of the error. `growth` is the gross change, compounded.
+
+    It leaves out how two shared molecules act together, which cannot matter if an error takes only one pair
+    of observations. And it leaves out those that visit a third receiver, as the share `overlap` does. The
+    factor 3 is fitted to joint distributions of Brownian molecules.
+
+    The doubt must grow slowly. Long after a release that degrades, counts are so faint that the change is
+    huge. But such a history hardly ever errs, and should cast no doubt on the others.
+    """
+    together = 3 * growth / rounds * (1 - 1 / np.maximum(most_pairs, rounds))
+    return growth * (together + overlap)
