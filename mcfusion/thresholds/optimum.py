@@ -97,10 +97,9 @@ def _convex(network: Network, average: Average, fixed_fc: Array | None) -> Optim
     solution, gap = relaxed_solution(average, network.rule, xi_fc)
     xi_rx, *free_fc = integer_neighbours(solution).T
     roundings = read_thresholds(network.s, network.rule, xi_rx, free_fc[0] if free_fc else xi_fc)
-    estimates = averaged_error(network, average, roundings)
-    best = estimates.errors[TOTAL].argmin(keepdims=True)
-    estimate = Estimate(*(each[:, best] for each in estimates))
-    optimum = _optimum_at(network, average, roundings.take(best), estimate, shared=True, fixed_fc=False)
+    best = roundings.take(averaged_error(network, average, roundings).errors[TOTAL].argmin(keepdims=True))
+    estimate = averaged_error(network, average, best)  # alone, so its last digits are the exact method's
+    optimum = _optimum_at(network, average, best, estimate, shared=True, fixed_fc=False)
     return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap, is_global=False)
 
 
