@@ -65,7 +65,7 @@ def detector(count: Count, histories: Histories, thresholds: Array, old: Bits | 
 
     def tails(bits: Array) -> Tails:
         symbols = bits.shape[1]
-        rows = bits @ 2 ** np.arange(symbols)[::-1]
+        rows = bits @ 2 ** np.arange(symbols)[::-1]  # read as a binary number, a sequence is its own row
         below, reached = table(symbols if old.size else max(histories.lengths) + 1)
         return Tails(below[rows], reached[rows])
 
@@ -147,12 +147,13 @@ class Network:
 
     def distinct_points(self, thresholds: Thresholds) -> tuple[Thresholds, Array]:
         """The points that differ, and which of them each point is. All unreachable thresholds are alike."""
-        rx_limits, *fc_limits = ([count.unreachable for count in hop] for hop in zip(*self.links))
-        xi_rx = np.where(thresholds.xi_rx < max(rx_limits), thresholds.xi_rx, np.inf)
+        rx_limit = max(link[0].unreachable for link in self.links)
+        xi_rx = np.where(thresholds.xi_rx < rx_limit, thresholds.xi_rx, np.inf)
         rows = [xi_rx]
         if thresholds.xi_fc is not None:
-            limit = sum(fc_limits[0]) if self.rule.shares_molecule else max(fc_limits[0])
-            rows.append(np.where(thresholds.xi_fc < limit, thresholds.xi_fc, np.inf))
+            limits = [link[1].unreachable for link in self.links]
+            fc_limit = sum(limits) if self.rule.shares_molecule else max(limits)
+            rows.append(np.where(thresholds.xi_fc < fc_limit, thresholds.xi_fc, np.inf))
         distinct, which = np.unique(np.vstack(rows), axis=1, return_inverse=True)
         return Thresholds(distinct[: len(xi_rx)], distinct[len(xi_rx) :] if self.s.noisy else None), which
 
@@ -172,7 +173,7 @@ def _fingerprint(hop: Hop, spheres: list[int], noise: float) -> bytes:
     """The same for two counts whose means, noise and radius agree to eleven digits."""
     radius = hop.radii[spheres] if hop.has_geometry else 1
     numbers = np.hstack([hop.molecules * hop.chances()[spheres].ravel(), noise, radius])
-    return np.log(numbers + 1e-308).round(11).tobytes()
+    return np.log(numbers + 1e-308).round(11).tobytes()  # so that small numbers keep as many digits
 
 
 def links_of(

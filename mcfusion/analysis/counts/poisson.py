@@ -50,7 +50,14 @@ class Count:
 
     @cached_property
     def unreachable(self) -> float:
-        """A threshold so high that its chance underflows to 0, by Chernoff's bound on a run of ones."""
+        """A threshold so high that its chance underflows to 0, even after a run of ones.
+
+        By Chernoff's bound, a Poisson count reaches x times its mean with a chance below
+
+            exp(-mean (x ln x - x + 1))
+
+        Lambert's W function gives the x at which that is exp(-750).
+        """
         mean = max(self.mean.sum() + self.noise_mean, self.largest_jump)
         exponent = 750 * self.largest_jump / mean  # exp(-750) is 0 in floating point
         if exponent < 1e-6:  # Lambert's W has no digits to spare there, and the Gaussian form is as good

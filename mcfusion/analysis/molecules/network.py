@@ -65,7 +65,8 @@ class MoleculeNetwork(Network):
             return np.array(fuse(links))
 
         hop = first_hop(self.s).exact()
-        needed = self.rule.n * thresholds.xi_rx.max(axis=0) / counts[0].sizes[0]
+        votes = len(counts) if self.rule.weighs_votes else self.rule.n
+        needed = votes * np.ceil(thresholds.xi_rx.max(axis=0) / counts[0].sizes[0])
         if self.rule.shares_molecule:  # it counts no votes
             needed = np.array([np.inf])
         return passive.corrected(hop, counts, twins, histories, with_one_more_at, needed)
