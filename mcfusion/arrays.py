@@ -28,6 +28,8 @@ def convolved(releases: Array, response: Array) -> Array:
 
     >>> convolved(np.array([0, 1, 0, 1]), np.array([8, 2, 1, 0])).round(9)
     array([0., 8., 2., 9.])
+    >>> int(np.count_nonzero(convolved(np.eye(100), 1 / np.arange(1, 101))))  # nothing before each release
+    5050
     """
     symbols = releases.shape[-1]
     size = fft.next_fast_len(2 * symbols - 1, real=True)

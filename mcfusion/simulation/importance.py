@@ -157,7 +157,7 @@ class TiltedHop:
         unclaimed = np.maximum(1 - chances.cumsum().reshape(chances.shape), 1e-300) + chances
         proposed, log_ratio = np.zeros(counts.shape, dtype=np.int64), np.zeros(slopes.shape)
         for k in range(engine.spheres):
-            true = (chances / unclaimed)[::-1, k]  # p, for each release, oldest first
+            true = (chances[:, k] / unclaimed[:, k])[::-1]  # p, for each release, oldest first
             # The mean count is to grow by this share. The number does its part, and the picks do the rest.
             growth = np.expm1(slopes[:, [k]] * self.dispersion[k])
             part = (1 - true + 1e-9) / (self.repeats[k] - true + 1e-9)

@@ -17,6 +17,11 @@ from mcfusion.detection.thresholds import Thresholds
 from mcfusion.scenario import Scenario
 
 
+def _twins(hops: list[Hops]) -> tuple[int, ...]:
+    """For each link, the first one that is the same object, and so has the same outcomes."""
+    return tuple(hops.index(each) for each in hops)
+
+
 @dataclass(frozen=True, eq=False)
 class MoleculeNetwork(Network):
     """Its errors come with their doubt: an estimate of what the method leaves out."""
@@ -40,7 +45,7 @@ class MoleculeNetwork(Network):
     ) -> tuple[Array, Array]:
         counts, molecules = [link[0] for link in self.links], self.s.tx_molecules
         share = np.sum([count.mean / count.step for count in counts], axis=0) / molecules
-        twins = [hops.index(each) for each in hops]  # the first of the links that are equal
+        twins = _twins(hops)
         independent = np.array(fuse([each.errors for each in hops]))
         ratios, doubt = np.empty((2, *independent.shape))
         for side, error in enumerate(independent):
@@ -53,7 +58,7 @@ class MoleculeNetwork(Network):
         self, histories: Histories, thresholds: Thresholds, hops: list[Hops], fuse: Fuse
     ) -> tuple[Array, Array]:
         counts = tuple(link[0] for link in self.links)
-        twins = tuple(hops.index(each) for each in hops)
+        twins = _twins(hops)
         raised = {}
         for k in set(twins):
             decision = decision_outcomes(counts[k].with_one_more, histories, thresholds.of(k))
