@@ -18,7 +18,7 @@ from mcfusion.thresholds.convex import convex_region
 from mcfusion.thresholds.optimum import optimal_thresholds
 from mcfusion.thresholds.roc import roc_curve
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AccuracyWarning",
