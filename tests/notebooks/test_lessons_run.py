@@ -18,7 +18,7 @@ import pytest
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
-LESSONS = {path.stem: path for path in sorted(ROOT.glob("notebooks/[0-9]*.ipynb"))}
+LESSONS = {path.stem: path for path in sorted(ROOT.glob("notebooks/*.ipynb"))}
 PAPERS_KIND = {"six": {"receivers": 6}, "faint": {"tx_molecules": 4000}, "one": {"receivers": 1}}
 OTHER_KINDS = {
     Path(name).stem: {"scenario": str(ROOT / "examples" / name)}
@@ -27,7 +27,8 @@ OTHER_KINDS = {
 
 
 def numbered(*numbers):
-    return [name for name in LESSONS if int(name[:2]) in numbers]
+    prefixes = tuple(f"{number:02}_" for number in numbers)
+    return [name for name in LESSONS if name.startswith(prefixes)]
 
 
 def pairs(lessons, systems):
@@ -71,7 +72,8 @@ def test_each_solution_passes_its_check(lesson):
 
 @pytest.mark.parametrize(
     ("lesson", "system"),
-    pairs(numbered(*range(10), *range(11, 17)), PAPERS_KIND) + pairs(numbered(7, 8, 13) * 2, OTHER_KINDS),
+    pairs([name for name in LESSONS if name not in numbered(10, 17)], PAPERS_KIND)
+    + pairs(numbered(7, 8, 13) * 2, OTHER_KINDS),
 )
 def test_it_runs_on_another_system_and_gets_other_numbers(lesson, system):
     _, other = run_solved(lesson, system)

@@ -91,7 +91,8 @@ def anchors(path):
 
 
 def test_the_notebooks_are_numbered_without_gaps():
-    assert [int(path.name[:2]) for path in LESSONS] == list(range(18))
+    numbers = [int(path.name[:2]) for path in LESSONS if path.stem != "A_appendix"]
+    assert numbers == list(range(len(numbers)))
     assert list(ROOT.glob("notebooks/solutions/*.ipynb")) == []
 
 
