@@ -21,7 +21,9 @@ from mcfusion.model.fusion import total_error
 Means = tuple[Array, Array]  # the mean counts when "0" is sent and when "1" is, each as [history]
 
 GAP = 1e-8  # `minimise` stops when it is this close to the minimum
+PROMISED_GAP = 1e-6  # any point this close to the minimum counts as a solution
 MOST_ROUNDS = 150
+UNDERFLOW = 1e-280  # floating point cannot be trusted to compare smaller values
 
 
 def joint_objective(xi: Array, u: Means, v: Means, weights: Array, n: int, k: int, p_one: float) -> Array:
@@ -157,7 +159,7 @@ def minimise(objective: Callable[[Array], Array], box: Array) -> tuple[Array, fl
         for trial in np.clip(trials, 0, 1):
             xi = low + width * trial
             value = objective(xi)
-            if value < 1e-280:  # floating point can tell no better point from this one
+            if value < UNDERFLOW:
                 return xi, 0.0
             tangents.add(trial, value, gradient(objective, xi) * width)
         trials = []
@@ -172,6 +174,40 @@ def minimise(objective: Callable[[Array], Array], box: Array) -> tuple[Array, fl
         if not trials:
             break
     return low + width * tangents.best_point(), gap
+
+
+def flat_range(objective: Callable[[Array], Array], solution: Array, box: Array) -> Array:
+    """How far each threshold can move alone before the objective rises by one part in a million.
+
+    Where one hop's errors dwarf the other's, the bound hardly depends on the second hop's threshold. A solver
+    may then stop anywhere in a wide range, although the true error can differ greatly across it. A convex
+    function only rises on the way from its minimum to a side of the box, so each end is a single root.
+
+    Args:
+        objective: A convex function of the thresholds.
+        solution: The point where it is least.
+        box: The limits, as [threshold, low or high].
+
+    Returns:
+        The range, as [threshold, low or high].
+
+    >>> box = np.array([[0.0, 10.0], [0.0, 10.0]])
+    >>> flat_range(lambda x: 1 + (x[0] - 3) ** 2 + 1e-6 * (x[1] - 9.5) ** 2, np.array([3, 9.5]), box).round(3)
+    array([[ 2.999,  3.001],
+           [ 8.5  , 10.   ]])
+    """
+    level = max(objective(solution) * (1 + PROMISED_GAP), UNDERFLOW)
+
+    def excess(xi: float, axis: int) -> Array:
+        moved = np.array(solution, dtype=float)
+        moved[axis] = xi
+        return objective(moved) - level
+
+    ends = np.array(box, dtype=float)
+    for (axis, side), limit in np.ndenumerate(box):
+        if excess(limit, axis) > 0:
+            ends[axis, side] = optimize.bisect(excess, solution[axis], limit, args=(axis,), xtol=1e-4)
+    return ends
 
 
 def integer_neighbours(solution: Array) -> Array:

@@ -11,13 +11,11 @@ from mcfusion.arrays import Array
 from mcfusion.detection.rules import Rule, read_rule
 from mcfusion.exceptions import AccuracyWarning, ScenarioError, refuse, warn
 from mcfusion.model.bounds import fusion_bound, gaussian_outcomes
-from mcfusion.model.convex import convex_interval, joint_objective, minimise
+from mcfusion.model.convex import PROMISED_GAP, convex_interval, flat_range, joint_objective, minimise
 from mcfusion.model.fusion import total_error
 from mcfusion.model.link import noisy_link
 from mcfusion.scenario import Scenario
 from mcfusion.thresholds.bounds import moments, read_joint, symmetric_link
-
-PROMISED_GAP = 1e-6
 
 
 def mean_counts_by_history(link: Link, average: Average) -> tuple[Array, Array]:
@@ -58,8 +56,11 @@ def feasible_box(average: Average, rule: Rule, joint: bool) -> Array:
     return box
 
 
-def relaxed_solution(average: Average, rule: Rule, xi_fc: float | None) -> tuple[Array, float]:
-    """The real thresholds that minimise the bound, and the certified gap. Joint unless `xi_fc` is fixed."""
+def relaxed_solution(average: Average, rule: Rule, xi_fc: float | None) -> tuple[Array, float, str]:
+    """The real thresholds that minimise the bound, the certified gap, and a note if the bound is flat there.
+
+    The problem is the joint one, unless reporting is perfect or `xi_fc` is fixed.
+    """
     s = average.s
     joint = s.noisy and xi_fc is None
     if xi_fc is not None and xi_fc < 0.5:
@@ -77,7 +78,17 @@ def relaxed_solution(average: Average, rule: Rule, xi_fc: float | None) -> tuple
     solution, gap = minimise(objective, box)
     if gap > PROMISED_GAP:
         warn(f"The convex solver stopped at a gap of {gap:.1e}. Use method='exact'.", AccuracyWarning)
-    return solution, gap
+    return solution, gap, _undetermined(flat_range(objective, solution, box))
+
+
+def _undetermined(ranges: Array) -> str:
+    """Words for each threshold that the bound leaves free over more than one count."""
+    return " ".join(
+        f"The bound is flat, so {name} is undetermined from {low:.1f} to {high:.1f}. Another solver may stop "
+        "elsewhere in that range, with another error. Use method='exact'."
+        for name, (low, high) in zip(("xi_rx", "xi_fc"), ranges)
+        if high - low > 1
+    )
 
 
 def convex_region(

@@ -94,13 +94,13 @@ def read_fixed_fc(s: Scenario, rule: Rule, xi_fc: object) -> Array | None:
 
 def _convex(network: Network, average: Average, fixed_fc: Array | None) -> Optimum:
     xi_fc = None if fixed_fc is None else fixed_fc.item()
-    solution, gap = relaxed_solution(average, network.rule, xi_fc)
+    solution, gap, note = relaxed_solution(average, network.rule, xi_fc)
     xi_rx, *free_fc = integer_neighbours(solution).T
     roundings = read_thresholds(network.s, network.rule, xi_rx, free_fc[0] if free_fc else xi_fc)
     best = roundings.take(averaged_error(network, average, roundings).errors[TOTAL].argmin(keepdims=True))
     estimate = averaged_error(network, average, best)  # alone, so its last digits are the exact method's
     optimum = _optimum_at(network, average, best, estimate, shared=True, fixed_fc=False)
-    return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap, is_global=False)
+    return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap, is_global=False, note=note)
 
 
 def _exact(network: Network, average: Average, search: Search, shared: bool, caveat: str) -> Optimum:

@@ -1,6 +1,7 @@
 """Section IV: the approximations, the bounds, their convexity, and cvxpy against SciPy."""
 
 import itertools
+import re
 
 import literal
 import mpmath
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from literal import three
 from numpy.testing import assert_allclose
 from paper_model import poisson_error, poisson_optimum
-from scipy import optimize
+from scipy import optimize, stats
 
 import mcfusion as mc
 from mcfusion.model import convex
@@ -131,6 +132,28 @@ def test_the_gap_holds_for_a_very_steep_objective(rule):
     least = mc.error_bound(s, rule, *grid, joint=True).total.min()
     assert found.gap <= 1e-6
     assert mc.error_bound(s, rule, *found.relaxed, joint=True).total * (1 - found.gap) <= least * (1 + 1e-12)
+
+
+def test_a_flat_bound_leaves_a_threshold_undetermined_and_says_over_what_range():
+    s = mc.paper_scenario(tx_molecules=80_000, report_molecules=20_000 / 3, sequence_length=5)
+    found = poisson_optimum(s, "or", "convex", "paper")
+    [(name, low, high)] = re.findall(r"(\w+) is undetermined from ([\d.]+) to (\d+\.\d)", found.note)
+    xi_fc = np.arange(1, 100, 0.1)
+    weights, *means = literal.gaussian_means(s, "paper", None)
+    u_0, u_1, v_0, v_1 = (stats.norm(mean + 0.5, mean**0.5) for mean in means)  # erf would lose the digits
+    xi_rx, column = found.relaxed[0], xi_fc[:, None]
+    miss = u_1.cdf(xi_rx) + u_1.sf(xi_rx) * v_1.cdf(column)
+    false_alarm = u_0.sf(xi_rx) + u_0.cdf(xi_rx) * v_0.sf(column)
+    bound = (miss**3 + 3 * false_alarm) @ weights
+    flat = xi_fc[bound <= bound.min() * (1 + 1e-6)]
+    assert name == "xi_fc"
+    assert_allclose([float(low), float(high)], flat[[0, -1]], atol=0.16)
+    true_errors = poisson_error(s, "or", found.xi_rx, flat, "paper").total
+    assert true_errors.max() > 100 * true_errors.min()
+
+
+def test_a_bound_with_a_sharp_minimum_has_no_note():
+    assert poisson_optimum(NOISY, 2, "convex").note == ""
 
 
 def test_a_solver_that_stops_early_says_so_and_keeps_a_true_gap(monkeypatch):
