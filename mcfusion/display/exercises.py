@@ -8,12 +8,13 @@ def check(yours: object, expected: ArrayLike, rtol: float = 1e-6) -> None:
     """Print whether an answer is right. It never raises, so a wrong answer does not stop Run All.
 
     Args:
-        yours: A number or an array of numbers. If it is None, or holds None, it is not answered yet.
+        yours: A number or an array of numbers. None is what an untouched exercise gives, and also a function
+            that prints its result and returns nothing, so one message serves both.
         expected: The right answer, of the same shape.
         rtol: How far each number may be off, as a share of the expected one.
 
     >>> check(None, 0.5)
-    Not answered yet.
+    Not answered yet. Your function must return its result: printing it is not enough.
     >>> check([0.5, 0.25], [1 / 2, 1 / 4])
     Correct.
     >>> check([0.5, 0.2], [1 / 2, 1 / 4])
@@ -22,7 +23,7 @@ def check(yours: object, expected: ArrayLike, rtol: float = 1e-6) -> None:
     expected = np.asarray(expected, dtype=float)
     try:
         if any(part is None for part in np.asarray(yours, dtype=object).flat):
-            print("Not answered yet.")
+            print("Not answered yet. Your function must return its result: printing it is not enough.")
             return
         numbers = np.asarray(yours, dtype=float)
     except (TypeError, ValueError):
