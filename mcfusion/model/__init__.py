@@ -5,7 +5,7 @@
 | channel.py | (2), (14), (3)                 | How many molecules does a receiver see?          |
 | link.py    | (4)-(7), (15)-(18)             | How often is one receiver's vote wrong?          |
 | fusion.py  | (8)-(13), (1), and the average | How often is the fusion centre's decision wrong? |
-| bounds.py  | (19)-(49)                      | Which smooth bound can stand in for that error?  |
+| bounds.py  | (19)-(49)                      | Which smooth function approximates that error?   |
 | convex.py  | (22)-(23), (50)-(61)           | Which thresholds minimise the bound?             |
 
 `tangents.py` holds the linear programs of the solver, and no equation of the paper.

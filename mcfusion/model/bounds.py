@@ -1,4 +1,4 @@
-"""Smooth stand-ins for the error: Gaussian counts and upper bounds, eqs. (19)-(49).
+"""The Gaussian approximation of the error, and its upper bounds, eqs. (19)-(49).
 
 A Poisson error jumps at each whole threshold, so it has no slope to follow. Section IV makes it smooth, and
 then bounds it by sums of powers of one link's errors, which are convex where `convex.py` says.

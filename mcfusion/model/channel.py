@@ -100,15 +100,29 @@ def mean_count(bits: Array, response: Array) -> Array:
 
         mean = the sum over i = 1, ..., j of bits[i] response[j - i]
 
-    The paper calls it U_0 or U_1 at a receiver, and V_0 or V_1 at the fusion centre, by the last bit.
-
     Args:
         bits: The history and then the current bit, as [sequence, bit].
-        response: The mean count that one release leaves 0, 1, 2, ... symbols later. It is the number of
-            molecules times eq. (2) or (14), summed over the samples of a symbol.
+        response: The impulse response: the mean count that one release leaves 0, 1, 2, ... symbol intervals
+            later. It is the number of molecules times eq. (2) or (14), summed over an interval's samples.
 
     >>> mean_count(np.array([[1, 0, 1], [1, 1, 0]]), np.array([11.0, 2.0, 0.5]))
     array([11.5,  2.5])
     """
     newest_first = bits[..., ::-1]
     return newest_first @ response[: bits.shape[-1]]
+
+
+def conditional_means(histories: Array, response: Array) -> tuple[Array, Array]:
+    """The mean count after each history, if the current bit is "0" and if it is "1".
+
+    The paper calls them U_0 and U_1 at a receiver, and V_0 and V_1 at the fusion centre.
+
+    Args:
+        histories: The earlier bits, as [history, bit].
+        response: The impulse response.
+
+    >>> conditional_means(bit_sequences(1), np.array([11.0, 2.0]))
+    (array([0., 2.]), array([11., 13.]))
+    """
+    interference = mean_count(followed_by(histories, 0), response)
+    return interference, interference + response[0]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcfusion.arrays import Array
-from mcfusion.model.channel import bit_sequences
+from mcfusion.model.channel import bit_sequences, conditional_means
 from mcfusion.model.link import Errors, Outcomes
 
 
@@ -107,3 +107,25 @@ def history_weights(length: int, sequence_length: int, p_one: float, average: st
     if length == 0:
         return probabilities
     return probabilities / probabilities.sum() / (sequence_length - 1)
+
+
+def paper_histories(response: Array, p_one: float) -> tuple[Array, Array, Array, Array]:
+    """The histories of the paper's average, in four flat arrays: their lengths, U_0, U_1 and weights.
+
+    Args:
+        response: A receiver's impulse response, with one entry for each of the L symbols.
+        p_one: P_1, the chance that a bit is "1".
+
+    >>> lengths, u_0, u_1, weights = paper_histories(np.array([11.0, 2.0, 1.0]), 0.5)
+    >>> print(lengths, u_0, weights.round(3))  # the histories 1, 01, 10 and 11
+    [1 2 2 2] [2. 2. 1. 3.] [0.5   0.167 0.167 0.167]
+    """
+    symbols = len(response)
+    blocks = []
+    for length in range(1, symbols):
+        u_0, u_1 = conditional_means(bit_sequences(length), response)
+        weights = history_weights(length, symbols, p_one, "paper")
+        block = np.stack([np.full(len(weights), length), u_0, u_1, weights])
+        blocks.append(block[:, 1:])  # the first history is zeros alone
+    lengths, u_0, u_1, weights = np.hstack(blocks)
+    return lengths.astype(int), u_0, u_1, weights

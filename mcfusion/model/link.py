@@ -70,8 +70,25 @@ def poisson_tails(mean: Numbers, threshold: Numbers) -> Tails:
     return Tails(np.where(high, 1 - smaller, smaller), np.where(high, smaller, 1 - smaller))
 
 
+def poisson_outcomes(mean_zero: Numbers, mean_one: Numbers, threshold: Numbers) -> Outcomes:
+    """Eqs. (5)-(6) for one hop with Poisson counts, as in the paper.
+
+    Args:
+        mean_zero: The mean count when "0" is sent: U_0 at a receiver, or V_0 at the fusion centre.
+        mean_one: The same when "1" is sent: U_1 or V_1.
+        threshold: A whole number.
+
+    >>> hop = poisson_outcomes(1.0, 2.0, threshold=1)
+    >>> print(f"{hop.miss:.4f} {hop.false_alarm:.4f}")  # exp(-2) and 1 - exp(-1)
+    0.1353 0.6321
+    """
+    rejection, false_alarm = poisson_tails(mean_zero, threshold)
+    miss, detection = poisson_tails(mean_one, threshold)
+    return Outcomes(rejection, false_alarm, miss, detection)
+
+
 def hop_outcomes(tails: Detector, histories: Array) -> Outcomes:
-    """Eqs. (5)-(6): how a detector reads the current bit. With perfect reporting, that is the whole link.
+    """Eqs. (5)-(6): how any detector reads the current bit. With perfect reporting, that is the whole link.
 
         P_md = P(count < threshold | history, "1")        P_fa = P(count >= threshold | history, "0")
 
