@@ -2,11 +2,11 @@
 
 import math
 import re
+import symtable
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import dropwhile, takewhile
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -27,12 +27,13 @@ from mcfusion.scenario.units import read_seed, to_whole
 from mcfusion.storage import as_text, write_files
 
 SYSTEM_NAMES = ("scenario", "receivers", *KEYS)
-_OPTIONS = ("result_file", "out_dir", "sequences", "seed", "rules", "average", "model")
-_READ = "_parameters_were_read"  # in globals(), a notebook's results come after this name
+_OPTIONS = {"out_dir", "sequences", "seed", "rules", "average", "model", "shared"}
+_INJECTED = "# Parameters\n"  # the first line of the cell that papermill adds
 _PER_RECEIVER = ("rx_positions", "rx_names", "rx_radius", "rx_response", "report_molecules")
 _OBSERVATIONS = 4e7  # about a second of simulation
 _ANY_SYSTEM = "Notebook 13 and `mcfusion figures` take any system."
 _NOTE = "> **This is not the paper's system:** you set {}. Numbers in the text are the paper's."
+_STRAY = "> **Not used:** {}. Only the cell that sets `scenario` and `result_file` changes the system."
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Study:
 
     system: Scenario
     result_file: Path | None = None
+    out_dir: Path | None = None
 
     @property
     def is_paper(self) -> bool:
@@ -140,24 +142,70 @@ def _require_paper_kind(s: Scenario) -> None:
         raise ScenarioError(f"{kind} {_ANY_SYSTEM}")
 
 
-def _refuse_misspelt(namespace: dict[str, Any], known: list[str]) -> None:
-    """Refuse a variable that was meant as a parameter, and forget it.
+def assigned_names(source: str) -> list[str]:
+    """The global names that a cell assigns, or was meant to if Python cannot read it.
 
-    `globals()` lists names in the order of their making, and IPython makes `_i7` as
-    cell 7 starts. A new kernel's parameters come before its first import. In a used
-    kernel, a parameter that is new has been made by the cell before this one.
+    Args:
+        source: The cell, as plain Python.
+
+    >>> assigned_names("a = b = 1\\nc: int = a  # d=3"), assigned_names("radius = 0.2 um")
+    (['a', 'b', 'c'], ['radius'])
     """
-    names = list(namespace)
-    starts = [i for i, name in enumerate(names) if re.fullmatch(r"_i\d+", name)]
-    first_cells = names[starts[0] : starts[-1]] if starts else []
-    declared = list(takewhile(lambda name: _is_value(namespace[name]), first_cells))
-    recent = names[starts[-2] : starts[-1]] if _READ in names and starts[1:] else []
-    for name in recent if _READ in names else names:
-        is_meant = name in declared or get_close_matches(name, known, cutoff=0.8)
-        is_ours = name in known or name.startswith(("_", "PAPERMILL_"))
-        if is_meant and not is_ours and _is_value(namespace[name]):
-            advice = f"unknown parameter. {suggest(name, known)}"
-            raise refuse(name, namespace.pop(name), advice)
+    try:
+        symbols = symtable.symtable(source, "cell", "exec").get_symbols()
+    except (SyntaxError, ValueError):
+        return re.findall(r"(?m)^(\w+) *=", source)
+    return [symbol.get_name() for symbol in symbols if symbol.is_assigned()]
+
+
+def _latest_parameters(cells: list[str], known: set[str]) -> slice | None:
+    """Where the parameters cell last stands among the `cells` that have run, with papermill's after it.
+
+    A kernel is not told a cell's tags. So the parameters cell is known by setting `scenario` or
+    `result_file` along with another parameter. In a notebook without such a cell, any parameter will do.
+    """
+    sets = [known.intersection(assigned_names(cell)) for cell in cells]
+    with_any = [i for i, names in enumerate(sets) if names]
+    marked = [i for i, names in enumerate(sets) if len(names) > 1 and names & {"scenario", "result_file"}]
+    if not with_any:
+        return None
+    start = max(marked or with_any)
+    injected = [i for i, cell in enumerate(cells) if cell.startswith(_INJECTED)]
+    # A user's own cell may begin as papermill's does. Papermill's follows a run of the parameters cell.
+    follows = [i + 1 for i in marked if i not in injected] + [min(with_any) + 1]
+    if start in injected and start in follows:
+        return slice(start - 1, start + 1)
+    return slice(start, start + 1 + (start + 1 in injected))
+
+
+def _written_parameters(namespace: dict[str, Any], own: Iterable[str]) -> dict[str, Any]:
+    """What the parameters cell says now. A name that is no parameter is refused.
+
+    A kernel's variables also remember deleted lines and scratch work. So the names come from
+    IPython's list `In`, which holds the source of each cell that has run.
+    """
+    known = {*SYSTEM_NAMES, "result_file", *own}
+    cells = [cell for cell in namespace.get("In", []) if "read_parameters(" not in cell]
+    if latest := _latest_parameters(cells, known | _OPTIONS):
+        source = "\n".join(cells[latest])
+        names = assigned_names(source)
+        known |= _OPTIONS.intersection(assigned_names(cells[latest.start]))  # it would ignore any other
+        since = [assigned_names(cell) for cell in cells[latest.stop :]]
+        if since and (stray := [name for name in since[-1] if name in SYSTEM_NAMES]):
+            display(Markdown(_STRAY.format(", ".join(stray))))
+        is_overwritten = set().union(*since).intersection(names)
+        if is_overwritten or not namespace["get_ipython"]().last_execution_succeeded:
+            namespace = dict(namespace)
+            exec(source, namespace)  # on a copy, to get its values back or to meet its error again
+    else:  # a script, or a notebook with no such cell
+        known |= _OPTIONS
+        names = [name for name in namespace if get_close_matches(name, known, cutoff=0.8)]
+
+    values = {name: value for name, value in namespace.items() if name in names and _is_value(value)}
+    for name, value in values.items():
+        if name not in known and not name.startswith(("_", "PAPERMILL_")):
+            raise refuse(name, value, f"unknown parameter. {suggest(name, sorted(known))}")
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _is_value(thing: object) -> bool:
@@ -166,7 +214,7 @@ def _is_value(thing: object) -> bool:
 
 
 def read_options(s: Scenario, values: Mapping[str, Any]) -> dict[str, object]:
-    """Check and tidy whichever of `rules`, `average`, `sequences`, `seed` and `model` are given.
+    """Check whichever of `rules`, `average`, `sequences`, `seed`, `model` and `shared` are given.
 
     Args:
         s: The system that they must suit.
@@ -179,6 +227,7 @@ def read_options(s: Scenario, values: Mapping[str, Any]) -> dict[str, object]:
         "sequences": lambda value: read_sequences(s, value),
         "seed": read_seed,
         "model": lambda value: choose("model", value, ("molecules", "poisson")),
+        "shared": read_shared,
     }
     options = {name: read(values[name]) for name, read in readers.items() if name in values}
     if options.get("model") == "molecules":
@@ -190,13 +239,17 @@ def _read_study(values: dict[str, Any]) -> Study:
     """Check every parameter that is set, so that no later cell fails on one."""
     s = read_system(values)
     read_options(s, values)
-    if "result_file" not in values:
-        return Study(s)
-    file = Path(str(values["result_file"])).expanduser()
-    if file.is_dir() or not file.parent.is_dir():
-        advice = "give a file's name, in a folder that exists."
-        raise refuse("result_file", values["result_file"], advice)
-    return Study(s, file)
+    file, folder = (_read_path(values.get(name)) for name in ("result_file", "out_dir"))
+    if file and (file.is_dir() or not file.parent.is_dir()):
+        raise refuse("result_file", values["result_file"], "give a file's name, in a folder that exists.")
+    if folder and folder.is_file():
+        raise refuse("out_dir", values["out_dir"], "is a file. Give a folder's name.")
+    return Study(s, file, folder)
+
+
+def _read_path(value: object) -> Path | None:
+    """A path in full, so that it holds if the notebook changes folder. Papermill may pass a number."""
+    return None if value is None else Path(str(value)).expanduser().absolute()
 
 
 def read_parameters(
@@ -208,9 +261,11 @@ def read_parameters(
 ) -> Study:
     """Read and check a notebook's parameters. Call it in the cell below them.
 
-    Any variable with the name of a scenario key or of an option is a parameter, and
-    None leaves it unset. A refusal is one line. It also clears the results of an
-    earlier run from the kernel, so that no later cell can show the earlier system.
+    The parameters are what the latest run of the parameters cell assigns, with any that
+    papermill adds. That cell is known by setting `scenario` or `result_file`. It may set any
+    scenario key, and None leaves one unset. Any other name is refused, unless it is listed
+    in `own` or begins with an underscore. A refusal is one line. It also clears the `s` and
+    `study` of an earlier run, so that no later cell goes on with the earlier system.
 
     Args:
         namespace: The notebook's `globals()`.
@@ -220,14 +275,11 @@ def read_parameters(
         needs_layout: Refuse a measured channel, which has no molecules to follow.
 
     Returns:
-        A study, with the `system` and `save_results(table)`.
+        A study, with the `system`, the `out_dir` and `save_results(table)`.
     """
-    known = [*_OPTIONS, *SYSTEM_NAMES, *own]
-    given = {name: namespace[name] for name in known if namespace.get(name) is not None}
-    values = {name: value for name, value in given.items() if _is_value(value)}
-    changed = ", ".join(name for name in values if name in SYSTEM_NAMES)
     try:
-        _refuse_misspelt(namespace, known)
+        values = _written_parameters(namespace, own)
+        changed = ", ".join(name for name in values if name in SYSTEM_NAMES)
         study = _read_study(values)
         if paper_only and not study.is_paper:
             raise ScenarioError(f"This notebook audits the paper's own system. Leave out {changed}.")
@@ -236,13 +288,12 @@ def read_parameters(
         if needs_layout:
             first_hop(study.system).require_geometry("This lesson", _ANY_SYSTEM)
     except ScenarioError as error:
-        for name in list(dropwhile(lambda name: name != _READ, namespace)):
-            if name not in known and not name.startswith("_") and _is_value(namespace[name]):
-                del namespace[name]
+        present_cell = namespace.get("In", [""])[-1]
+        for name in {"s", "study"}.intersection(assigned_names(present_cell)):
+            namespace.pop(name, None)
         lines = [f"ScenarioError: {error}"]
         vars(error)["_render_traceback_"] = lambda: lines  # Jupyter shows just this
         raise
-    namespace[_READ] = True
     if not study.is_paper:
         display(Markdown(_NOTE.format(changed)))
     return study
@@ -262,6 +313,18 @@ def read_rules(s: Scenario, rules: object) -> list[str]:
     names = [str(rule).strip().lower() for rule in listed]
     read = (name if name in ("or", "and", "majority") else str(read_rule(s, name).name) for name in names)
     return list(dict.fromkeys(read))
+
+
+def read_shared(shared: object) -> bool:
+    """Whether all links share their thresholds.
+
+    Args:
+        shared: True or False, or either as text. None is True.
+
+    >>> read_shared("false"), read_shared(None)
+    (False, True)
+    """
+    return shared is None or choose("shared", str(shared), ("true", "false")) == "true"
 
 
 def read_sequences(s: Scenario, sequences: object) -> int:

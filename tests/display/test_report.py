@@ -1,14 +1,13 @@
-"""A notebook's parameters, with its cells run as Jupyter and papermill would run them."""
+"""A notebook's parameters, in a real kernel whose cells are edited between runs, and as plain values."""
 
+import json
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import pytest
-from IPython.core.interactiveshell import InteractiveShell
+from jupyter_client.manager import start_new_kernel
 from papermill.translators import translate_parameters
-from traitlets.config import Config
 
 import mcfusion as mc
 from mcfusion.display import read_parameters, report
@@ -16,25 +15,132 @@ from mcfusion.display.report import Study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LINK = str(EXAMPLES / "one_link.yaml")
-CELL = "scenario = None\nresult_file = None\nsequences = 10\nrx_radius = None\n"
+CELL = "scenario = None\nresult_file = None\nsequences = 10\ntx_molecules = None\n"
+READ = """from mcfusion.display import read_parameters
+study = read_parameters(globals(), own=["gains"])
+s = study.system
+print(__import__("json").dumps(s.to_dict()))"""
+PAPER = mc.paper_scenario()
 
 
-def kernel_after(*cells, kernel=None):
-    """The globals() that the cell after these finds. IPython adds a name as each cell starts."""
-    kernel = kernel or {"__name__": "__main__", "In": [], "exit": exit}
-    for source in (*cells, "import math"):
-        kernel["In"].append(source)
-        kernel[f"_i{len(kernel['In'])}"] = source
-        exec(source, kernel)
-    return kernel
+@pytest.fixture(scope="module")
+def kernel():
+    manager, client = start_new_kernel()
+    yield client
+    client.stop_channels()
+    manager.shutdown_kernel(now=True)
 
 
-def papermill(cell=CELL, **parameters):
-    return kernel_after(cell, translate_parameters("python3", "python", parameters))
+@pytest.fixture
+def run(kernel):
+    """Runs cells in an emptied kernel. It returns the system that the last one read, or all that it said."""
+
+    def run_cells(*cells):
+        for cell in cells:
+            messages = []
+            kernel.execute_interactive(cell, output_hook=messages.append, timeout=120, stop_on_error=False)
+        contents = [message["content"] for message in messages]
+        run_cells.notes = [content["data"].get("text/markdown") for content in contents if "data" in content]
+        said = "".join(content.get("text", "") + content.get("evalue", "") for content in contents)
+        return mc.Scenario(**json.loads(said)) if said.startswith("{") else said
+
+    run_cells("%reset -f\n%reset -f in")
+    return run_cells
+
+
+def injected(**parameters):
+    return translate_parameters("python3", "python", parameters)
+
+
+@pytest.mark.parametrize("slip", ["RX_radius = '0.15 um'", "rx_raduis = '0.15 um'", "rx_radius = '0.15 un'"])
+def test_a_slip_is_refused_every_time_until_it_is_mended(run, slip):
+    assert run(CELL + "rx_radius = '0.2 um'", READ).rx_radius == 2e-7
+    assert "rx_radius" in run(CELL + slip, READ)
+    assert "rx_radius" in run(READ)
+    assert "rx_radius" in run(CELL + slip, CELL + slip, READ)
+    assert "rx_radius" in run("x = 1", READ)
+    assert run(CELL + "rx_radius = '0.15 um'", READ).rx_radius == 1.5e-7
+
+
+@pytest.mark.parametrize("slip", ["tx_molecules = 8 000", "tx_molecules = many"])
+def test_a_parameters_cell_that_failed_is_not_passed_over(run, slip):
+    run(CELL + "tx_molecules = 500", READ)
+    failure = run("scenario = None\nresult_file = None\n" + slip)
+    assert run(READ)[:12] == run(READ)[:12] == failure[:12]
+
+
+@pytest.mark.parametrize(
+    "cell", [CELL, "# Parameters\n" + CELL, "%pwd\n" + CELL, "gains = [g for g in (1, 2)]\n"]
+)
+def test_a_deleted_line_has_no_effect(run, cell):
+    line = "rx_radius = '0.15 um'"
+    assert run(cell + line, READ).rx_radius == 1.5e-7
+    assert run(cell, READ) == PAPER
+    assert run(cell + line, cell, READ) == PAPER
+
+
+def test_the_line_that_names_a_scenario_can_be_deleted_too(run):
+    assert run(f"scenario = {LINK!r}\nseed = 0\nresult_file = None", READ).receivers == 1
+    assert run("seed = 0\nresult_file = None", READ) == PAPER
+
+
+@pytest.mark.parametrize(
+    "scratch",
+    ["p_one = 0.05", "tx_molecules = 5", "for receivers in (1, 2): pass", "scenario = 1", "K = 1"],
+)
+def test_scratch_variables_never_count(run, scratch):
+    cell = CELL + "tx_molecules = 2 * 3000"
+    asked = mc.paper_scenario(tx_molecules=6000)
+    assert run(scratch, cell, READ) == asked
+    assert run(scratch, READ) == asked
+    assert run(scratch, cell, READ) == asked
+
+
+def test_a_key_that_is_set_just_outside_the_parameters_cell_gets_a_note(run):
+    assert run(CELL, "p_one = 0.05", READ) == PAPER
+    assert "**Not used:** p_one" in run.notes[0]
+
+
+def test_a_refusal_clears_the_old_system_and_keeps_all_that_is_the_users(run):
+    run(CELL, READ, "mine = 7", CELL + "K = 2", READ)
+    assert run("print(mine, K, 's' in dir(), 'study' in dir())") == "7 2 False False\n"
+    run("s = 'seconds'", CELL + "K = 2", "read_parameters(globals())")
+    assert run("print(s)") == "seconds\n"
+
+
+@pytest.mark.parametrize("cell", [CELL + "p_one = 0.2", f"# Parameters\n{CELL}p_one = 0.2", "p_one = 0.2"])
+def test_papermills_cell_adds_to_the_parameters_cell(run, cell):
+    extra = injected(scenario="paper", result_file="a.csv", rx_noise=1, gains=[3], PAPERMILL_INPUT_PATH="a")
+    assert run(cell, extra, READ) == mc.paper_scenario(p_one=0.2, rx_noise=1)
+
+
+def test_a_notebook_that_papermill_wrote_can_be_run_again_and_edited(run):
+    extra = injected(scenario="paper", receivers=2)
+    run(CELL, extra, READ)
+    assert run(CELL + "p_one = 0.2", extra, READ) == mc.paper_scenario(2, p_one=0.2)
+    assert run(CELL, injected(receivers=4), READ) == mc.paper_scenario(4)
+    assert run(CELL, READ) == PAPER
+
+
+def test_the_parameters_may_share_a_cell_with_their_reading(run):
+    for p_one in (0.2, 0.3):
+        assert run(f"{CELL}p_one = {p_one}\n{READ}").p_one == p_one
+
+
+@pytest.mark.parametrize("name", ["K", "out_dir", "average"])
+def test_papermill_cannot_set_what_the_notebook_does_not_use(run, name):
+    assert f"{name} = 'paper': unknown parameter" in run(CELL, injected(**{name: "paper"}), READ)
+
+
+def test_a_notebook_may_have_helpers_and_parameters_of_its_own(run):
+    cell = CELL + "import math\n_half = 4000\ntx_molecules = 2 * _half\naverage = None\nstyle = None"
+    read = READ.replace("gains", "style")
+    assert run(cell, injected(average="paper", style="journal"), read) == PAPER
+    assert "style = None: unknown parameter" in run(cell, READ)
 
 
 def system(**parameters):
-    return read_parameters(papermill(**parameters)).system
+    return read_parameters(parameters).system
 
 
 def test_keys_change_a_scenario_or_make_a_whole_one():
@@ -54,15 +160,16 @@ def test_keys_change_a_scenario_or_make_a_whole_one():
         ({"scenario": LINK, "receivers": 3}, "only the paper's system"),
         ({"scenario": mc.paper_scenario(reporting="perfect").to_dict(), "fc_noise": 1}, "no effect"),
         ({"sequence": 5}, "Did you mean 'sequences'"),
-        ({"K": 5}, "K = 5: unknown parameter"),
+        ({"shared": "maybe"}, "shared"),
+        ({"out_dir": LINK}, "is a file"),
         ({"average": "papr"}, "Did you mean 'paper'"),
         ({"model": "poison"}, "Did you mean 'poisson'"),
         ({"model": "molecules", "rx_response": [[[8], [1]]]}, "Leave model unset"),
         ({"rules": "or, majorty"}, "Did you mean 'majority'"),
         ({"seed": -1}, "seed"),
         ({"sequences": 2.5}, "sequences"),
-        ({"cell": CELL + "rx_raduis = '0.2 um'"}, "Did you mean 'rx_radius'"),
-        ({"cell": CELL + "recievers = 5"}, "Did you mean 'receivers'"),
+        ({"rx_raduis": "0.2 um"}, "Did you mean 'rx_radius'"),
+        ({"recievers": 5}, "Did you mean 'receivers'"),
         ({"rx_radius": "0.2 un"}, "rx_radius"),
         ({"result_file": "no/such/folder.csv"}, "in a folder that exists"),
     ],
@@ -71,42 +178,6 @@ def test_a_value_that_cannot_be_used_is_refused_with_its_message_alone(parameter
     with pytest.raises(mc.ScenarioError, match=message) as caught:
         system(**parameters)
     assert caught.value._render_traceback_() == [f"ScenarioError: {caught.value}"]
-
-
-def test_a_second_run_takes_new_parameters_and_passes_over_the_notebooks_variables():
-    kernel = kernel_after(CELL)
-    read_parameters(kernel)
-    lesson = "from mcfusion import model\nrule = 'or'\nreceiver = 2"
-    kernel = kernel_after(lesson, CELL + "p_one = 0.2", kernel=kernel)
-    assert read_parameters(kernel).system == mc.paper_scenario(p_one=0.2)
-
-
-@pytest.mark.parametrize("slip", ["rx_raduis = 2e-7", "rx_radius = '0.2 un'"])
-def test_a_refusal_clears_the_earlier_results_and_the_corrected_cell_runs(slip):
-    kernel = kernel_after(CELL)
-    kernel["s"] = read_parameters(kernel).system
-    kernel = kernel_after("results = [1]", CELL + slip, kernel=kernel)
-    with pytest.raises(mc.ScenarioError, match="rx_radius"):
-        read_parameters(kernel)
-    assert not {"s", "results"} & set(kernel)
-    assert read_parameters(kernel_after(CELL, kernel=kernel)).is_paper
-
-
-def test_a_real_shell_may_have_a_magic_among_its_parameters():
-    shell = InteractiveShell(
-        config=Config(HistoryManager={"enabled": False}), user_module=ModuleType("cells")
-    )
-    ask = "from mcfusion.display import read_parameters\ns = read_parameters(globals()).system"
-
-    def run_all(parameters):
-        shell.run_cell("%pwd\n" + CELL + parameters, store_history=True)
-        return shell.run_cell(ask, store_history=True).error_in_exec
-
-    assert "K = 2: unknown parameter" in str(run_all("K = 2"))
-    assert run_all("p_one = 0.2") is None
-    assert shell.user_ns["s"].p_one == 0.2
-    assert "Did you mean 'p_one'" in str(run_all("p_once = 0.3"))
-    assert "s" not in shell.user_ns
 
 
 @pytest.mark.parametrize(
@@ -127,31 +198,31 @@ def test_a_real_shell_may_have_a_magic_among_its_parameters():
     ],
 )
 def test_a_lesson_refuses_another_kind_of_system(keys):
-    assert read_parameters(papermill(receivers=6, tx_molecules=4000), paper_kind=True)
+    assert read_parameters({"receivers": 6, "tx_molecules": 4000}, paper_kind=True)
     with pytest.raises(mc.ScenarioError, match="Notebook 13 and `mcfusion figures`"):
-        read_parameters(papermill(**keys), paper_kind=True)
+        read_parameters(keys, paper_kind=True)
 
 
 def test_a_lesson_that_moves_molecules_refuses_only_a_measured_channel():
-    assert read_parameters(papermill(scenario=LINK), needs_layout=True)
+    assert read_parameters({"scenario": LINK}, needs_layout=True)
     with pytest.raises(mc.ScenarioError, match="This lesson.*Notebook 13"):
-        read_parameters(papermill(rx_response=[[[8], [1]]]), needs_layout=True)
+        read_parameters({"rx_response": [[[8], [1]]]}, needs_layout=True)
 
 
-def test_names_of_ones_own_are_taken_only_when_listed():
-    kernel = papermill(CELL + "gains = [g for g in (1, 2)]", gains=[3])
-    assert read_parameters(kernel, own=["gains"]).is_paper
+@pytest.mark.parametrize("written, folder", [("~/figs", Path.home() / "figs"), (12000, Path("12000"))])
+def test_the_folder_for_figures_is_read_as_a_path(written, folder):
+    assert read_parameters({"out_dir": written}).out_dir == folder.absolute()
 
 
 def test_only_another_system_gets_the_note_and_an_audit_refuses_it(monkeypatch):
     shown = []
     monkeypatch.setattr(report, "display", shown.append)
-    read_parameters(papermill(scenario=str(EXAMPLES / "paper.yaml")), paper_only=True)
+    read_parameters({"scenario": str(EXAMPLES / "paper.yaml")}, paper_only=True)
     assert shown == []
-    read_parameters(papermill(p_one=0.4))
+    read_parameters({"p_one": 0.4})
     assert "you set p_one. Numbers in the text are the paper's" in shown[0].data
     with pytest.raises(mc.ScenarioError, match="Leave out p_one"):
-        read_parameters(papermill(p_one=0.4), paper_only=True)
+        read_parameters({"p_one": 0.4}, paper_only=True)
 
 
 @pytest.mark.parametrize("keys", [{}, {"tx_molecules": 24000}, {"report_molecules": 100}])
@@ -181,6 +252,6 @@ def test_the_first_receivers_of_a_trace_keep_their_columns():
 
 
 def test_results_keep_every_digit_and_hold_no_formula(tmp_path):
-    study = read_parameters(papermill(result_file=str(tmp_path / "a.csv")))
+    study = read_parameters({"result_file": str(tmp_path / "a.csv")})
     study.save_results(pd.DataFrame({"rule": ["=or"], "error": [1 / 3]}))
     assert (tmp_path / "a.csv").read_text() == f"rule,error\n'=or,{1 / 3!r}\n"
