@@ -182,10 +182,10 @@ def _written_parameters(namespace: dict[str, Any], own: Iterable[str]) -> dict[s
     """What the parameters cell says now. A name that is no parameter is refused.
 
     A kernel's variables also remember deleted lines and scratch work. So the names come from
-    IPython's list `In`, which holds the source of each cell that has run.
+    IPython's list `In`, which holds the source of each cell that has run, with the present one last.
     """
     known = {*SYSTEM_NAMES, "result_file", *own}
-    cells = [cell for cell in namespace.get("In", []) if "read_parameters(" not in cell]
+    cells = ["" if "read_parameters(" in cell else cell for cell in namespace.get("In", [])[:-1]]
     if latest := _latest_parameters(cells, known | _OPTIONS):
         source = "\n".join(cells[latest])
         names = assigned_names(source)
