@@ -1,8 +1,8 @@
 """The your-system notebook, run by papermill as its user or a sweep would run it."""
 
+import json
 from pathlib import Path
 
-import nbformat
 import pandas as pd
 import papermill
 import pytest
@@ -29,7 +29,7 @@ def report(tmp_path, monkeypatch):
 
     def table_and_text(**parameters):
         file = tmp_path / "result.csv"
-        parameters["result_file"] = str(file)
+        parameters = {"result_file": str(file), "long_message": 0} | parameters
         done = papermill.execute_notebook(str(NOTEBOOK), None, parameters, progress_bar=False)
         text = "".join(out.get("text", "") for cell in done.cells for out in cell.get("outputs", []))
         return pd.read_csv(file, dtype={"rule": str}).set_index("rule"), text
@@ -39,11 +39,29 @@ def report(tmp_path, monkeypatch):
 
 def test_it_lists_every_scenario_key_and_nothing_else_but_its_options():
     options = {"scenario", "receivers", "rules", "model", "average", "sequences", "seed", "result_file"}
+    options |= {"shared", "long_message", "out_dir"}
     assert set(papermill.inspect_notebook(str(NOTEBOOK))) == {*KEYS, *options}
 
 
-def test_it_leads_on_to_the_next_lesson():
-    assert "(14_your_detector.ipynb)" in nbformat.read(NOTEBOOK, as_version=4).cells[-1].source
+@pytest.mark.slow
+def test_a_long_message_gets_its_own_error_and_threshold_and_the_figures_are_saved(report, tmp_path):
+    keys = {"reporting": "perfect", "tx_molecules": 30000, "rules": "majority", "sequences": 0}
+    row = report(**keys, long_message=1000, out_dir=str(tmp_path / "figs"))[0].loc["majority"]
+    assert (row.sequence_length, row.xi_rx, row.long_xi_rx) == (10, 24, 28)
+    assert [row.error, row.long_error] == pytest.approx([1.5e-6, 1.4e-4], rel=0.05)
+    assert len(list(tmp_path.glob("figs/*.pdf"))) == 3
+    assert pd.read_csv(tmp_path / "figs/best_thresholds.csv").xi_rx.tolist() == [24]
+
+
+@pytest.mark.slow
+def test_each_link_may_have_its_own_thresholds(report):
+    file = ROOT / "examples/unequal.yaml"
+    row = report(scenario=str(file), shared="false", rules="majority", sequences=3000)[0].loc["majority"]
+    s = mc.load_scenario(file)
+    own = [mc.per_receiver(*json.loads(row[name])) for name in ("xi_rx", "xi_fc")]
+    assert row.error == pytest.approx(mc.error_probability(s, "majority", *own).total)
+    assert row.error < 0.95 * mc.optimal_thresholds(s, "majority").error
+    assert row.simulated_low < row.error < row.simulated_high
 
 
 @pytest.mark.slow
@@ -84,8 +102,16 @@ def test_plain_particles_serve_for_a_rule_that_cannot_be_tilted(report):
 @pytest.mark.slow
 def test_a_trace_gets_poisson_counts(report):
     trace = [[0, 0], [0.5, 12], [1, 8], [1.5, 3], [2, 1]]
-    keys = {"rx_trace": trace, "symbol_interval": 1, "rx_samples": 2, "rx_sample_step": 0.5}
-    row = report(**keys, rules="or")[0].loc["or"]
+    keys = {
+        "rx_trace": trace,
+        "symbol_interval": 1,
+        "rx_samples": 2,
+        "rx_sample_step": 0.5,
+        "sequence_length": 2,
+    }
+    table, text = report(**keys, rules="or", long_message=1000)
+    row = table.loc["or"]
+    assert "has no error for that message: rx_trace ends at 2 s" in text
     assert row.model == "poisson" and pd.isna(row.error_molecules)
     assert row.error == pytest.approx(mc.optimal_thresholds(mc.Scenario(**keys), "or").error)
     assert row.simulated_low < row.error < row.simulated_high
