@@ -49,33 +49,38 @@ class Explorer:
         self.sentence.value, self.picture.value = self.draw(*setting)
 
     def _ipython_display_(self) -> None:
-        # A widget dies with its kernel, but printed text is saved with the notebook.
-        print(ABOUT, "If you see no controls below, run this cell.")
+        # A widget dies with its kernel, but printed text and a picture are saved with the notebook.
+        print(ABOUT, 'If it has no controls, or says "model not found", choose Run All Cells.', sep="\n")
         parts = []
         for label, control in self.controls.items():
             parts += [widgets.Label(label), control]  # a label beside it would squeeze it
-        display(_Box([*parts, self.sentence, self.picture]))
-
-
-class _Box(widgets.VBox):
-    def __repr__(self) -> str:
-        return "(The controls need a running notebook.)"
+        box = widgets.VBox([*parts, self.sentence, self.picture])
+        shown = {
+            "application/vnd.jupyter.widget-view+json": {
+                "version_major": 2,
+                "version_minor": 0,
+                "model_id": box.model_id,
+            },
+            "image/png": bytes(self.picture.value),
+            "text/plain": "(The controls need a running notebook.)",
+        }
+        display(shown, raw=True)
 
 
 def _slider(start: float, stops: Iterable[float]) -> widgets.SelectionSlider:
     look = {"continuous_update": False, "layout": {"width": "min(95%, 600px)"}}
-    return widgets.SelectionSlider(value=start, options=list(stops), **look)
+    return widgets.SelectionSlider(value=start, options=stops, **look)
 
 
 def _channel_view(axes: list[Axes], distance: float, interval: float) -> str:
-    s = mc.paper_scenario(1, reporting="perfect", rx_model="sphere")
-    s = s.replace(rx_positions=f"[{distance}, 0, 0] um", symbol_interval=f"{interval} ms")
+    changes: dict[str, Any] = {"rx_positions": f"[{distance}, 0, 0] um", "symbol_interval": f"{interval} ms"}
+    s = mc.paper_scenario(reporting="perfect", rx_model="sphere", **changes)
     signal, *interference = mc.mean_counts(s)[0].sum(axis=-1)
     top, bottom = axes
     plots.draw_response(top, s)
     top.set_ylim(0, 1.15 * top.get_ylim()[1])  # room for its label
     bottom.bar(0, signal, color=style.SIGNAL, label="Signal")
-    bottom.bar(range(1, 10), interference, color=style.INTERFERENCE, label="Interference")
+    bottom.bar(range(1, 10), interference, color=style.INTERFERENCE, hatch="///", label="Interference")
     bottom.legend(frameon=False, ncols=2, loc="upper right")
     bottom.set(xlabel="Symbols since the release", ylabel="Mean summed count", ymargin=0.3)
     return f"Signal {signal:.3g} molecules; interference after nine ones {sum(interference):.3g}."
@@ -111,17 +116,17 @@ def threshold_explorer() -> Explorer:
 def _fusion_view(ax: Axes, receivers: int, n: int) -> str:
     s = mc.paper_scenario(receivers, reporting="perfect")
     xi = np.arange(1, 25)
-    errors = {}
-    for votes in range(1, receivers + 1):
-        errors[votes] = mc.error_probability(s, votes, xi, model="poisson").total
-        ax.semilogy(xi, errors[votes], color=style.GREY, linewidth=0.8)
+    for votes in range(receivers):
+        errors = mc.error_probability(s, votes + 1, xi, model="poisson").total
+        ax.semilogy(xi, errors, color=style.GREY, linewidth=0.8)
     ax.set(xlabel="Receiver threshold (molecules)", ylabel="Error probability", ylim=(1e-5, 1))
     ax.text(0.98, 0.03, "Grey: other N", transform=ax.transAxes, ha="right")
     if n > receivers:
         return f"N cannot exceed K. Lower N to {receivers}, or raise K to {n}."
     rule = {(receivers + 1) // 2: "majority", receivers: "and", 1: "or"}.get(n, n)
-    best, least = xi[errors[n].argmin()], errors[n].min()
-    style.curve(ax, xi, errors[n], rule)
+    errors = mc.error_probability(s, n, xi, model="poisson").total
+    best, least = xi[errors.argmin()], errors.min()
+    style.curve(ax, xi, errors, rule)
     style.mark(ax, best, least, rule)
     return f"{n} out of {receivers}: the least error is {least:.2e}, at threshold {best}."
 
@@ -140,11 +145,11 @@ def _joint_view(ax: Axes, rule: str, fc_radius: float) -> str:
     surface = plots.draw_surface(ax, xi_rx, xi_fc, errors.total, vmin=1e-3, vmax=1)
     ax.figure.subplots_adjust(left=0.11, right=0.86)
     ax.figure.colorbar(surface, label="Error probability", fraction=0.05)
-    row, column = np.unravel_index(errors.total.argmin(), errors.total.shape)
-    style.mark(ax, xi_rx[row], xi_fc[column], rule)
+    best_rx, best_fc = np.add(np.unravel_index(errors.total.argmin(), errors.total.shape), 1)
+    style.mark(ax, best_rx, best_fc, rule)
     plots.draw_box(ax, mc.convex_region(s, rule, average="paper"))
-    ax.set(xlim=(0.5, xi_rx[-1] + 0.5), ylim=(0.5, xi_fc[-1] + 0.5))
-    least = f"The least error is {errors.total.min():.2e}, at ({xi_rx[row]}, {xi_fc[column]})."
+    ax.set(xlim=(0.5, 20.5), ylim=(0.5, xi_fc.size + 0.5))
+    least = f"The least error is {errors.total.min():.2e}, at ({best_rx}, {best_fc})."
     return f"{least} The bound is convex inside the outline."
 
 

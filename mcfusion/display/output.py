@@ -19,16 +19,22 @@ from mcfusion.storage import as_text, write_files
 Folder = str | os.PathLike[str] | None
 
 # LaTeX would read "[" or "*" at the start of a row as an option of the "\\" before it.
-_LATEX = {sign: f"\\{sign}" for sign in "&%#_${}"} | {"[": "{[}", "*": "{*}", "\n": " "}
+_LATEX = {sign: f"\\{sign}" for sign in "&%#_${}"} | {"[": "{[}", "*": "{*}", "\n": " ", "\r": " "}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\^{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+
+
+def _write(out_dir: Folder, files: dict[str, bytes]) -> None:
+    if out_dir is not None:
+        write_files(Path(f"{out_dir}").expanduser(), files)  # papermill passes 12000 as a number
 
 
 def _four_digits(column: pd.Series) -> pd.Series:
     """Write the floats of a column alike: all with a power of ten, if any is small."""
     if column.dtype.kind != "f":
         return column
-    form = "{:.3e}" if column[column != 0].abs().lt(0.05).any() else "{:.4g}"
+    small = column.abs().between(0, 0.05, inclusive="neither")
+    form = "{:.3e}" if small.any() else "{:.4g}"
     return column.map(form.format).where(column.notna(), "")
 
 
@@ -43,7 +49,8 @@ def show_table(table: pd.DataFrame) -> None:
         table: The table. Row numbers are left out, and other row labels are shown.
     """
     shown, index = table.apply(_four_digits), _has_row_labels(table)
-    html = shown.to_html(index=index, border=0)
+    # MathJax finds no formula whose signs stand in elements of their own.
+    html = re.sub(r"[$\\]", r"<span>\g<0></span>", shown.to_html(index=index, border=0))
     display({"text/html": html, "text/plain": shown.to_string(index=index)}, raw=True)
 
 
@@ -55,22 +62,33 @@ def save_table(table: pd.DataFrame, out_dir: Folder, name: str) -> None:
         out_dir: The folder. With None, nothing is written.
         name: The file's name, without ".csv".
     """
-    if out_dir is not None:
-        safe = table.map(as_text).rename(columns=as_text)
-        text = safe.to_csv(index=False, float_format="%.6g", lineterminator="\n")
-        write_files(Path(out_dir), {f"{name}.csv": text.encode()})
+    safe = table.map(as_text).rename(columns=as_text)
+    # A cell is put in quotes if it holds either character of the line ending.
+    text = safe.to_csv(index=False, float_format="%.6g", lineterminator="\r\n")
+    _write(out_dir, {f"{name}.csv": text.replace("\r\n", "\n").encode()})
 
 
-def _as_latex(cell: object, is_number: bool = False) -> str:
-    if isinstance(cell, tuple):  # a label with several levels
-        return " ".join(_as_latex(part) for part in cell if part != "")
+def as_latex(cell: object, is_number: bool = False) -> str:
+    """A cell or a heading of a table, as LaTeX prints it.
+
+    Args:
+        cell: Text, a number, or a label with several levels.
+        is_number: Whether text such as "1e-3" stands for a number.
+
+    >>> print(as_latex("5% more"), as_latex(2e-7))
+    5\\% more $2 \\times 10^{-7}$
+    """
+    if isinstance(cell, tuple):
+        return " ".join(as_latex(part) for part in cell if part != "")
     text = "--" if cell == "" else str(cell).translate(str.maketrans(_LATEX))
     if is_number or isinstance(cell, float):
         return re.sub(r"(.+)e\+?(-?)0*(\d+)", r"$\1 \\times 10^{\2\3}$", text)
     return text
 
 
-def save_latex(table: pd.DataFrame, out_dir: Folder, name: str, header: Sequence[str] = ()) -> None:
+def save_latex(
+    table: pd.DataFrame, out_dir: Folder, name: str, header: Sequence[str] = (), comment: str = ""
+) -> None:
     """Write a table as a LaTeX tabular that needs no package.
 
     Numbers get four digits, a missing value is a dash, and text stays text.
@@ -80,18 +98,18 @@ def save_latex(table: pd.DataFrame, out_dir: Folder, name: str, header: Sequence
         out_dir: The folder. With None, nothing is written.
         name: The file's name, without ".tex".
         header: Headings in place of the columns' names. These are LaTeX.
+        comment: A line for whoever writes the caption. It opens the file, and is not printed.
     """
-    if out_dir is None:
-        return
     table = table.reset_index(drop=not _has_row_labels(table), allow_duplicates=True)
     numeric = [dtype.kind in "iuf" for dtype in table.dtypes]
     cells = table.apply(_four_digits).astype(object).where(table.notna(), "")
-    rows = [header or map(_as_latex, table.columns)]
-    rows += [map(_as_latex, row, numeric) for row in cells.to_numpy()]
+    rows = [header or map(as_latex, table.columns)]
+    rows += [map(as_latex, row, numeric) for row in cells.to_numpy()]
     top, *body = [" & ".join(row) + r" \\" for row in rows]
     sides = "".join("r" if is_number else "l" for is_number in numeric)
     lines = [rf"\begin{{tabular}}{{{sides}}}", top, r"\hline", *body, "\\end{tabular}\n"]
-    write_files(Path(out_dir), {f"{name}.tex": "\n".join(lines).encode()})
+    comments = [f"% {line}" for line in comment.splitlines()]
+    _write(out_dir, {f"{name}.tex": "\n".join([*comments, *lines]).encode()})
 
 
 def _put_on_white(figure: Figure) -> None:
@@ -124,9 +142,8 @@ def save_figure(figure: Figure, table: pd.DataFrame | None, out_dir: Folder, nam
     png, pdf = io.BytesIO(), io.BytesIO()
     # Publishers refuse Type 3 fonts.
     with mpl.rc_context({"pdf.fonttype": 42, "savefig.facecolor": "white"}):
-        figure.savefig(png, format="png", dpi=200)
+        figure.savefig(png, format="png", dpi=300)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    images = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
-    write_files(Path(out_dir), images)
+    _write(out_dir, {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()})
     if table is not None:
         save_table(table, out_dir, name)

@@ -8,16 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy.stats import poisson
 
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
-from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL
+from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL, WHOLE_TICKS
 from mcfusion.scenario import Scenario
 
-_RECEIVER_COLOURS = [SIGNAL, "#44AA99", "#882255", "#999933", INK]
+_RECEIVER_LOOKS = [(SIGNAL, "o"), ("#44AA99", "^"), ("#882255", "s"), ("#999933", "x"), (INK, "d")]
+_FURTHER_RECEIVERS = [(GREY, ".")] * 20
 
 
 def draw_response(ax: Axes, s: Scenario) -> None:
@@ -41,11 +41,11 @@ def draw_response(ax: Axes, s: Scenario) -> None:
         unit, scale = ("ms", 1e3) if s.symbol_interval < 0.1 else ("s", 1.0)
         interval = s.symbol_interval * scale
     _, unlike = np.unique((smooth / (smooth.max() or 1)).round(3), axis=0, return_index=True)
-    for k, colour in zip(sorted(unlike), _RECEIVER_COLOURS + [GREY] * 20):
+    for k, (colour, marker) in zip(sorted(unlike), [*_RECEIVER_LOOKS, *_FURTHER_RECEIVERS]):
         name = s.rx_names[k] if s.rx_names else f"RX{k + 1}"
         label = name.replace("$", r"\$") if colour != GREY else None
-        ax.plot(line.times.ravel() * scale, smooth[k], "-" if passive else ":", color=colour, label=label)
-        ax.plot(hop.times.ravel() * scale, sampled[k], "o", color=colour, markersize=4)
+        ax.plot(line.times.ravel() * scale, smooth[k], "-" if passive else ":", color=colour)
+        ax.plot(hop.times.ravel() * scale, sampled[k], marker, color=colour, markersize=4, label=label)
     ax.axvspan(interval, 3 * interval, color=INTERFERENCE, alpha=0.12, linewidth=0)
     ax.text(2 / 3, 0.97, "Later symbols", transform=ax.transAxes, ha="center", va="top")
     ax.set(xlabel=f"Time since the release ({unit})", ylabel="Mean count in one sample")
@@ -65,15 +65,17 @@ def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> 
     """
     counts = np.arange(max(poisson.isf(5e-4, mean_one), threshold) + 2)
     edges = np.append(counts, len(counts)) - 0.5
-    sides = ((0, mean_zero, INTERFERENCE, "False alarm"), (1, mean_one, SIGNAL, "Miss"))
-    for bit, mean, colour, error in sides:
+    sides = (0, mean_zero, INTERFERENCE, "--", "False alarm"), (1, mean_one, SIGNAL, "-", "Miss")
+    for bit, mean, colour, line, error in sides:
         chances = poisson.pmf(counts, mean)
         wrong = (counts >= threshold) != bit
-        ax.stairs(chances, edges, color=colour, linewidth=1.6, label=f'"{bit}" sent, mean {mean:.1f}')
+        ax.stairs(
+            chances, edges, color=colour, ls=line, linewidth=1.6, label=f'"{bit}" sent, mean {mean:.1f}'
+        )
         ax.stairs(chances * wrong, edges, color=colour, fill=True, alpha=0.55, label=error)
-    ax.axvline(threshold - 0.5, color=INK, linestyle="--", linewidth=1, label=f"Threshold {threshold}")
+    ax.axvline(threshold - 0.5, color=INK, linestyle=":", label=f"Threshold {threshold}")
     ax.set(xlabel="Summed count in one symbol", ylabel="Probability", xlim=edges[[0, -1]])
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.locator_params(axis="x", **WHOLE_TICKS)
     ax.legend(frameon=False)
 
 
@@ -93,8 +95,7 @@ def draw_surface(ax: Axes, xi_rx: Array, xi_fc: Array, errors: Array, **colours:
     norm = LogNorm(**colours)
     mesh = ax.pcolormesh(np.ravel(xi_rx), xi_fc, errors.T, norm=norm, cmap="YlGnBu", edgecolors="face")
     ax.set(xlabel="Receiver threshold", ylabel="Fusion-centre threshold")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.locator_params(**WHOLE_TICKS)
     ax.grid(False)
     return mesh
 
@@ -109,6 +110,5 @@ def draw_box(ax: Axes, box: ArrayLike, colour: str = "#D81B60", label: str | Non
         label: Its name in `ax.legend()`.
     """
     (left, right), (bottom, top) = np.asarray(box)
-    outline = Rectangle((left, bottom), right - left, top - bottom, fill=False, label=label)
-    outline.set(edgecolor=colour, linewidth=1.8, zorder=3)
-    ax.add_patch(outline)
+    size = right - left, top - bottom
+    ax.add_patch(Rectangle((left, bottom), *size, fill=False, color=colour, lw=1.8, zorder=3, label=label))

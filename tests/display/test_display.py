@@ -3,9 +3,11 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nbformat
 import pandas as pd
 import papermill
 import pytest
+from matplotlib.text import Text
 
 import mcfusion as mc
 from mcfusion.display import figures
@@ -58,6 +60,54 @@ def test_a_refused_part_is_named_with_its_reason_and_other_errors_pass(capsys):
         raise ZeroDivisionError
 
 
+def test_a_step_that_does_not_apply_is_left_out_and_its_reason_is_given_once(capsys):
+    def radius(value, rule):
+        return {"radius": mc.paper_scenario(rx_radius=value).rx_radius}
+
+    setup = figures.Setup(mc.paper_scenario())
+    tables = setup.tabulate(
+        "Fig. 7", "size", {"small": 1e-7, "huge": 2e-6}, radius, lambda _, rule: {"n": rule}
+    )
+    assert tables["and"].radius.dropna().to_dict() == {"small": 1e-7}
+    assert tables["and"].n.to_dict() == {"small": "and", "huge": "and"}
+    [sentence] = capsys.readouterr().out.splitlines()
+    assert setup.left_out == [sentence] and sentence.startswith("Part of Fig. 7 is left out: ")
+
+
+@pytest.mark.parametrize("option", ["model", "average", "style"])
+def test_an_unknown_choice_is_refused(option):
+    with pytest.raises(mc.ScenarioError, match=f"{option} = 'jounral'"):
+        figures.Setup(mc.paper_scenario(), **{option: "jounral"})
+
+
+@pytest.mark.parametrize("name", ["fig2_perfect_reporting", "fig3_receivers"])
+def test_a_journals_figure_is_one_column_wide_with_8_pt_text_and_no_title(name):
+    numbers = pd.read_csv(ROOT / f"figures/{name}.csv", index_col=[0, 1])
+    figure = figures.draw_errors({rule: numbers.loc[rule] for rule in ("or", "and", "majority")})
+    figures.Setup(mc.paper_scenario(), style="journal").finish(figure, "A title")
+    figure.canvas.draw()
+    texts = [text for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
+    assert {text.get_fontsize() for text in texts} == {8}
+    assert not any("title" in text.get_text() for text in texts)
+    ink = figure.get_tightbbox()
+    assert 0 <= ink.x0 < ink.x1 <= figure.get_figwidth() == 3.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("average, majority", [(None, 8.405e-3), ("paper", 6.377e-3)])
+def test_table_3_of_another_system_averages_over_random_bits_unless_told(average, majority, tmp_path):
+    positions = "[[2, 0.6, 0], [2, -0.6, 0], [2.5, -0.3, 0.5196]] um"
+    system = {"scenario": "paper", "rx_model": "sphere", "rx_positions": positions}
+    notebook = nbformat.read(ROOT / "notebooks/08_results_noisy.ipynb", as_version=4)
+    del notebook.cells[[i for i, cell in enumerate(notebook.cells) if 'id="fig-4"' in cell.source][0] :]
+    parameters = system | {"average": average, "out_dir": str(tmp_path)}
+    papermill.execute_notebook(notebook, None, parameters, progress_bar=False)
+    saved = pd.read_csv(tmp_path / "table3.csv", index_col="rule")
+    assert saved.error["majority"] == pytest.approx(majority, rel=1e-3)
+    assert set(saved.average) == {average or "all"}
+    assert figures.IN_WORDS[average or "all"] in (tmp_path / "table3.tex").read_text()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("asked, used", [(None, "molecules"), ("poisson", "poisson")])
 @pytest.mark.parametrize(
@@ -71,13 +121,13 @@ def test_another_systems_figures_show_real_molecules_and_say_so(lesson, file, co
         ROOT / f"notebooks/{lesson}.ipynb", None, parameters, progress_bar=False
     )
     said = "".join(out.get("text", "") for cell in done.cells for out in cell.get("outputs", []))
-    assert f"Model: {used}." in said
+    assert f"{figures.IN_WORDS[used]}, the average over random bits, L = 10" in said
 
     least = {
-        model: mc.optimal_thresholds(mc.paper_scenario(**system), average="paper", model=model).error
+        model: mc.optimal_thresholds(mc.paper_scenario(**system), model=model).error
         for model in ("molecules", "poisson")
     }
     assert least["molecules"] > 3 * least["poisson"]
     saved = pd.read_csv(tmp_path / f"{file}.csv")
-    assert set(saved.model) == {used}
+    assert set(zip(saved.model, saved.average, saved.sequence_length)) == {(used, "all", 10)}
     assert saved[column][0] == pytest.approx(least[used], rel=1e-5)

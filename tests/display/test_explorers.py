@@ -4,7 +4,6 @@ import re
 
 import matplotlib.pyplot as plt
 import pytest
-from IPython.utils.capture import capture_output
 from scipy import stats
 
 import mcfusion as mc
@@ -56,7 +55,9 @@ def test_the_threshold_explorer_reads_the_poisson_tails():
     assert bytes(explorer.picture.value) != picture
 
 
-def test_a_saved_notebook_keeps_the_hint_to_run_the_cell():
-    with capture_output(display=False) as shown:
-        explorers.fusion_explorer()._ipython_display_()
-    assert "run this cell" in shown.stdout and "the paper's system" in shown.stdout
+def test_a_saved_notebook_keeps_a_picture_and_advice_that_also_runs_the_imports(monkeypatch, capsys):
+    shown = {}
+    monkeypatch.setattr(explorers, "display", lambda bundle, raw: shown.update(bundle))
+    explorers.fusion_explorer()._ipython_display_()
+    assert "Run All Cells" in capsys.readouterr().out
+    assert shown["image/png"].startswith(b"\x89PNG")

@@ -3,6 +3,7 @@
 import csv
 import errno
 import os
+import re
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 
 from mcfusion.display import output, save_latex, style
 
@@ -84,6 +86,39 @@ def test_a_name_is_no_formula_in_a_csv_file(tmp_path):
     output.save_table(table, tmp_path, "t")
     rows = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))
     assert rows == [["device", "'-x"], ["'=1+1", "-0.333333"], ["'@a", "0"], ["RX", ""]]
+
+
+@pytest.mark.parametrize("name", ["a\rb", "a\nb", 'a,"b'])
+def test_no_name_splits_a_row(tmp_path, latex, name):
+    table = pd.DataFrame({name: [name], "x": [1]})
+    output.save_table(table, tmp_path, "t")
+    with open(tmp_path / "t.csv", newline="") as file:
+        assert list(csv.reader(file)) == [[name, "x"], [name, "1"]]
+    assert len(latex(table)) == 5
+
+
+def test_a_shown_name_is_no_formula(monkeypatch):
+    shown = {}
+    monkeypatch.setattr(output, "display", lambda bundle, raw: shown.update(bundle))
+    names = ["$a_$", r"\(b\)", r"\begin{c}d\end{c}", "<e>"]
+    output.show_table(pd.DataFrame({"name": names}))
+    page = BeautifulSoup(shown["text/html"], "html.parser")
+    assert [cell.text for cell in page.select("td")] == names
+    # MathJax looks for a formula within one run of text.
+    assert [text for text in page.strings if re.search(r"\$.*\$|\\.", text)] == []
+
+
+@pytest.mark.parametrize("out_dir, folder", [("~/figs", "home/figs"), (12000, "12000")])
+def test_out_dir_may_start_at_home_or_be_a_number(tmp_path, monkeypatch, out_dir, folder):
+    monkeypatch.chdir(tmp_path)
+    for variable in "HOME", "USERPROFILE":
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    table = pd.DataFrame({"x": [1]})
+    output.save_figure(plt.figure(figsize=(1, 1)), table, out_dir, "f")
+    save_latex(table, out_dir, "f")
+    assert set(tmp_path.rglob("f.*")) == {
+        tmp_path / folder / f"f.{end}" for end in ("png", "pdf", "csv", "tex")
+    }
 
 
 def test_a_dark_style_saves_the_same_picture_as_the_default(tmp_path):

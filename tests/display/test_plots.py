@@ -1,5 +1,6 @@
 """The shared plots draw the numbers that they are given."""
 
+import itertools
 import math
 
 import matplotlib.pyplot as plt
@@ -62,10 +63,44 @@ def test_a_response_is_drawn_against_its_samples(ax):
     assert ax.lines[-1].get_xydata().tolist() == [[1, 12], [2, 8], [3, 3], [4, 1], [5, 0], [6, 0]]
 
 
-def test_the_geometry_is_drawn_to_scale(ax):
-    front = geometry.draw_geometry(mc.paper_scenario(2, rx_radius="[0.1, 0.3] um")).axes[1]
-    circles = [(*patch.center, patch.radius) for patch in front.findobj(Circle)]
-    assert np.allclose(sorted(np.array(circles)[:, 1:].tolist()), [[-0.6, 0.3], [0, 0.2], [0.6, 0.1]])
+def outlines(s):
+    """The centre and radius of each device's outline."""
+    (ax,) = geometry.draw_geometry(s).axes
+    return [(np.array(disc.center), disc.radius) for disc in ax.findobj(Circle) if disc.get_gid()]
+
+
+IN_A_ROW = {"rx_positions": "[[2, 0, -0.6], [2, 0, 0], [2, 0, 0.6]] um", "reporting": "perfect"}
+
+
+@pytest.mark.parametrize("keys", [{"receivers": 1}, {"receivers": 5}, {"receivers": 6}, IN_A_ROW])
+def test_no_sphere_hides_another(ax, keys):
+    s = mc.paper_scenario(**keys)
+    discs = outlines(s)
+    assert len(discs) == 1 + s.receivers + s.noisy
+    for (one, radius), (other, other_radius) in itertools.combinations(discs, 2):
+        assert math.dist(one, other) > radius + other_radius
+
+
+def test_the_spheres_are_drawn_to_scale(ax):
+    _, (one, small), (other, large), _ = outlines(mc.paper_scenario(2, rx_radius="[0.1, 0.3] um"))
+    # The two are 1.2 µm apart along y, which is upright. Perspective changes sizes by a little.
+    assert np.array([small, large]) / math.dist(one, other) == pytest.approx([0.1 / 1.2, 0.3 / 1.2], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        ["or", "and", "majority", "soft", "chair-varshney", "best", "sum"],
+        ["Mine", "mine", "Best N, own thresholds", 1, 6, "²", "or", "eighth", "ninth"],
+    ],
+)
+def test_curves_differ_by_marker_for_any_names_and_the_key_agrees(ax, rules):
+    for rule in rules:
+        style.curve(ax, [1, 2], [0.1, 0.01], rule)
+    style.legend(ax.figure, reversed(rules))
+    markers = [line.get_marker() for line in ax.lines]
+    assert len(set(markers)) == len(rules)
+    assert [line.get_marker() for line in ax.figure.legends[0].get_lines()] == markers[::-1]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,10 @@
-"""A sweep's pictures: curves along the key with most values, and a heat map if two keys are numbers."""
+"""A sweep's pictures and its LaTeX table.
+
+Curves run along the key with most values, and there is a heat map if two keys are numbers.
+"""
 
 import math
-from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,153 +12,207 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator
 
 from mcfusion.commands.sweep.results import Rows
-from mcfusion.display.output import save_figure
-from mcfusion.display.style import legend, panels, rule_colour, rule_label, simulated
+from mcfusion.display.figures import IN_WORDS
+from mcfusion.display.output import as_latex, save_figure, save_latex
+from mcfusion.display.style import fit_to_column, legend, panels, read_style, rule_label, rule_look, simulated
 from mcfusion.scenario.keys import KEYS
 
 _MOST_PANELS = 12
 _MOST_TILES = 8  # along a side of the heat map, if each is to show its number
 _SIMULATED = {"simulated": "total", "simulated_low": "low", "simulated_high": "high"}
-_MODELS = {"molecules": "Real molecules", "poisson": "Poisson model"}
+_SETTINGS = {"model": "{}", "average": "{}", "sequence_length": "L = {}"}
+_THRESHOLDS = {"xi_rx": r"$\xi_\mathrm{RX}$", "xi_fc": r"$\xi_\mathrm{FC}$"}
 _WORDS = {"tx": "transmitter", "rx": "receiver", "fc": "fusion centre", "diffusion": "diffusion coefficient"}
-_NAMES = {"error": "Error probability", "p_one": 'Probability of a "1"'}
-_UNITS = {key: spec.unit.replace("^2", "²") for key, spec in KEYS.items()}
+_NAMES = {"error": "Error probability", "p_one": "Probability of a 1"}
+_PREFIXES = {"": 1, "m": 1e3, "µ": 1e6}
 
 
-def _name(column: str) -> str:
-    """A column's name in words.
+def _in_words(column: str, values: pd.Series) -> tuple[str, pd.Series]:
+    """A column's heading, and its values in the unit that the heading names.
 
-    >>> _name("fc_radius"), _name("my_gain")
-    ('Fusion centre radius', 'my_gain')
+    >>> heading, values = _in_words("fc_radius", pd.Series([2e-7, 3e-7]))
+    >>> heading, values.tolist()
+    ('Fusion centre radius (µm)', [0.2, 0.3])
     """
-    if column in _NAMES:
-        return _NAMES[column]
-    if column in (*KEYS, "receivers", "point"):
-        return " ".join(_WORDS.get(word, word) for word in column.split("_")).capitalize()
-    return column.replace("$", r"\$")
+    if column not in (*KEYS, *_NAMES, "receivers", "point", "rule", "case", "model", "average"):
+        return column, values
+    words = " ".join(_WORDS.get(word, word) for word in column.split("_"))
+    name = _NAMES.get(column, words.capitalize())
+    unit = getattr(KEYS.get(column), "unit", "").replace("^2", "²")
+    if unit in ("m", "s") and values.dtype.kind != "O":
+        prefix = next((prefix for prefix, scale in _PREFIXES.items() if values.max() * scale >= 0.1), "µ")
+        unit, values = f"{prefix}{unit}", values.mul(_PREFIXES[prefix]).round(12)
+    return f"{name} ({unit})" if unit else name, values
 
 
-def _with_unit(key: str, value: object) -> str:
-    """A varied value as people say it.
+@dataclass
+class _Results:
+    """The rows of results.csv, ready to be shown."""
 
-    >>> _with_unit("rx_radius", 2e-7), _with_unit("tx_molecules", 12000.0)
-    ('200 nm', '12000')
-    """
-    unit = _UNITS.get(key, "")
-    if not isinstance(value, float):
-        return f"{str(value)[:30]} {unit if str(value).startswith('[') else ''}".strip()
-    return EngFormatter(unit)(float(f"{value:.4g}")) if unit in ("m", "s") else f"{value:g} {unit}".strip()
+    table: pd.DataFrame
+    headings: dict[str, str]
+    y: str  # the column of the result
+    keys: list[str]  # the columns that tell points apart
+    settings: str  # the model, average and length, where all rows agree on them
 
 
-def _panels(table: pd.DataFrame, keys: list[str], side: str) -> tuple[Figure, dict[Axes, pd.DataFrame]]:
-    """A titled panel for each setting of `keys`, with its rows. The column `side` runs upward."""
+def _read(rows: Rows, varied: list[str]) -> _Results:
+    """The result is `error` or, if the notebook wrote no such column, its first numeric one."""
+    text = pd.DataFrame([{"rule": "", "case": "", **row} for row in rows]).fillna("")
+    numbers = text.apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
+    labels = ["point", "rule", "case", "", *_SETTINGS, *varied]
+    measured = numbers.drop(columns=labels, errors="ignore").dropna(axis="columns", how="all")
+    y = "error" if "error" in measured else next(iter(measured), "point")
+
+    # Labels and thresholds are numbers only if every one is. A result such as "n/a" is just missing.
+    table = text.assign(**numbers.drop(columns=["rule", "case"]).dropna(axis="columns"))
+    table = table.assign(**numbers.filter([y, *_SIMULATED]), rule=text.rule.map(rule_label))
+    headings = {}
+    for column, values in table.items():
+        headings[column], table[column] = _in_words(column, values)
+    counts = text.nunique()
+    keys = [key for key in varied if counts[key] > 1] or varied[:1] or ["point"]
+    first = text.iloc[0]
+    agreed = [key for key in _SETTINGS if counts.get(key) == 1]
+    settings = [_SETTINGS[key].format(IN_WORDS.get(first[key], first[key])) for key in agreed]
+    return _Results(table, headings, y, keys, ", ".join(settings))
+
+
+def _plain(text: object) -> str:
+    """Text in which Matplotlib finds no formula."""
+    return f"{text}".replace("$", r"\$")
+
+
+def _panels(
+    results: _Results, keys: list[str], x: str, y: str, journal: bool
+) -> tuple[Figure, dict[Axes, pd.DataFrame]]:
+    """A titled panel for each setting of `keys`, with its rows. The columns `x` and `y` name the axes."""
+    table, headings = results.table, results.headings
     groups = [rows for _, rows in table.groupby(keys, sort=False)] if keys else [table]
     shown = groups[:: math.ceil(len(groups) / _MOST_PANELS)]
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    lines = math.ceil(len(shown) / columns)
-    figure, _ = panels(columns, lines, figsize=(3.2 + 3.4 * columns, 1.6 + 2.6 * lines), sharey=True)
-    for ax in figure.axes[len(shown) :]:
+    count = len(shown)
+    narrow, wide = {1: (1, 1), 2: (1, 2), 3: (1, 3), 4: (2, 2)}.get(count, (2, 3))
+    columns = narrow if journal else wide
+    lines = math.ceil(count / columns)
+    figure, _ = panels(columns, lines, figsize=(3.2 + 3.4 * columns, 1.8 + 2.6 * lines), sharey=True)
+    for ax in figure.axes[count:]:
         ax.remove()
     for ax, rows in zip(figure.axes, shown):
-        settings = [f"{_name(key)}: {_with_unit(key, rows[key].iloc[0])}" for key in keys]
-        ax.set_title("\n".join(text.removeprefix("case: ") for text in settings), fontsize=10)
-    if len(shown) < len(groups):
-        figure.suptitle(f"{len(shown)} of {len(groups)} settings; results.csv has them all")
-    figure.supylabel(_name(side), size=10)
+        settings = [f"{headings[key]}: {f'{rows[key].iloc[0]}':.30}" for key in keys]
+        ax.set_title(_plain("\n".join(settings)).replace("Case: ", ""), fontsize=10)
+        ax.set_xlabel(_plain(headings[x]))
+    some = f"\n{count} of {len(groups)} settings; results.csv has them all" if count < len(groups) else ""
+    figure.suptitle(_plain(results.settings + some), fontsize=10)
+    figure.supylabel(_plain(headings[y]), fontsize=10)
     return figure, dict(zip(figure.axes, shown))
 
 
-def _scale_x(ax: Axes, key: str, steps: np.ndarray) -> None:
-    """Ticks with units, on a logarithmic axis if the steps span a decade and crowd at its low end."""
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5], integer=all(steps % 1 == 0), min_n_ticks=1))
-    if 0 < 9.99 * steps[0] <= steps[-1] and np.median(steps) < (steps[0] + steps[-1]) / 3:
+def _scale_x(ax: Axes, steps: np.ndarray) -> None:
+    """A logarithmic axis if the steps span a decade and crowd at its low end."""
+    first, last = steps.min(), steps.max()
+    ax.locator_params(axis="x", nbins=5, steps=[1, 2, 5], integer=steps.dtype.kind == "i", min_n_ticks=1)
+    crowded = 3 * np.median(steps) < first + last
+    if crowded and 0 < 9.99 * first <= last:
         ax.set_xscale("log")
-        ticks = LogLocator(subs=(1, 3) if steps[-1] < 100 * steps[0] else (1,))
-        ax.xaxis.set(major_locator=ticks, minor_formatter="")
-    ax.xaxis.set_major_formatter(lambda value, _: _with_unit(key, float(value)))
+        ticks = LogLocator(subs=(1, 3) if last < 100 * first else (1,))
+        ax.xaxis.set(major_locator=ticks, minor_formatter="", major_formatter="{x:g}")
 
 
-def _draw_curves(table: pd.DataFrame, y: str, x: str, others: list[str]) -> Figure:
-    figure, shown = _panels(table, others, y)
-    numeric = table[x].dtype.kind == "f"
-    model = table["model"].iloc[0]
-    kinds = {"exact": _MODELS[model]} if model in _MODELS and table["model"].nunique() == 1 else {}
+def _draw_curves(results: _Results, x: str, others: list[str], journal: bool) -> Figure:
+    table, y = results.table, results.y
+    figure, shown = _panels(results, others, x, y, journal)
+    numeric = table[x].dtype.kind != "O"
+    kinds = {}
     for ax, panel in shown.items():
         for rule, rows in panel.groupby("rule", sort=False):
             rows = rows.sort_values(x) if numeric else rows
-            # Rules can coincide, as OR and majority of two do. The earlier one then shows at the edges.
-            for line in ax.lines:
-                if np.array_equal(line.get_ydata(), rows[y]):
-                    line.set(linewidth=line.get_linewidth() + 2.5, markersize=line.get_markersize() + 5)
-            ax.plot(rows[x], rows[y], ".-", color=rule_colour(rule))
-            if y == "error" and rows[y].max() > 0:
-                ax.set_yscale("log", nonpositive="mask")
-            if set(_SIMULATED) <= set(rows):
-                run = rows[[x, *_SIMULATED]].rename(columns=_SIMULATED).query("low <= total <= high")
-                simulated(ax, run[x], run, rule)
-                kinds["simulation"] = "Simulation, 95% interval"
-        ax.set_xlabel(f"{_name(x)} ({_UNITS[x]})" if _UNITS.get(x) and not numeric else _name(x))
+            places = rows[x] if numeric else rows[x].map(_plain)
+            ax.plot(places, rows[y], **rule_look(ax, _plain(rule)))
+            run = rows.reindex(columns=_SIMULATED).rename(columns=_SIMULATED)
+            if (valid := run.total.between(run.low, run.high)).any():
+                simulated(ax, places[valid], run[valid], _plain(rule))
+                kinds = {"simulation": "Simulation, 95% interval"}
+        if y == "error" and panel.error.max() > 0:
+            ax.set_yscale("log", nonpositive="mask")
         if numeric:
-            _scale_x(ax, x, np.unique(table[x]))
-        if not numeric or _UNITS.get(x, "") not in ("", "m", "s"):  # long labels would run into each other
+            _scale_x(ax, table[x].unique())
+        else:  # long labels would run into each other
             plt.setp(ax.get_xticklabels(), rotation=30, ha="right")
-    if (rules := [rule for rule in table["rule"].unique()[:_MOST_PANELS] if rule]) or kinds:
+    rules = [_plain(rule) for rule in table.rule.unique()[:_MOST_PANELS] if rule]
+    if rules or kinds:
         legend(figure, rules, kinds, columns=2)
     return figure
 
 
-def _draw_heat_map(table: pd.DataFrame, y: str, across: str, up: str, others: list[str]) -> Figure:
-    rules = ["Rule"] if table["rule"].any() else []
-    figure, shown = _panels(table.assign(Rule=table["rule"].map(rule_label)), [*others, *rules], up)
-    ends = table[y].min(), table[y].max()
-    norm = "log" if y == "error" and ends[0] > 0 else "linear"
+def _draw_heat_map(results: _Results, across: str, up: str, others: list[str], journal: bool) -> Figure:
+    table, y = results.table, results.y
+    figure, shown = _panels(results, others, across, up, journal)
+    least, most = table[y].agg(["min", "max"])
+    norm, form = ("log", "{:.1e}") if y == "error" and least > 0 else ("linear", "{:.3g}")
     for ax, rows in shown.items():
-        tiles = rows.pivot_table(y, up, across, "min").reindex(np.unique(table[up]))
-        image = ax.imshow(tiles, cmap="YlGnBu", norm=norm, clim=ends, origin="lower", aspect="auto")
-        for axis, key, steps in (ax.xaxis, across, tiles.columns), (ax.yaxis, up, tiles.index):
-            places = range(0, len(steps), math.ceil(len(steps) / 5))
-            axis.set_ticks(places, [_with_unit(key, steps[place]) for place in places], fontsize=8)
-        for (row, column), value in np.ndenumerate(tiles):
-            if np.isfinite(value) and max(tiles.shape) <= _MOST_TILES:
-                ink = "white" if np.asarray(image.norm(value)) > 0.55 else "black"
-                text = f"{value:.1e}".replace("e-0", "e-") if norm == "log" else f"{value:.3g}"
+        tiles = rows.groupby([up, across])[y].min().unstack().reindex(np.unique(table[up]))
+        image = ax.imshow(tiles, cmap="YlGnBu", norm=norm, clim=(least, most), origin="lower", aspect="auto")
+        for axis, steps in (ax.xaxis, tiles.columns), (ax.yaxis, tiles.index):
+            places = range(0, steps.size, math.ceil(steps.size / 5))
+            axis.set_ticks(places, [f"{step:g}" for step in steps[places]], fontsize=8)
+        if max(tiles.shape) <= _MOST_TILES and not journal:
+            for (row, column), value in np.ma.ndenumerate(image.get_array()):
+                ink = "white" if np.greater(image.norm(value), 0.55) else "black"
+                text = form.format(value).replace("e-0", "e-")
                 ax.text(column, row, text, color=ink, size=7, ha="center", va="center")
-        ax.set_xlabel(_name(across))
         ax.grid(False)
-    figure.colorbar(image, ax=list(shown), label=_name(y))
+    figure.colorbar(image, ax=figure.axes, label=_plain(results.headings[y]))
     return figure
 
 
 @plt.style.context("default")
-def plot_results(rows: Rows, varied: list[str], out: Path) -> None:
-    """Draw `error` or, if the notebook wrote no such column, its first numeric one, as PNG and PDF.
+def plot_results(rows: Rows, varied: list[str], out: Path, style: str | None = None) -> None:
+    """Write results.png and results.pdf, and perhaps a heat map.
+
+    Args:
+        rows: The rows of results.csv.
+        varied: The names of the varied keys.
+        out: The sweep's folder.
+        style: "journal" draws for one column of an IEEE page.
+    """
+    results = _read(rows, varied)
+    table, journal = results.table, read_style(style) == "journal"
+    numeric = table.select_dtypes("number")
+    x, *others = sorted(results.keys, key=lambda key: (key not in numeric, -table[key].nunique()))
+    cases = ["case"] if table.case.any() else []
+    rules = ["rule"] if table.rule.any() else []
+
+    plt.switch_backend("agg")
+    pictures = {"results": _draw_curves(results, x, cases + others, journal)}
+    if others and others[0] in numeric:
+        up, *others = others
+        pictures["heatmap"] = _draw_heat_map(results, x, up, [*cases, *others, *rules], journal)
+    for name, figure in pictures.items():
+        if journal:
+            fit_to_column(figure, 0.6 * figure.get_figheight())
+        save_figure(figure, None, out, name)
+    plt.close("all")
+
+
+def tabulate_results(rows: Rows, varied: list[str], out: Path) -> None:
+    """Write results.tex: the varied keys, the rule, its thresholds and its error, with names and units.
 
     Args:
         rows: The rows of results.csv.
         varied: The names of the varied keys.
         out: The sweep's folder.
     """
-    table = pd.DataFrame([{"rule": "", "case": "", "model": ""} | row for row in rows]).fillna("")
-    table = table.map(lambda text: text.replace("$", r"\$"))  # or what follows is read as mathematics
-    for column in table.columns.drop(["rule", "case", "model"]):
-        with suppress(ValueError):
-            numbers = table[column].replace("", "nan").astype(float)
-            if column not in varied or np.isfinite(numbers).all():
-                table[column] = numbers.where(np.isfinite(numbers))
-    table = table.dropna(axis="columns", how="all")
-    numeric = list(table.select_dtypes("number"))
-    measured = [column for column in numeric if column not in ("", "point", *varied)]
-    y = "error" if "error" in measured else next(iter(measured), "point")
-    keys = [key for key in varied if table[key].nunique() > 1] or varied[:1] or ["point"]
-    x, *others = sorted(keys, key=lambda key: (key not in numeric, -table[key].nunique()))
-    cases = ["case"] if table["case"].any() else []
-
-    plt.switch_backend("agg")
-    save_figure(_draw_curves(table, y, x, cases + others), None, out, "results")
-    if others and others[0] in numeric:
-        heat_map = _draw_heat_map(table.dropna(subset=y), y, x, others[0], cases + others[1:])
-        save_figure(heat_map, None, out, "heatmap")
-    plt.close("all")
+    results = _read(rows, varied)
+    differing = [key for key, count in results.table.filter(_SETTINGS).nunique().items() if count > 1]
+    columns = dict.fromkeys([*varied, *differing, "case", "rule", *_THRESHOLDS, results.y])
+    table = results.table.filter(columns)
+    table = table.loc[:, table.ne("").any()]
+    header = []
+    for column in table:
+        # One word above the other, so that the table fits a column of the page.
+        words = r"\\".join(map(as_latex, results.headings[column].split()))
+        header += [_THRESHOLDS.get(column, rf"\shortstack{{{words}}}")]
+    save_latex(table, out, "results", header, results.settings)
