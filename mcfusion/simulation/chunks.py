@@ -1,5 +1,6 @@
 """Work cut into seeded chunks. The cuts depend on the job alone, so the number of cores changes nothing."""
 
+import os
 import sys
 from collections import deque
 from collections.abc import Callable, Generator
@@ -16,6 +17,11 @@ Result = TypeVar("Result")
 CHUNK_WORK = 1e6  # random draws: about 10 ms
 
 
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _someone_watches() -> bool:
     """True in a terminal or an open notebook. Papermill and nbval run a kernel that takes no input."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
@@ -26,10 +32,10 @@ def _someone_watches() -> bool:
 class Run:
     """How to carry out one simulation."""
 
-    engine: str
-    seed: int
-    workers: int
-    progress: bool | None
+    engine: str = "particle"
+    seed: int = 0
+    workers: int = field(default_factory=usable_cores)
+    progress: bool | None = None
     stop: Array = field(default_factory=lambda: np.zeros(1, dtype=bool))  # a flag that compiled code can see
 
     def stream(self, *key: int) -> np.random.Generator:
@@ -43,6 +49,7 @@ class Run:
         """
         from tqdm.auto import tqdm
 
+        self.stop[0] = False
         size = int(np.clip(CHUNK_WORK / work, 1, 4096))
         shown = _someone_watches() if self.progress is None else self.progress
         style = {"unit": " sequences", "unit_scale": True, "miniters": 0, "delay": 0 if self.progress else 2}

@@ -1,240 +1,258 @@
 """Importance sampling: make errors common, and weight each by its true chance over its chance as drawn.
 
-Only the last symbol of each sequence is judged. Two things are biased, each by *exponential tilting*: the
-chance of an outcome x is multiplied by exp(slope x).
+Only the last symbol of each sequence is judged. It is a "1" in half of them, which measure the miss, and
+the others measure the false alarm. Notebook 9 teaches the idea. Three draws are steered toward an error:
 
 1. The history: toward more interference before a "0", and less before a "1".
-2. The last count of some links, chosen at random on each hop: its mean is moved to the threshold. What is
-   tilted is the number of molecules proposed for that count, so the paths stay Brownian.
+2. The links that are to be wrong: just enough to outvote the others, chosen at random, each on one hop.
+3. The last counts of those links: their means are moved to the thresholds, by `TiltedHop`.
 
-Each is drawn from a mixture that includes the true distribution, and weighted by the whole mixture, so no
-weight is large. The estimate is unbiased whatever the slopes are. They only decide how quickly it settles.
+The weights undo each of these exactly. Two small biases remain, both with real molecules only. The chances
+of `patterns` are measured, and that leaves a relative bias near half the square of the relative standard
+error. And with noisy reporting, the earlier votes come from a plain run of the same bits, as if no molecule
+of the last count had been observed in an earlier symbol.
 """
 
-from functools import cached_property
-from typing import cast
+import math
+from contextlib import closing
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from mcfusion.arrays import Array, Bits
+from mcfusion.arrays import Array, Bits, Numbers
 from mcfusion.detection.average import interval_weights
 from mcfusion.detection.thresholds import TIE
-from mcfusion.simulation.engines import brownian
-from mcfusion.simulation.engines.base import Engine, whole_number
-from mcfusion.simulation.engines.particle import Particle
+from mcfusion.simulation import patterns
+from mcfusion.simulation.engines import Engine
+from mcfusion.simulation.engines.base import whole_number
 from mcfusion.simulation.loop import Loop
-from mcfusion.simulation.tally import Tally
+from mcfusion.simulation.tally import POOLS, WeightedTally, weigh_errors
 
 HISTORY_SLOPES = np.outer([1, -1], [0, 1, 2, 4, 8, 16, 32, 64])  # [bit, part of the mixture]
-MOST_TRIES = 16  # of one molecule
+SEARCH_STEPS = 1.6 * 0.7 ** np.arange(12)  # in ln(slope): they reach a factor of 200, and end at 3%
+PATHS_PER_SEQUENCE = 8  # in all the pools of a hop together
+LARGEST_POOL = 2_000_000  # paths x spheres
+FIRST_ROUND = 4000  # sequences, with `until_errors`
 
 
-class WeightedTally(Tally):
-    """A sequence's x is now its weight, if its last symbol is wrong."""
+class Drawn(NamedTuple):
+    """The last symbol on one hop. The first axis of each array is the sequence."""
 
-    @property
-    def errors(self) -> Array:
-        """The effective number of errors: so many of equal weight would give the same relative variance."""
-        return (self.missed + self.alarms) ** 2 / np.where(self.xx > 0, self.xx, np.inf)
-
-    @np.errstate(divide="ignore", invalid="ignore")
-    def interval(self) -> tuple[Array, Array]:
-        """The 95% gamma interval of a weighted count (Fay and Feuer, 1997). With no errors, nothing is known.
-
-        It is the interval of a Poisson count with the same mean and variance. Large weights are rare, and
-        a run may have missed one. So the upper limit imagines one more error, with the largest weight seen.
-        """
-
-        def limit(total: Array, variance: Array, level: float) -> Array:
-            weight = variance / total  # of equal errors that would scatter as much
-            return special.gammaincinv(total / weight, level) * weight / self.sequences
-
-        total = self.missed + self.alarms
-        low = limit(total, self.xx, 0.025)
-        high = limit(total + self.largest_x, self.xx + self.largest_x**2, 0.975)
-        return np.where(self.xx > 0, low, 0), np.where(self.xx > 0, np.minimum(high, 1), 1)
+    wrong: Bits  # for each link, whether its count is on the wrong side of its threshold
+    log_weight: Array  # ln(true chance / chance as drawn)
+    log_ceiling: Array  # the same for counts just at their thresholds, where an error weighs most
+    shifts: Array  # for each pool, the share by which it alone would change the true chance
 
 
 class TiltedHop:
-    """Draws one hop's counts with the last symbol tilted.
+    """Draws the counts of a hop's last symbol by *exponential tilting*.
 
-    Where a molecule is often observed again, or samples have unequal weights, the number of molecules says
-    too little about the count. So each molecule is also the pick of several tries, by what it adds.
-    A short plain run shows how far that is needed: it measures the count's variance over its mean,
-    the *dispersion*. Where one molecule is counted three times or more, many sequences are still needed.
+    Let a molecule of release r leave the pattern x with the chance p_r(x). It is drawn with the chance
+
+        p_r(x) exp(slopes . x) / M_r,    where M_r = sum over x of p_r(x) exp(slopes . x).
+
+    So the tilt changes both how many molecules are observed, and how often each is. If the releases hold
+    S_r molecules, and all their patterns add up to the counts X, the weight is
+
+        exp(sum over r of S_r ln M_r - slopes . X).
+
+    Source: Bucklew, "Introduction to Rare Event Simulation" (2004).
     """
 
-    def __init__(self, engine: Engine, rng: Generator) -> None:
-        self.engine = engine
-        self.response = engine.chances.sum(axis=0) @ engine.weights  # [lag]
-        self.unit = np.average(engine.weights, weights=engine.chances.sum(axis=(0, 1)) + 1e-300)  # a weight
-        lone_ones = np.eye(1, engine.symbols).repeat(min(2000, 2 + 10**7 // engine.chances.size), axis=0)
-        peak = self.response.argmax()
-        counts = engine.receive(rng, lone_ones)[:, :, peak, 0]
-        dispersion = counts.var(axis=0) / (counts.mean(axis=0) + 1e-300)
-        self.dispersion = np.maximum(dispersion, self.unit)
-        # How often an observed molecule is counted: the dispersion is that, less one molecule's mean count.
-        self.repeats = np.maximum((dispersion + engine.chances[:, peak] @ engine.weights) / self.unit, 1)
-        self.tries = int(min(1 + 30 * (self.repeats.max() - 1), MOST_TRIES))
+    def __init__(self, engines: list[Engine], links: int, rng: Generator, paths: int) -> None:
+        """Count all the `engines` together. A single link for many spheres adds up their counts."""
+        first = engines[0]
+        size = min(paths // POOLS, LARGEST_POOL // first.spheres)
+        parts = []
+        for _ in range(POOLS):
+            parts += [patterns.release_patterns(engine, rng, size) for engine in engines]
+            parts.append(patterns.background_patterns(first))
+        table = patterns.stacked(parts)
 
-    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-    def draw(self, rng: Generator, sent: Bits, bit: Array, xi: Array, share: Array) -> tuple[Bits, Array]:
-        """Whether each count reaches xi [link], as [sequence, link, symbol], and each sequence's weight.
+        self.molecules = table.molecules.reshape(POOLS, -1)[0]  # [release]
+        self.patterns = table.counts.reshape(len(table.counts), links, -1).sum(axis=2)  # [pattern, link]
+        self.unit = first.weights.min()  # the least that an observation adds
+        pools = table.chances.toarray().reshape(POOLS, len(self.molecules), -1)
+        pools[..., 0] = np.maximum(1 - pools[..., 1:].sum(axis=2), 0)  # never observed
+        pools /= pools.sum(axis=2, keepdims=True)
+        self.chances = pools.mean(axis=0)  # [release, pattern]
+        self.shifts = (pools - self.chances) / np.where(self.chances > 0, self.chances, 1)
 
-        `sent` [sequence, symbol] is released. With the chance `share`, a link's last count is tilted against
-        `bit`; both are [sequence, 1]. A single link for many spheres adds up their counts.
+    def draw(self, rng: Generator, sent: Bits, bit: Bits, xi: Array, tilted: Bits) -> Drawn:
+        """Release `sent` [sequence, ..., symbol], and tilt the `tilted` [sequence, link] against `bit`."""
+        by_lag = sent[..., ::-1].reshape(len(sent), -1)
+        with_background = np.insert(by_lag, by_lag.shape[1], True, axis=1)
+        molecules = whole_number(rng, with_background * self.molecules)  # [sequence, release]
+        xi = np.minimum(xi, 1e18)
+        target = xi - bit * self.unit / 2  # a miss lies just under xi
+        # What a molecule adds beyond the threshold changes no vote, and must not attract the tilt.
+        capped = np.minimum(self.patterns, xi + self.unit / 2)
+        slopes = self.slopes(molecules, capped, target, np.where(bit, -1, 1) * tilted)
+
+        log_odds, totals = self.tilt(slopes, capped)
+        chances = np.exp(log_odds)[:, None] * self.chances
+        numbers = rng.multinomial(molecules, chances / totals[..., None])  # [sequence, release, pattern]
+        of_pattern = numbers.sum(axis=1)
+        reached = of_pattern @ self.patterns >= xi * (1 - TIE)
+
+        log_totals = np.sum(molecules * np.log(totals), axis=1)
+        log_weight = log_totals - np.sum(of_pattern * log_odds, axis=1)
+        log_ceiling = log_totals - np.sum(slopes * target, axis=1)
+        shifts = np.tensordot(numbers.astype(float), self.shifts, axes=([1, 2], [1, 2]))
+        return Drawn(reached != bit, log_weight, np.minimum(log_ceiling, 0), shifts)
+
+    def tilt(self, slopes: Array, capped: Array) -> tuple[Array, Array]:
+        """slopes . x as [sequence, pattern], and M_r as [sequence, release]."""
+        log_odds = np.clip(slopes @ capped.T, -300, 300)
+        return log_odds, np.exp(log_odds) @ self.chances.T
+
+    def slopes(self, molecules: Array, capped: Array, target: Array, direction: Array) -> Array:
+        """The slopes [sequence, link] that move the mean counts to `target`, up or down as `direction` says.
+
+        Links that share molecules pull each other along, so all are searched at once: each slope grows if
+        its mean falls short, and else shrinks, by ever smaller steps. A rough answer costs time, not truth.
         """
-        engine, noise = self.engine, self.engine.hop.noise
 
-        def by_link(values: Array) -> Array:
-            """From [sequence, sphere, ...] to the sum over each link's spheres."""
-            return values.reshape(len(sent), len(xi), -1, *values.shape[2:]).sum(axis=2)
+        def falls_short(slopes: Array) -> Bits:
+            log_odds, totals = self.tilt(slopes, capped)
+            numbers = np.exp(log_odds) * ((molecules / totals) @ self.chances)  # [sequence, pattern]
+            return direction * (target - numbers @ capped) > 0
 
-        # Eq. (3) for each sample of the last symbol, as [sequence, sphere, sample].
-        means = engine.hop.molecules * np.einsum("sl,klm->skm", sent[:, ::-1], engine.chances) + noise
-        mean = by_link(means @ engine.weights)
-        target = np.clip(xi, self.unit, 1e18) - bit * self.unit / 2  # a miss lies just under xi
-        slopes = self.slopes(mean, target, bit)
-        tilted = np.broadcast_to(rng.random(mean.shape) < share, slopes.shape).copy()
-
-        counts, log_ratio = np.zeros((len(sent), engine.spheres, engine.symbols)), np.zeros(slopes.shape)
-        if isinstance(engine, Particle):
-            log_ratio = self.add_molecules(rng, sent, slopes, tilted, counts)
-            counts[..., :-1] += engine.background(rng, len(sent))[..., :-1, 0]
-            means[:] = noise
-        else:
-            counts[..., :-1] = engine.receive(rng, sent)[..., :-1, 0]
-        log_ratio += self.add_poisson(rng, means, target, slopes, tilted, counts)
-
-        # A link was drawn as it is, or tilted: its chance over the true one is (1 - share) + share x ratio.
-        log_mixture = np.logaddexp(np.log1p(-share), np.log(share) + by_link(log_ratio))
-        return by_link(counts) >= xi[:, None] * (1 - TIE), np.exp(-log_mixture.sum(axis=1))
-
-    def slopes(self, mean: Array, target: Array, bit: Array) -> Array:
-        """The tilt [sequence, sphere] that moves each `mean` to its `target`, if that is toward an error.
-
-        Tilting a Poisson count multiplies its mean by exp(slope). A wider count needs a smaller slope.
-        """
-        slopes = np.log(target / mean) / self.dispersion
-        toward_an_error = bit == (slopes < 0)  # down for a "1", and up for a "0"
-        within_reach = special.kl_div(target, mean) < 700 * self.dispersion  # or else the weight underflows
-        return np.where(toward_an_error & within_reach, slopes, 0)
-
-    def add_poisson(
-        self, rng: Generator, means: Array, target: Array, slopes: Array, tilted: Array, counts: Array
-    ) -> Array:
-        """Add the Poisson part of the last count: the background, or all of it in the paper's model.
-
-        Returns ln(chance if tilted / true chance) as [sequence, sphere]. For a sample that counts n, that is
-
-            n ln(moved mean / mean) - (moved mean - mean)
-        """
-        weights = self.engine.weights
-        most = means + target[..., None] / weights  # no one sample need pass the threshold
-        moved = np.minimum(means * np.exp(np.minimum(slopes[..., None] * weights, 700)), most)
-        drawn = rng.poisson(np.where(tilted[..., None], moved, means))
-        counts[..., -1] += drawn @ weights
-        return np.nansum(special.xlogy(drawn, moved / means) - moved + means, axis=-1)
-
-    def add_molecules(self, rng: Generator, sent: Bits, slopes: Array, tilted: Array, counts: Array) -> Array:
-        """Add particles to `counts`, and return ln(chance if tilted / true chance) as [sequence, sphere].
-
-        A release is multinomial, so it is drawn as a chain of binomials. The earlier symbols take their
-        proposals as usual. Then each sphere takes its share of the molecules that are left. If its chance
-        is moved from p to q, and it takes n of them and leaves m, the logarithm is
-
-            n ln(q / p) + m ln((1 - q) / (1 - p))
-        """
-        engine = cast(Particle, self.engine)
-        left = whole_number(rng, sent * np.float64(engine.hop.molecules))
-        rows, out = np.indices(sent.shape)[0], counts.reshape(len(sent), -1)
-        usual = rng.binomial(left, engine.share)
-        left -= brownian.release(rng, engine.world, usual, rows, out, engine.samples)
-
-        chances = engine.chances.sum(axis=-1).T  # [lag, sphere], which is the order of the chain
-        unclaimed = np.maximum(1 - chances.cumsum().reshape(chances.shape), 1e-300) + chances
-        proposed, log_ratio = np.zeros(counts.shape, dtype=np.int64), np.zeros(slopes.shape)
-        for k in range(engine.spheres):
-            true = (chances[:, k] / unclaimed[:, k])[::-1]  # p, for each release, oldest first
-            # The mean count is to grow by this share. The number does its part, and the picks do the rest.
-            growth = np.expm1(slopes[:, [k]] * self.dispersion[k])
-            part = (1 - true + 1e-9) / (self.repeats[k] - true + 1e-9)
-            wanted = engine.hop.molecules * chances[::-1, k] * (1 + part * growth)
-            moved = np.minimum(wanted / np.maximum(left, 1), (1 + true) / 2)
-            proposed[:, k] = taken = rng.binomial(left, np.where(tilted[:, [k]], moved, true))
-            left -= taken
-            each = special.xlogy(taken, moved / true) + special.xlog1py(left, (true - moved) / (1 - true))
-            log_ratio[:, k] = np.nansum(each, axis=1)  # 0 / 0 is a chance that has not moved
-        return log_ratio + brownian.pick(rng, engine.world, proposed, counts, slopes, tilted, self.tries)
+        deviation = np.sqrt(self.unit * (target + self.unit))  # of a Poisson count there
+        slopes = falls_short(np.zeros(target.shape)) * direction * 3 / deviation
+        for step in SEARCH_STEPS:
+            slopes *= np.exp(np.where(falls_short(slopes), step, -step))
+        return slopes
 
 
-class ImportanceLoop(Loop):
-    """The closed loop, with errors made common."""
+def weighted_run(loop: Loop, sequences: int, until_errors: float) -> WeightedTally:
+    """Send `sequences`, or fewer if they are worth `until_errors` at every point.
 
-    @cached_property
-    def hops(self) -> list[TiltedHop]:
-        engines = [self.first_hop, *self.second_hops]
-        return [TiltedHop(engine, self.run.stream(0, 0, index)) for index, engine in enumerate(engines)]
+    The pools must grow with the run. So a run that falls short is begun again, at the size that it
+    seems to need.
+    """
+    size = sequences if math.isinf(until_errors) else min(sequences, FIRST_ROUND)
+    while True:
+        tally = _one_round(loop, size)
+        shortfall = until_errors / max(tally.errors.min(), 1e-3)
+        if shortfall <= 1 or size == sequences:
+            return tally
+        size = min(sequences, int(size * np.clip(1.3 * shortfall, 2, 10)))
 
-    def send(self, chunk: slice) -> WeightedTally:
-        """Send one chunk of sequences, once for each point."""
-        sequences, p_one = chunk.stop - chunk.start, self.s.p_one
-        bits, begun, weights = self.histories(self.run.stream(chunk.start), sequences)
-        missed, alarms, xx, largest = np.zeros((4, self.xi_rx.shape[1]))
-        for point in range(len(xx)):
-            if self.run.stop[0]:
-                break
-            x = weights * self.weighted_errors(self.run.stream(chunk.start, 0), point, bits, begun)
-            missed[point], alarms[point] = x @ bits[:, -1], x @ ~bits[:, -1]
-            xx[point], largest[point] = x @ x, x.max()
-        ones, zeros = sequences * p_one, sequences * (1 - p_one)
-        return WeightedTally(sequences, ones, zeros, missed=missed, alarms=alarms, xx=xx, largest_x=largest)
 
-    def histories(self, rng: Generator, sequences: int) -> tuple[Bits, Bits, Array]:
-        """Bits [sequence, symbol], whether the sequence has begun by each symbol, and the weights.
+def _one_round(loop: Loop, sequences: int) -> WeightedTally:
+    """Draw fresh pools, and send `sequences` with them."""
+    rng = loop.run.stream(sequences, 0, 0)
+    paths = PATHS_PER_SEQUENCE * max(sequences, 1000)
+    reports = [loop.second_hops] if loop.shares_molecule else [[hop] for hop in loop.second_hops]
+    hops = [TiltedHop([loop.first_hop], len(loop.xi_rx), rng, paths)]
+    hops += [TiltedHop(engines, 1, rng, paths) for engines in reports]
+    work = sum(hop.chances.size for hop in hops)
+    work += loop.s.noisy * loop.s.sequence_length * loop.first_hop.work
+    with closing(loop.run.chunks(partial(_weigh, loop, hops), sequences, work)) as chunks:
+        return reduce(WeightedTally.joined, chunks)
 
-        To judge an early symbol, the sequence begins late. So the length of the history is tilted too.
-        Each part of the mixture multiplies a history's chance by exp(slope x interference), over the total
-        that makes the chances add up to 1. Earlier bits stay independent, with their odds of a "1" changed.
-        """
-        p_one, worth = self.s.p_one, interval_weights(self.s, self.average)  # worth is by that length
-        responses = np.array([hop.response[1:] for hop in self.hops])
-        effects = (responses / (np.linalg.norm(responses, axis=1, keepdims=True) + 1e-300)).max(axis=0)
-        odds = p_one * np.exp(HISTORY_SLOPES[..., None] * effects)  # [bit, part, lag - 1]
-        log_lengths = np.insert(np.log(1 - p_one + odds).cumsum(axis=-1), 0, 0, axis=-1)
-        log_totals = special.logsumexp(log_lengths, b=worth, axis=-1)  # [bit, part]
 
-        # Draw the last bit and a part of the mixture, then the history's length, and then its bits.
-        bit, part = rng.integers(HISTORY_SLOPES.shape, size=(sequences, 2)).T
-        length_cdf = np.cumsum(worth * np.exp(log_lengths - log_totals[..., None]), axis=-1)
-        tilted_p_one = odds / (1 - p_one + odds)
-        begun = length_cdf[bit, part, :-1] < rng.random((sequences, 1))  # [sequence, lag - 1]
-        history = begun & (rng.random(begun.shape) < tilted_p_one[bit, part])
+def _weigh(loop: Loop, hops: list[TiltedHop], chunk: slice) -> WeightedTally:
+    """Send one chunk of sequences, once for each point."""
+    rng = loop.run.stream(chunk.start)
+    bits, begun, of_history = _histories(loop, rng, chunk.stop - chunk.start)
+    earlier = loop.vote(loop.first_hop.receive(rng, bits)) & begun if loop.s.noisy else None
+    points = []
+    for point in range(loop.xi_rx.shape[1]):
+        if loop.run.stop[0]:
+            break
+        points.append(_last_symbol(loop, loop.run.stream(chunk.start, 0), hops, point, bits, earlier))
+    weights, ceilings, shifts = map(np.array, zip(*points))
+    return weigh_errors(loop.s.p_one, bits[:, -1], weights * of_history, ceilings * of_history, shifts)
 
-        interference = history @ effects
-        log_ratios = HISTORY_SLOPES[bit] * interference[:, None] - log_totals[bit]  # [sequence, part]
-        of_last_bit = np.where(bit, p_one, 1 - p_one) / 0.5  # which was drawn by a fair coin
-        weights = of_last_bit / np.exp(log_ratios).mean(axis=1)
-        if self.average == "paper":
-            weights *= history.any(axis=1)
-        bits = np.column_stack([history[:, ::-1], bit > 0])
-        return bits, np.column_stack([begun[:, ::-1], np.ones(sequences, dtype=bool)]), weights
 
-    def weighted_errors(self, rng: Generator, point: int, bits: Bits, begun: Bits) -> Array:
-        """For each sequence, the weight of its counts if the last symbol is decided wrongly, or else 0."""
-        bit, links, vote_weights = bits[:, -1:], len(self.xi_rx), self.votes.weights[:, point]
-        # Tilt about as many links as it takes wrong votes to outvote the others.
-        n = np.clip(self.votes.needed[point] / max(vote_weights.mean(), 1e-9), 1, links)
-        share = np.where(bit, links - n + 1, n) / (links + 0.5)
-        first_share = share * 0.7 if self.s.noisy else share  # leave some links to the second hop
-        votes, weights = self.hops[0].draw(rng, bits, bit, self.xi_rx[:, point], first_share)
-        heard = votes[..., -1].copy()
-        for k, hop in enumerate(self.hops[1:]):
-            still_right = heard[:, [k]] == bit
-            sent = votes[:, k] & begun
-            reached, weight = hop.draw(rng, sent, bit, self.xi_fc[[k], point], share * still_right)
-            heard[:, k] = reached[:, 0, -1]
-            weights *= weight
-        return weights * ((heard @ vote_weights >= self.votes.cut[point]) != bit[:, 0])
+def _histories(loop: Loop, rng: Generator, sequences: int) -> tuple[Bits, Bits, Array]:
+    """Bits [sequence, symbol], whether the sequence has begun by each symbol, and the weights.
+
+    To judge an early symbol, the sequence begins late. A history is drawn from a mixture of tilts: each
+    part multiplies its chance by exp(slope x interference), over the total that makes the chances add
+    up to 1. Earlier bits stay independent, with their odds of a "1" changed. The weight is the true
+    chance over that of the whole mixture. One part has no tilt, so no weight passes the number of parts.
+    """
+    p_one = loop.s.p_one
+    effects = _interference(loop)
+    odds = p_one * np.exp(HISTORY_SLOPES[..., None] * effects)  # [bit, part, lag - 1]
+    growth = 1 - p_one + odds  # what one more earlier bit multiplies the total by
+    log_lengths = np.insert(np.log(growth).cumsum(axis=-1), 0, 0, axis=-1)  # [bit, part, length]
+    worth = interval_weights(loop.s, loop.average)  # [length]
+    log_totals = special.logsumexp(log_lengths, b=worth, axis=-1)  # [bit, part]
+    length_cdf = np.cumsum(worth * np.exp(log_lengths - log_totals[..., None]), axis=-1)
+
+    # Draw the last bit and a part of the mixture, then the history's length, and then its bits.
+    bit, part = rng.integers(HISTORY_SLOPES.shape, size=(sequences, 2)).T
+    begun = length_cdf[bit, part, :-1] < rng.random((sequences, 1))  # [sequence, lag - 1]
+    history = begun & (rng.random(begun.shape) < (odds / growth)[bit, part])
+
+    interference = history @ effects
+    log_ratios = HISTORY_SLOPES[bit] * interference[:, None] - log_totals[bit]  # [sequence, part]
+    weights = 1 / np.exp(log_ratios).mean(axis=1)
+    if loop.average == "paper":
+        weights *= history.any(axis=1)
+    bits = np.column_stack([history[:, ::-1], bit > 0])
+    return bits, np.column_stack([begun[:, ::-1], np.ones(sequences, dtype=bool)]), weights
+
+
+def _interference(loop: Loop) -> Array:
+    """How much a "1" at each earlier lag disturbs the hop that it disturbs most, on a scale of 0 to 1."""
+    engines = [loop.first_hop, *loop.second_hops]
+    responses = np.array([engine.chances.sum(axis=0) @ engine.weights for engine in engines])[:, 1:]
+    sizes = np.hypot.reduce(responses, axis=1, keepdims=True, initial=1e-300)
+    return np.max(responses / sizes, axis=0)
+
+
+def _links_needed(loop: Loop, point: int, bit: Bits, rank: Array) -> Array:
+    """How many links must be wrong to outvote the others, if they go wrong in the order of `rank`."""
+    weights = loop.votes.weights[:, point]
+    turned = np.insert(weights[rank.argsort()].cumsum(axis=1), 0, 0, axis=1)
+    score = np.where(bit, weights.sum() - turned, turned)  # with none wrong, one wrong, ...
+    still_right = (score >= loop.votes.cut[point]) == bit
+    return still_right.sum(axis=1, keepdims=True)
+
+
+def _last_symbol(
+    loop: Loop, rng: Generator, hops: list[TiltedHop], point: int, bits: Bits, earlier: Bits | None
+) -> tuple[Array, Array, Numbers]:
+    """Each sequence's weight if it ends in an error, or else 0; the ceiling on that; and its shifts.
+
+    Of the K links, m are chosen to be wrong. A sequence counts only if they all are. If W links are
+    wrong in all, C(W, m) of the C(K, m) choices would have found this error, so it weighs
+
+        C(K, m) / C(W, m)        (Karp, Luby and Madras, 1989).
+
+    With noisy reporting, j of the m are to vote wrongly, and the others to vote rightly and be misheard.
+    Each j from 0 to m is as likely, so that guess weighs (m + 1) C(m, j). With one kind of molecule for
+    all reports, every vote is guessed, and the one total is to be wrong.
+    """
+    bit, links = bits[:, -1:], len(loop.xi_rx)
+    _, in_order = np.indices((len(bits), links))
+    rank = rng.permuted(in_order, axis=1)
+    m = np.full(bit.shape, links) if loop.shares_molecule else _links_needed(loop, point, bit, rank)
+    j = rng.integers(m + 1) if loop.s.noisy else m
+    ways = special.comb(links, m) * special.comb(m, j) * (1 + m * loop.s.noisy)
+    chosen, misled = rank < m, rank < j
+
+    draws = [hops[0].draw(rng, bits, bit, loop.xi_rx[:, point], misled)]
+    wrong = draws[0].wrong
+    as_guessed = wrong == misled
+    if earlier is not None:
+        sent = earlier[np.arange(links), loop.level_of[:, point]].swapaxes(0, 1)
+        sent[..., -1] = bit ^ np.where(chosen, misled, wrong)
+        sent = sent.reshape(len(bits), len(hops) - 1, -1, bits.shape[1])
+        for k, hop in enumerate(hops[1:]):
+            draws.append(hop.draw(rng, sent[:, k], bit, loop.xi_fc[k, [point]], chosen[:, [k]]))
+        wrong = np.hstack([draw.wrong for draw in draws[1:]])
+
+    found = np.all(as_guessed & wrong, axis=1, where=chosen)
+    finders = np.maximum(special.comb(wrong.sum(axis=1, keepdims=True), m), 1)
+    _, log_weights, log_ceilings, shifts = zip(*draws)
+    of_counts = np.exp(np.where(found, sum(log_weights), -np.inf))
+    return np.ravel(ways / finders) * of_counts, ways.ravel() * np.exp(sum(log_ceilings)), sum(shifts)

@@ -1,7 +1,7 @@
 """`simulate` and `sample_counts`. They import the loop when called, because its compiler is slow to load."""
 
 import math
-import os
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +11,19 @@ from mcfusion.analysis.chair_varshney import vote_weights
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
 from mcfusion.detection.average import AVERAGES, read_bits
-from mcfusion.detection.rules import read_rule
-from mcfusion.detection.thresholds import Threshold, VoteWeights, read_thresholds
+from mcfusion.detection.rules import Rule, read_rule
+from mcfusion.detection.thresholds import Threshold, Thresholds, VoteWeights, read_thresholds
 from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
 from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import read_seed, to_whole
-from mcfusion.simulation.chunks import Run
+from mcfusion.simulation.chunks import Run, usable_cores
 from mcfusion.simulation.decide import Function
 
+if TYPE_CHECKING:
+    from mcfusion.simulation.loop import Loop
+
 FEW_WEIGHTS = 30  # with fewer effective errors, importance sampling's interval is itself in doubt
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress: bool | None) -> Run:
@@ -38,16 +36,26 @@ def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress
     return Run(engine, read_seed(seed), workers, progress)
 
 
-def _why_not_importance(s: Scenario, rule: str | int | Function, engine: str) -> str:
-    """The reason why this case cannot be tilted, or "" if it can."""
-    if callable(rule) or read_rule(s, rule).shares_molecule:
-        return "With a function or the rule 'sum', a link has no threshold of its own to move its count to."
-    if engine == "stepping":
-        return "The stepping engine moves every molecule, so it has no number of them to tilt."
-    observations = [h.exact().chances()[..., h.weights > 0].sum() for h in (first_hop(s), *report_hops(s))]
-    if engine == "particle" and max(observations) > 1:
-        return "A molecule is observed more than once on average, so all are moved and no number is tilted."
-    return ""
+def make_loop(
+    s: Scenario,
+    rule: Rule,
+    thresholds: Thresholds,
+    average: str,
+    run: Run,
+    detector: Function | None = None,
+    own_rule: Function | None = None,
+) -> "Loop":
+    """The closed loop for arguments that have been checked."""
+    from mcfusion.simulation.loop import Loop
+
+    shape = 1 if rule.pools_counts else s.receivers, thresholds.points
+    xi_rx = np.broadcast_to(thresholds.xi_rx, shape)
+    xi_fc = np.broadcast_to(1 if thresholds.xi_fc is None else thresholds.xi_fc, shape)
+    if rule.weighs_votes:
+        votes = vote_weights(s, thresholds, average)
+    else:
+        votes = VoteWeights(np.ones(shape), np.full(thresholds.points, rule.n))
+    return Loop(s, xi_rx, xi_fc, votes, detector, own_rule, rule.shares_molecule, average, run)
 
 
 def simulate(
@@ -105,18 +113,17 @@ def simulate(
     sequences = to_whole("sequences", sequences, 1, 1e15)
     wanted = 0 if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
     run = _read_run(s, engine, seed, workers, progress)
-    if importance and (reason := _why_not_importance(s, detector or rule, run.engine)):
-        raise refuse("importance", importance, f"{reason} Leave it out.")
-    from mcfusion.simulation.importance import ImportanceLoop
-    from mcfusion.simulation.loop import Loop
+    if importance and (detector or own_rule):
+        raise refuse(
+            "importance", importance, "a function has no threshold to move a count to. Leave it out."
+        )
+    if importance and run.engine == "stepping":
+        raise refuse("importance", importance, "the stepping engine tilts nothing. Use engine='particle'.")
+    from mcfusion.simulation.importance import weighted_run
 
-    rx = np.broadcast_to(thresholds.xi_rx, (1 if fusion.pools_counts else s.receivers, thresholds.points))
-    fc = np.broadcast_to(1 if thresholds.xi_fc is None else thresholds.xi_fc, rx.shape)
-    votes = VoteWeights(np.ones(rx.shape), np.full(thresholds.points, fusion.n))
-    votes = vote_weights(s, thresholds, average) if fusion.weighs_votes else votes
-    kind = ImportanceLoop if importance else Loop
-    loop = kind(s, rx, fc, votes, detector, own_rule, fusion.shares_molecule, average, run)
-    tally = loop.repeat(sequences, wanted or math.inf)
+    loop = make_loop(s, fusion, thresholds, average, run, detector, own_rule)
+    enough = wanted or math.inf
+    tally = weighted_run(loop, sequences, enough) if importance else loop.repeat(sequences, enough)
 
     fewest, enough = int(tally.errors.min()), max(wanted, FEW_WEIGHTS if importance else 0)
     if fewest < enough:

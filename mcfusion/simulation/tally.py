@@ -1,11 +1,15 @@
 """Counting wrong decisions, and the confidence interval of their rate."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mcfusion.arrays import Array, Bits, Numbers
+
+TINY = 1e-300  # spares a division by 0
+POOLS = 16  # of paths, in importance sampling. Their scatter measures how far their mean can be trusted
 
 
 @dataclass
@@ -80,3 +84,98 @@ def count_errors(bits: Bits, decided: Bits, worth: Array) -> Tally:
     sums = missed.sum(axis=1), alarms.sum(axis=1), (x * x).sum(axis=1), (x * w).sum(axis=1)
     errors = wrong.sum(axis=(1, 2))
     return Tally(len(bits), ones.sum(), zeros.sum(), (w * w).sum(), *sums, errors, x.max(axis=1), w.max())
+
+
+class WeightedTally(NamedTuple):
+    """The errors that importance sampling drew. Each array is [miss or false alarm, point].
+
+    The methods put the total, eq. (1), in a first row above those two.
+    """
+
+    p_one: float
+    sequences: int
+    drawn: Array  # the number of errors
+    sums: Array  # of their weights
+    shifts: Array  # with a last axis for the pools: how each alone would change `sums`
+    norms: Array  # the root of the sum of their squares, which themselves might underflow
+    largest: Array  # of their weights
+    ceilings: Array  # the largest weight that any sequence could have had, had it erred
+
+    def joined(self, other: "WeightedTally") -> "WeightedTally":
+        return WeightedTally(
+            self.p_one,
+            self.sequences + other.sequences,
+            self.drawn + other.drawn,
+            self.sums + other.sums,
+            self.shifts + other.shifts,
+            np.hypot(self.norms, other.norms),
+            np.maximum(self.largest, other.largest),
+            np.maximum(self.ceilings, other.ceilings),
+        )
+
+    @property
+    def mixes(self) -> Array:
+        """[total or miss or false alarm, miss or false alarm]: from the sums of weights to the rates."""
+        return np.array([[self.p_one, 1 - self.p_one], [1, 0], [0, 1]]) / self.sequences
+
+    def rates(self) -> Array:
+        return np.minimum(self.mixes @ self.sums, 1)
+
+    def standard_errors(self) -> Array:
+        """From the scatter between sequences, and from that between the pools, which they all share."""
+        of_sequences = np.hypot.reduce(self.mixes[..., None] * self.norms, axis=1)
+        shifts = np.tensordot(self.mixes, self.shifts, axes=1)
+        of_pools = np.hypot.reduce(shifts, axis=-1) / np.sqrt(POOLS * (POOLS - 1))
+        student = special.stdtrit(POOLS - 1, 0.975) / special.ndtri(0.975)  # few pools say little
+        return np.hypot(of_sequences, student * of_pools)
+
+    def unseen(self) -> Array:
+        """What one more error might add: large weights are rare, and a run may have missed one.
+
+        It is as large as the largest seen. Where few errors of its kind were drawn, it is nearer the largest
+        possible. So well-sampled misses cannot hide a false alarm that was never drawn, nor the reverse.
+        """
+        weights = np.maximum(self.largest, self.ceilings / (1 + self.drawn))
+        return np.max(self.mixes[..., None] * weights, axis=1)
+
+    @property
+    def errors(self) -> Array:
+        """The effective number of errors: so many counted ones would give the total as narrow an interval."""
+        spread = np.hypot(self.standard_errors(), self.unseen()) + TINY
+        return np.square(self.rates() / spread)[0]
+
+    def limits(self) -> tuple[Array, Array]:
+        """The 95% gamma interval of a weighted count (Fay and Feuer, 1997).
+
+        It is the interval of a Poisson count with the same mean and variance. The upper limit includes the
+        `unseen` error.
+        """
+
+        def limit(mean: Array, spread: Array, level: float) -> Array:
+            errors = np.square((mean + TINY) / (spread + TINY))
+            return special.gammaincinv(errors, level) * mean / errors
+
+        rates, spread, unseen = self.rates(), self.standard_errors(), self.unseen()
+        high = limit(rates + unseen, np.hypot(spread, unseen), 0.975)
+        return limit(rates, spread, 0.025), np.minimum(high, 1)
+
+    def interval(self) -> tuple[Array, Array]:
+        """The limits of the total. With no error at all, nothing is known."""
+        low, high = self.limits()
+        return low[0], np.where(low[0] > 0, high[0], 1)
+
+
+def weigh_errors(p_one: float, bit: Bits, weights: Array, ceilings: Array, shifts: Array) -> WeightedTally:
+    """Add up `weights` [point, sequence], which are 0 where the last `bit` was decided rightly."""
+    kinds = 2 * np.array([[bit], [~bit]])  # each bit is sent in half of the sequences
+    weights = kinds * weights
+    return WeightedTally(
+        p_one,
+        len(bit),
+        drawn=np.count_nonzero(weights, axis=2),
+        sums=weights.sum(axis=2),
+        shifts=np.einsum("kps,psb->kpb", weights, shifts),
+        norms=np.hypot.reduce(weights, axis=2),
+        largest=weights.max(axis=2),
+        ceilings=np.max(kinds * ceilings, axis=2),
+    )

@@ -6,7 +6,7 @@ from literal import SLOW_DIFFUSION
 from scipy import stats
 
 import mcfusion as mc
-from mcfusion.simulation.importance import WeightedTally
+from mcfusion.simulation.tally import POOLS, weigh_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore:A few weights")
 
@@ -45,6 +45,7 @@ def assert_agrees(run, expected, within):
         ((PERFECT.replace(tx_molecules=30_000), "soft", 71, None), "paper"),
         ((PERFECT.replace(tx_molecules=50_000, rx_noise=1), "and", 33, None), "all"),
         ((STRONG, "majority", 36, 12), "paper"),
+        ((STRONG.replace(fc_noise=0.2), "sum", 36, 45), "all"),
         ((UNEQUAL.replace(fc_noise=0.3), 1, mc.per_receiver(44, 46, 44), mc.per_receiver(13, 16, 18)), "all"),
         ((UNEQUAL.replace(reporting="perfect"), "chair-varshney", 33, None), "all"),
         ((PERFECT.replace(tx_molecules=45_000, rx_weights=[3, 2, 1, 1, 0]), 2, 52, None), "all"),
@@ -173,9 +174,8 @@ def test_the_interval_covers_the_truth_for_nine_seeds_in_ten(case, engine, model
 
 def tally_of(weights):
     """One point for each row of weights."""
-    total, squares = weights.sum(axis=1), (weights**2).sum(axis=1)
-    sequences = weights.shape[1]
-    return WeightedTally(sequences, sequences, 0, missed=total, xx=squares, largest_x=weights.max(axis=1))
+    ones = np.ones(weights.shape[1], dtype=bool)
+    return weigh_errors(0.5, ones, weights, 0 * weights, np.zeros((*weights.shape, POOLS)))
 
 
 def test_equal_weights_get_the_exact_interval_of_a_poisson_count():
@@ -220,11 +220,9 @@ def test_it_warns_when_a_few_weights_carry_the_estimate():
 @pytest.mark.parametrize(
     ("case", "engine", "reason"),
     [
-        ((PAPER, 2, mc.decision_feedback(PAPER), 3), "particle", "With a function"),
-        ((PAPER, lambda seen: seen[:, 0] > 2, 7), "poisson", "With a function"),
-        ((PAPER, "sum", 7, 9), "particle", "no threshold of its own"),
-        ((PAPER, 2, 7, 3), "stepping", "no number of them to tilt"),
-        ((LONE.replace(rx_positions=[0, 0, 0], rx_radius="3 um"), 1, 7), "particle", "more than once"),
+        ((PAPER, 2, mc.decision_feedback(PAPER), 3), "particle", "a function has no threshold"),
+        ((PAPER, lambda seen: seen[:, 0] > 2, 7), "poisson", "a function has no threshold"),
+        ((PAPER, 2, 7, 3), "stepping", "tilts nothing"),
     ],
 )
 def test_what_cannot_be_tilted_is_refused_with_the_reason(case, engine, reason):

@@ -64,7 +64,6 @@ class World(NamedTuple):
     examined: Array  # [tick]: a bound on the chance that a molecule observed then is also at another tick
     proposals: Distribution  # observations that are surely alone, then those to examine. If empty, step all
     usual: Distribution  # the number of proposals in one usual release
-    windows: Array  # [sphere, lag, sample]: the chances of a symbol's samples, added up in order
     cells: Array  # [observation]: where it is added in a row of counts
     weights: Array  # [observation]
     stop: Array  # [1]: set from outside, to end a loop early
@@ -285,66 +284,25 @@ def _examine(rng: Rng, world: World, counts: Array, observation: int, horizon: i
 
 
 @compiled
-def release(rng: Rng, world: World, proposed: Array, rows: Array, out: Array, skip: int) -> Array:
-    """Propose `proposed` [sequence, symbol] molecules, and count them into those `rows` of `out`.
-
-    Proposals for the last `skip` ticks of a sequence are left out. Returns the number of those before them.
-    """
+def release(rng: Rng, world: World, proposed: Array, rows: Array, out: Array) -> None:
+    """Propose `proposed` [sequence, symbol] molecules, and count them into those `rows` of `out`."""
     symbols = rows.shape[1]
     observations = len(world.cells)
     ticks_per_symbol = len(world.times[:-1]) // symbols
     cells_per_symbol = out.shape[1] // len(world.spheres) // symbols
-    taken = np.zeros_like(proposed)
     for sequence, symbol in np.ndindex(rows.shape):
         number = proposed[sequence, symbol].item()
         counts = out[rows[sequence, symbol], symbol * cells_per_symbol :]
         horizon = (symbols - symbol) * ticks_per_symbol  # later ticks fall after the sequence
-        in_time = (horizon - skip) * len(world.spheres)
+        in_time = horizon * len(world.spheres)
         for _ in range(_draw(rng, world.usual) if number == USUAL else number):
             if world.stop[0]:
-                return taken
+                return
             if len(world.proposals.cdf) == 0:
                 _follow(rng, world, counts, (RELEASE, ORIGIN), horizon, 0.0)
                 continue
             drawn = _draw(rng, world.proposals)
             if drawn < in_time:
                 counts[world.cells[drawn]] += world.weights[drawn]
-                taken[sequence, symbol] += 1
             elif observations <= drawn < observations + in_time:
                 _examine(rng, world, counts, drawn - observations, horizon)
-                taken[sequence, symbol] += 1
-    return taken
-
-
-@compiled
-def pick(
-    rng: Rng, world: World, proposed: Array, out: Array, slopes: Array, tilted: Array, tries: int
-) -> Array:
-    """For importance sampling: count proposals for the last symbol into `out` [sequence, sphere, symbol].
-
-    `proposed` is [sequence, sphere, symbol of the release]. Each proposal is drawn `tries` times. A `tilted`
-    sphere keeps one of them with odds exp(slope x count), and any other keeps the first.
-    Returns ln(chance if tilted / true chance) of what was kept, as [sequence, sphere].
-    """
-    spheres, symbols, samples = world.windows.shape
-    log_ratio = np.zeros(slopes.shape)
-    rows = np.zeros((tries, spheres * symbols))
-    outcomes = rows.reshape(tries, spheres, symbols)[:, :, -1]
-    for sequence, k, symbol in np.ndindex(proposed.shape):
-        lag = symbols - 1 - symbol
-        cdf = world.windows[k, lag]
-        for _ in range(0 if world.stop[0] else proposed[sequence, k, symbol]):
-            outcomes[:] = 0
-            for row in rows:
-                tick = lag * samples + _first_above(cdf, rng.random() * cdf[-1])
-                observation = tick * spheres + k
-                if rng.random() < world.examined[tick]:
-                    _examine(rng, world, row[symbol:], observation, (lag + 1) * samples)
-                else:
-                    row[symbol + world.cells[observation]] += world.weights[observation]
-            log_odds = slopes[sequence, k] * outcomes[:, k]
-            odds = np.cumsum(np.exp(log_odds - log_odds.max()))
-            kept = _first_above(odds, rng.random() * odds[-1]) if tilted[sequence, k] else 0
-            out[sequence, :, -1] += outcomes[kept]
-            log_ratio[sequence, k] += log_odds[kept] - log_odds.max() - math.log(odds[-1] / tries)
-    return log_ratio

@@ -51,7 +51,6 @@ class Particle(Engine):
             examined=examined,
             proposals=_distribution(masses[:0] if self.steps_every_molecule else masses),
             usual=self.usual_proposals(),
-            windows=self.chances.cumsum(axis=-1).copy(),
             cells=cells.astype(np.uint32),
             weights=self.weights[sample] if self.summed else np.ones(len(cells)),
             stop=self.stop,
@@ -94,5 +93,5 @@ class Particle(Engine):
         molecules = whole_number(rng, amounts[unusual] * self.hop.molecules)
         proposed[unusual] = rng.binomial(molecules, self.share)
         counts = np.zeros((row_count, math.prod(self.shape)))
-        brownian.release(rng, self.world, proposed, rows, counts, 0)
+        brownian.release(rng, self.world, proposed, rows, counts)
         return counts.reshape(-1, *self.shape)

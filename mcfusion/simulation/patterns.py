@@ -1,0 +1,221 @@
+"""What one molecule adds to the counts of the last symbol, and how likely that is.
+
+A molecule's *pattern* is its weighted number of observations at each sphere, such as (2, 0, 1). Molecules
+move independently, so the counts are a sum of independent patterns. `importance` tilts their chances.
+
+An absorbed molecule is observed once at most, and its chances are known. For passive spheres they are
+measured, on a *pool* of Brownian paths. Few molecules are ever observed, so each path of the pool is grown
+from an observation, its *anchor*: forward as a free path, and backward as a Brownian bridge to the source.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse, special
+from scipy.spatial.distance import cdist
+
+from mcfusion.arrays import Array, Bits
+from mcfusion.simulation.engines import Engine, Poisson
+
+NEGLIGIBLE = 1e-280  # a smaller chance is taken as 0
+
+
+class Patterns(NamedTuple):
+    """The patterns that the molecules of some releases can leave."""
+
+    counts: Array  # [pattern, sphere]
+    chances: sparse.sparray  # [release, pattern], for one molecule
+    molecules: Array  # [release]
+
+
+class Paths(NamedTuple):
+    """The pool, while its paths grow. The first axis of each array is the path."""
+
+    lag: Array  # the number of symbols since its release
+    anchor: Array  # the sample that it is grown from
+    start: Array  # where it is at that sample
+    position: Array  # where it was last drawn. NaN once it has degraded
+    time: Array  # when that was
+    weight: Array  # how much it stands for
+    counts: Array  # its pattern so far
+
+
+def stacked(parts: list[Patterns]) -> Patterns:
+    """All the releases of `parts` in one table, with each distinct pattern once, and small ones first."""
+    never = np.zeros((1, parts[0].counts.shape[1]))  # the first pattern, even where no part lists it
+    counts = np.concatenate([*(part.counts for part in parts), never])
+    chances = sparse.block_diag([part.chances for part in parts], format="coo")
+    molecules = np.concatenate([part.molecules for part in parts])
+    # One number tells patterns apart, and sorts much faster than whole rows do.
+    keys = counts @ np.random.default_rng(0).uniform(1, 2, counts.shape[1])
+    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+    shape = len(molecules), len(first)
+    merged = sparse.csr_array((chances.data, (chances.row, pattern[chances.col])), shape)
+    return Patterns(counts[first], merged, molecules)
+
+
+def release_patterns(engine: Engine, rng: Generator, paths: int) -> Patterns:
+    """The patterns of a release at each lag. If they must be measured, about `paths` are drawn."""
+    hop = engine.hop
+    if isinstance(engine, Poisson):
+        return _poisson(engine, hop.molecules * engine.chances)
+    molecules = np.full(engine.symbols, hop.molecules)
+    if hop.absorbs:
+        return _observed_once(engine, engine.chances, molecules)
+    pool, chances = _pool(engine, rng, paths)
+    by_lag = sparse.coo_array((chances, (pool.lag, np.arange(len(chances)))), (engine.symbols, len(chances)))
+    return stacked([Patterns(pool.counts, by_lag, molecules)])
+
+
+def background_patterns(engine: Engine) -> Patterns:
+    """The molecules from elsewhere, as one more release."""
+    return _poisson(engine, np.full((engine.spheres, 1, engine.samples), engine.hop.noise))
+
+
+def _poisson(engine: Engine, means: Array) -> Patterns:
+    """A Poisson count is the limit of very many molecules, each very seldom observed."""
+    molecules = 1e9 + 1e4 * means.sum(axis=(0, 2))
+    return _observed_once(engine, means / molecules[:, None], molecules)
+
+
+def _observed_once(engine: Engine, chances: Array, molecules: Array) -> Patterns:
+    """The patterns of a single observation, from their `chances` [sphere, lag, sample]."""
+    counts = np.kron(np.eye(engine.spheres), engine.weights).T  # [sphere and sample, sphere]
+    return Patterns(counts, np.hstack(list(chances)), molecules)
+
+
+def _pool(engine: Engine, rng: Generator, size: int) -> tuple[Paths, Array]:
+    """Grow a pool, and return it with the chance that each of its paths stands for.
+
+    A path with n observations could have been grown from any of them. So if m paths are anchored at an
+    observation of chance p, eq. (14), each stands for p / (m n). With sample weights, p and n are weighted.
+    The mean count of a release, summed over the spheres, is then exact.
+
+    At a *crowded* lag a molecule is observed more than once on average, and what is rare is to be missed.
+    Those paths start freely at the source.
+    """
+    means = engine.chances * engine.weights  # [sphere, lag, sample]
+    crowded = engine.chances.sum(axis=(0, 2)) > 1
+    masses = np.where(means > NEGLIGIBLE, means, 0)
+    masses[:, crowded] = (np.arange(engine.samples) == 0) / engine.spheres
+
+    paths = _anchored(engine, rng, masses, crowded, size)
+    for step in range(engine.samples):
+        paths, observed = _grown(engine, rng, paths, step)
+        paths = _split(paths, observed, engine.weights.max(), size // engine.samples)
+
+    observations = np.maximum(paths.counts.sum(axis=1), engine.weights.min())
+    chances = paths.weight / observations
+    for lag in np.flatnonzero(crowded):
+        free = paths.lag == lag
+        chances[free] = _with_exact_means(paths.counts[free], paths.weight[free], means.sum(axis=2)[:, lag])
+    return paths, chances
+
+
+def _anchored(engine: Engine, rng: Generator, masses: Array, crowded: Bits, size: int) -> Paths:
+    """Begin about `size` paths, which share the `masses` [sphere, lag, sample]. Recent lags get the most."""
+    hop = engine.hop
+    of_lag = np.arange(1, engine.symbols + 1) ** -1.5
+    of_lag *= size / (engine.spheres * of_lag.sum())
+    of_sample = masses / (masses.sum(axis=2, keepdims=True) + NEGLIGIBLE)
+    numbers = np.ceil(of_lag[:, None] * of_sample).astype(int)
+    cell = np.repeat(np.arange(numbers.size), numbers.ravel())
+    sphere, lag, sample = np.unravel_index(cell, numbers.shape)
+
+    anchored = ~crowded[lag]
+    time = engine.times[lag, sample] * anchored
+    cloud = np.outer(time, hop.flow)
+    spread = np.sqrt(2 * hop.diffusion * time)
+    start = np.zeros_like(cloud)
+    k = sphere[anchored]
+    start[anchored] = position_inside(rng, cloud[anchored], spread[anchored], hop.centres[k], hop.radii[k])
+    weight = masses.take(cell) / numbers.take(cell)
+    return Paths(lag, sample, start, start.copy(), time, weight, np.zeros((len(cell), engine.spheres)))
+
+
+def position_inside(rng: Generator, cloud: Array, spread: Array, centre: Array, radius: Array) -> Array:
+    """For each row, a draw from the Gaussian about `cloud`, given that it lies inside a sphere.
+
+    Draw within the cylinder that encloses the sphere and points at the cloud, and try again if that is
+    outside the sphere. Along the axis this is a truncated Gaussian, and away from it a truncated Rayleigh
+    distribution. Both are drawn by inverting them, so a far cloud costs little more than a near one.
+    """
+    to_cloud = cloud - centre + 1e-100  # a cloud at the very centre needs a direction too
+    distance = np.linalg.norm(to_cloud, axis=1)
+    axis = to_cloud / distance[:, None]
+    lowest = special.ndtr((-radius - distance) / spread)
+    highest = special.ndtr((radius - distance) / spread)
+    widest = -np.expm1(-0.5 * (radius / spread) ** 2)
+
+    along, across = np.zeros((2, len(radius)))
+    todo = np.arange(len(radius))
+    while len(todo):
+        gaussian = special.ndtri(rng.uniform(lowest[todo], highest[todo]))
+        squared = -2 * np.log1p(-rng.uniform(0, widest[todo]))
+        along[todo] = distance[todo] + spread[todo] * gaussian
+        across[todo] = spread[todo] * np.sqrt(squared)
+        todo = todo[np.hypot(along[todo], across[todo]) > radius[todo]]
+
+    sideways = np.cross(axis, rng.standard_normal(axis.shape))
+    across /= np.linalg.norm(sideways, axis=1)
+    return centre + along[:, None] * axis + across[:, None] * sideways
+
+
+def _grown(engine: Engine, rng: Generator, paths: Paths, step: int) -> tuple[Paths, Array]:
+    """Take each path to one more sample, and say which were observed there.
+
+    A path goes from its anchor to the last sample, and then from its anchor back to the first. From the
+    position x at the time t, that at the time u is Gaussian, with this mean and variance along each axis:
+
+        later:    x + v (u - t)    2 D (u - t)
+        earlier:  x u / t          2 D (t - u) u / t    (a Brownian bridge, from which the flow v drops out)
+    """
+    hop = engine.hop
+    ahead = paths.anchor + step
+    turning = np.flatnonzero(ahead == engine.samples)
+    paths.position[turning] = paths.start[turning]
+    paths.time[turning] = engine.times[paths.lag[turning], paths.anchor[turning]]
+    sample = np.where(ahead < engine.samples, ahead, engine.samples - 1 - step)
+    time = engine.times[paths.lag, sample]
+
+    shrink = time / np.maximum(time, paths.time)
+    elapsed = np.maximum(time - paths.time, 0)
+    variance = 2 * hop.diffusion * abs(time - paths.time) * shrink
+    mean = paths.position * shrink[:, None] + np.outer(elapsed, hop.flow)
+    position = mean + np.sqrt(variance)[:, None] * rng.standard_normal(mean.shape)
+    position[hop.degradation_rate * elapsed > rng.standard_exponential(len(time))] = np.nan
+
+    observed, sphere = np.nonzero(cdist(position, hop.centres) <= hop.radii)
+    paths.counts[observed, sphere] += engine.weights[sample[observed]]
+    return paths._replace(position=position, time=time), observed
+
+
+def _split(paths: Paths, observed: Array, unit: float, budget: int) -> Paths:
+    """Copy the paths that have just reached a rare pattern, and share each one's weight among its copies.
+
+    This is *splitting* (Kahn and Harris, 1951). The copies go on independently, so the pool reaches
+    molecules that are observed again and again, or by several spheres, however rare they are. The `budget`
+    of copies is shared evenly among the kinds of path: so many observations, at so many spheres.
+    """
+    counts = paths.counts[observed]
+    observations = np.ceil(counts.sum(axis=1) / unit)
+    kinds = observations * counts.shape[1] + np.count_nonzero(counts, axis=1)
+    _, kind, members = np.unique(kinds, return_inverse=True, return_counts=True)
+    extra = budget // (len(members) * members[kind])
+    paths.weight[observed] /= 1 + extra
+    copied = np.repeat(observed, extra)
+    return Paths(*(np.concatenate([column, column[copied]]) for column in paths))
+
+
+def _with_exact_means(counts: Array, weights: Array, exact: Array) -> Array:
+    """Change `weights`, which add up to 1, as little as gives the `counts` their `exact` means.
+
+    This is the regression estimator of survey sampling. A release has many molecules, which would multiply
+    any error in the mean of one.
+    """
+    means = weights @ counts
+    deviations = counts - means
+    covariance = (deviations.T * weights) @ deviations
+    slopes = np.linalg.pinv(covariance, 1e-12) @ (exact - means)
+    return weights * np.maximum(1 + deviations @ slopes, 0)
