@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator, Sized
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 PATIENCE = 3.0  # seconds before a progress bar appears
 Step = TypeVar("Step")
 
@@ -36,7 +38,8 @@ _brief.maxlevel, _brief.maxlist, _brief.maxtuple, _brief.maxstring, _brief.maxot
 
 def refuse(key: str, value: object, mend: str) -> ScenarioError:
     """Build the error for one bad value, shortening the value if it is long."""
-    return ScenarioError(f"{key} = {_brief.repr(value)}: {mend}")
+    with np.printoptions(legacy="1.25"):  # 2.5 as the user wrote it, and not np.float64(2.5)
+        return ScenarioError(f"{key} = {_brief.repr(value)}: {mend}")
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -25,7 +25,7 @@ import numpy as np
 from scipy import special
 
 from mcfusion.arrays import Array
-from mcfusion.channel.geometry import Geometry
+from mcfusion.channel.formulas import Geometry
 from mcfusion.exceptions import ScenarioError, progress
 
 ORDERS = (4, 6, 8, 10, 13, 16, 22, 28)  # tried in turn; SciPy has a Lebedev rule for each
@@ -59,7 +59,8 @@ def _difference(chances: Array, reference: Array) -> float:
     """The largest relative difference. A negligible chance is judged by the larger ones."""
     peaks = reference.max(axis=(-2, -1), keepdims=True)
     floor = 1e-3 * peaks + 1e-6 * peaks.max() + 1e-16
-    return float(np.max(np.abs(chances - reference) / np.maximum(reference, floor)))
+    differences = np.abs(chances - reference) / np.maximum(reference, floor)
+    return float(differences.max())
 
 
 def _chances(hop: Geometry, order: int) -> Array:
@@ -67,9 +68,10 @@ def _chances(hop: Geometry, order: int) -> Array:
     nodes, weights = _contour(hop)
     transforms = np.array(list(_transforms(hop, nodes, order))).T  # [sphere, node]
     terms = transforms * weights / nodes  # 1 / s integrates over time
-    symbol_starts = hop.times[:, 0] - hop.times[0, 0]
+    offsets = hop.times[0]
+    symbol_starts = hop.times[:, 0] - offsets[0]
     until_symbol = np.exp(np.outer(symbol_starts, nodes))  # [lag, node]
-    within_symbol = np.exp(np.outer(nodes, [0, *hop.times[0]]))  # [node, window's edge]
+    within_symbol = np.exp(np.outer(nodes, [0, *offsets]))  # [node, window's edge]
     absorbed = np.array([(sphere * until_symbol @ within_symbol).real for sphere in terms])
     absorbed[:, 0, 0] = 0  # the contour does not serve time 0
     return np.diff(absorbed).clip(min=0)
@@ -78,16 +80,21 @@ def _chances(hop: Geometry, order: int) -> Array:
 def _contour(hop: Geometry) -> tuple[Array, Array]:
     """Nodes s and weights c such that f(t) = Re sum(c F(s) exp(s t)) at all of hop.times.
 
-    This is the trapezoid rule on a hyperbola. Flow makes F grow in the left half-plane, so
+    This is the trapezoid rule in u on the hyperbola s(u) = size (1 + sin(i u - angle)), whose
+    weights are c = size cos(i u - angle) step / pi. Flow makes F grow in the left half-plane, so
     a high Peclet number keeps the hyperbola nearer to the imaginary axis.
     """
-    peclet = np.linalg.norm(hop.flow) * np.linalg.norm(hop.centres, axis=1).max() / hop.diffusion
+    farthest = np.linalg.norm(hop.centres, axis=1).max()
+    peclet = np.linalg.norm(hop.flow) * farthest / hop.diffusion
     size = 4 / hop.times.max()
     angle = 1.5 / np.sqrt(max(4, peclet))
     step = 2 * np.pi * angle / 25  # the rule is then off by exp(4 - 25), as is its cut at `end`
-    end = np.arccosh((1 + 21 / (size * hop.times.min())) / np.sin(angle))
+    decayed = 1 + 21 / (size * hop.times.min())
+    end = np.arccosh(decayed / np.sin(angle))
     phase = 1j * np.arange(step / 2, end + step, step) - angle
-    return size * (1 + np.sin(phase)), size * np.cos(phase) * step / np.pi
+    nodes = size * (1 + np.sin(phase))
+    weights = size * np.cos(phase) * step / np.pi
+    return nodes, weights
 
 
 def _transforms(hop: Geometry, nodes: Array, order: int) -> Iterator[Array]:
@@ -150,24 +157,33 @@ def _multipoles(hop: Geometry, origins: Array, offsets: Array, order: int) -> Ca
 
 
 def _harmonics(vectors: Array, order: int) -> Array:
-    """The real spherical harmonics Y_nm in the direction of `vectors` [..., 3], as [..., harmonic]."""
+    """The real spherical harmonics in the direction of `vectors` [..., 3], as [..., harmonic].
+
+    Y_nm = P_n|m|(polar angle) (cos(m azimuth) + sin(m azimuth)), for n up to `order` and m from -n to n.
+    """
     x, y, z = np.moveaxis(vectors, -1, 0)
-    legendre = special.sph_legendre_p_all(order, order, np.arctan2(np.hypot(x, y), z))[0]
+    polar = np.arctan2(np.hypot(x, y), z)
     azimuth = np.arctan2(y, x)
-    waves = {m: np.cos(m * azimuth) + np.sin(m * azimuth) for m in range(-order, order + 1)}
-    return np.stack([legendre[n, abs(m)] * waves[m] for n in range(order + 1) for m in range(-n, n + 1)], -1)
+    [legendre] = special.sph_legendre_p_all(order, order, polar)
+    turns = {m: m * azimuth for m in range(-order, order + 1)}
+    waves = {m: np.cos(turn) + np.sin(turn) for m, turn in turns.items()}
+    degrees = [(n, m) for n in range(order + 1) for m in range(-n, n + 1)]
+    return np.stack([legendre[n, abs(m)] * waves[m] for n, m in degrees], axis=-1)
 
 
 def _radial(x: Array, surface: Array, order: int) -> Array:
     """k_n(x) / k_n(surface) as [..., harmonic], where k_n is the spherical Bessel function that decays.
 
-    Each k_n alone may overflow, so the recurrence runs on the ratios k_n / k_(n-1).
+    Each k_n alone may overflow, so the recurrence runs on the ratios k_n / k_(n-1):
+
+        k_0(x) = exp(-x) / x,   and   k_(n+1) / k_n = k_(n-1) / k_n + (2 n + 1) / x
     """
     radial = [surface / x * np.exp(surface - x)]
     ratio = np.ones_like(x)
     surface_ratio = np.ones_like(surface)
-    for n in range(order):
-        ratio = 1 / ratio + (2 * n + 1) / x
-        surface_ratio = 1 / surface_ratio + (2 * n + 1) / surface
+    widths = range(1, 2 * order + 2, 2)  # degree n has 2 n + 1 harmonics
+    for width in widths[:-1]:
+        ratio = 1 / ratio + width / x
+        surface_ratio = 1 / surface_ratio + width / surface
         radial.append(radial[-1] * (ratio / surface_ratio))
-    return np.repeat(np.stack(radial, axis=-1), 2 * np.arange(order + 1) + 1, axis=-1)
+    return np.repeat(np.stack(radial, axis=-1), widths, axis=-1)

@@ -1,6 +1,7 @@
-"""Eqs. (2) and (14) for users: `mcfusion.model.channel`, with units and checks."""
+"""The geometry of one release, and eqs. (2) and (14) of `mcfusion.model.channel` with units and checks."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,6 +9,30 @@ from mcfusion.arrays import Array, Numbers
 from mcfusion.exceptions import refuse
 from mcfusion.model import channel
 from mcfusion.scenario.units import to_si_array
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A point source at the origin, the spheres that count its molecules, and when."""
+
+    centres: Array  # [sphere, 3]
+    radii: Array  # [sphere]
+    diffusion: float
+    flow: Array  # [3]
+    degradation_rate: float
+    times: Array  # [lag, sample], since the release
+
+    def passive_chances(self, formula: Callable[..., Array]) -> Array:
+        """The chance that a molecule is inside each sphere, as [sphere, lag, sample].
+
+        A flow v carries the cloud's centre along, and the share exp(-k t) survives degradation:
+
+            P(t) = formula(t, |centre - v t|, radius, D) exp(-k t),   with eq. (2) or (14) as the formula
+        """
+        cloud = np.multiply.outer(self.times, self.flow)
+        distances = np.linalg.norm(self.centres[:, None, None] - cloud, axis=-1)
+        inside = formula(self.times, distances, self.radii[:, None, None], self.diffusion)
+        return inside * np.exp(-self.degradation_rate * self.times)
 
 
 def uniform_probability(time: Numbers, distance: Numbers, radius: Numbers, diffusion: Numbers) -> Array:
@@ -56,5 +81,6 @@ def _evaluate(formula: Callable[..., Array], *arguments: Numbers) -> Array:
     for key, value, is_valid in zip(units, arguments, (t >= 0, d >= 0, r > 0, diffusion > 0)):
         if not is_valid.all():
             raise refuse(key, value, "give values above zero. Only a time or a distance may be zero.")
-    later = formula(np.where(t > 0, t, 1), d, r, diffusion)
+    with np.errstate(under="ignore"):
+        later = formula(np.where(t > 0, t, 1), d, r, diffusion)
     return np.where(t > 0, later, np.heaviside(r - d, 0.5))[()]

@@ -7,9 +7,10 @@ import numpy as np
 
 from mcfusion.arrays import Array
 from mcfusion.channel import absorbing
-from mcfusion.channel.geometry import Geometry
+from mcfusion.channel.formulas import Geometry
 from mcfusion.exceptions import ModelWarning, ScenarioError, choose, refuse, warn
 from mcfusion.model.channel import sphere_probability, uniform_probability
+from mcfusion.scenario.measured import measured_counts, refuse_baseline, refuse_early_end
 from mcfusion.scenario.record import Scenario, require_scenario
 
 
@@ -43,13 +44,11 @@ class Hop(Geometry):
         """The chances, and how far off they may be, as a share."""
         if self.measured is not None:
             return self.measured, 0
-        if self.absorbs:
-            return absorbing.solve(self)
-        formula = uniform_probability if self.model == "uniform" else sphere_probability  # eq. (2) or (14)
-        cloud = self.times[..., None] * self.flow  # flow carries the centre of the cloud along
-        distance = np.linalg.norm(self.centres[:, None, None] - cloud, axis=-1)
-        inside = formula(self.times, distance, self.radii[:, None, None], self.diffusion)
-        return inside * np.exp(-self.degradation_rate * self.times), 0
+        with np.errstate(under="ignore"):  # a chance too small for a float is rightly zero
+            if self.absorbs:
+                return absorbing.solve(self)
+            formula = uniform_probability if self.model == "uniform" else sphere_probability
+            return self.passive_chances(formula), 0
 
     def chances(self) -> Array:
         """The chance that a sample counts one given molecule, as [sphere, lag, sample].
@@ -74,25 +73,12 @@ def _real_sphere(hop: Hop) -> Hop:
     return replace(hop, model="sphere")
 
 
-def _times(s: Scenario, offsets: Array) -> Array:
-    """The time from a release to each sample, as [lag, sample]."""
-    return (s.symbol_interval or np.nan) * np.arange(s.sequence_length)[:, None] + offsets
-
-
-def _measured_counts(s: Scenario) -> Array | None:
-    """[receiver, lag, sample]: a trace read at the sample times, or a response with zeros after its end."""
-    if s.rx_trace:
-        times, *receivers = np.transpose(s.rx_trace)
-        return np.array([np.interp(_times(s, s.rx_offsets), times, counts) for counts in receivers])
-    if s.rx_response:
-        known = np.array(s.rx_response)[:, : s.sequence_length]
-        return np.pad(known, [(0, 0), (0, s.sequence_length - known.shape[1]), (0, 0)])
-    return None
-
-
 @lru_cache(maxsize=16)
 def first_hop(s: Scenario) -> Hop:
-    """From the transmitter to every receiver."""
+    """From the transmitter to every receiver. Every error starts here, so a trace must be fit for one."""
+    if s.rx_trace:
+        refuse_baseline(s)
+        refuse_early_end(s, needed=s.sequence_length)
     unknown = np.full((s.receivers, 3), np.nan)
     return Hop(
         centres=unknown if s.measured else np.subtract(s.rx_positions, s.tx_position),
@@ -100,12 +86,12 @@ def first_hop(s: Scenario) -> Hop:
         diffusion=s.diffusion or np.nan,
         flow=np.array(s.flow),
         degradation_rate=s.degradation_rate,
-        times=_times(s, s.rx_offsets),
+        times=s.times_since_release(s.rx_offsets),
         molecules=s.tx_molecules or 1.0,
         weights=np.array(s.rx_weights or np.ones(s.rx_samples)),
         noise=s.rx_noise,
         model=s.rx_model,
-        measured=_measured_counts(s),
+        measured=measured_counts(s) if s.measured else None,
     )
 
 
@@ -121,7 +107,7 @@ def report_hops(s: Scenario) -> tuple[Hop, ...]:
             diffusion=s.report_diffusion,
             flow=np.array(s.flow),
             degradation_rate=s.degradation_rate,
-            times=_times(s, s.fc_sample_step * np.arange(1, s.fc_samples + 1)),
+            times=s.times_since_release(s.fc_offsets),
             molecules=float(molecules),
             weights=np.array(s.fc_weights or np.ones(s.fc_samples)),
             noise=s.fc_noise,
@@ -141,7 +127,8 @@ def warn_of_doubts(*hops: Hop) -> None:
 def mean_counts(s: Scenario, at: str = "rx") -> Array:
     """Mean counts that one release leaves, as [receiver, lag, sample]: the terms of eq. (3).
 
-    Lag 0 is the symbol of the release. Background noise is not included.
+    Lag 0 is the symbol of the release. Background noise is not included. A trace that ends
+    before the sequence does, and not at zero, gives only the lags that it covers.
 
     Args:
         s: The scenario.
@@ -153,7 +140,10 @@ def mean_counts(s: Scenario, at: str = "rx") -> Array:
     array([11.034,  1.672,  0.723])
     """
     require_scenario(s)
-    hops = report_hops(s) if choose("at", at, ("rx", "fc")) == "fc" else (first_hop(s),)
+    is_first_hop = choose("at", at, ("rx", "fc")) == "rx"
+    if is_first_hop and s.measured:
+        return measured_counts(s)
+    hops = (first_hop(s),) if is_first_hop else report_hops(s)
     if not hops:
         raise refuse("at", at, "with perfect reporting no molecules travel there. Use noisy reporting.")
     warn_of_doubts(*hops)

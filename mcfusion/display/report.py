@@ -175,7 +175,8 @@ def _latest_parameters(cells: list[str], known: set[str]) -> slice | None:
     follows = [i + 1 for i in marked if i not in injected] + [min(with_any) + 1]
     if start in injected and start in follows:
         return slice(start - 1, start + 1)
-    return slice(start, start + 1 + (start + 1 in injected))
+    following = start + 1
+    return slice(start, following + (following in injected))
 
 
 def _written_parameters(namespace: dict[str, Any], own: Iterable[str]) -> dict[str, Any]:
@@ -220,6 +221,7 @@ def read_options(s: Scenario, values: Mapping[str, Any]) -> dict[str, object]:
         s: The system that they must suit.
         values: Parameters by name. Any others are passed over.
     """
+    hop = first_hop(s)  # refuses a trace that can give no error
     interval_weights(s, values.get("average", "all"))  # refuses an average over no history
     readers = {
         "rules": lambda value: read_rules(s, value),
@@ -231,7 +233,7 @@ def read_options(s: Scenario, values: Mapping[str, Any]) -> dict[str, object]:
     }
     options = {name: read(values[name]) for name, read in readers.items() if name in values}
     if options.get("model") == "molecules":
-        first_hop(s).require_geometry("The model of real molecules", "Leave model unset.")
+        hop.require_geometry("The model of real molecules", "Leave model unset.")
     return options
 
 
@@ -340,7 +342,8 @@ def read_sequences(s: Scenario, sequences: object) -> int:
     if sequences is not None:
         return to_whole("sequences", sequences, 0, 1e15)
     seen = mean_counts(s).sum() + (mean_counts(s, "fc").sum() if s.noisy else 0)
-    affordable = min(50_000, int(_OBSERVATIONS / (s.sequence_length * (seen + s.receivers))))
+    cost = s.sequence_length * (seen + s.receivers)
+    affordable = int(min(50_000, _OBSERVATIONS / cost))
     if affordable < 10:
         return 0
     return affordable - affordable % 10 ** int(math.log10(affordable))

@@ -1,7 +1,9 @@
-"""Text files and YAML. Scalars stay text, so YAML never guesses at a number."""
+"""Text files, and the YAML, JSON and TOML in them. Scalars stay text, so no parser guesses at a number."""
 
+import json
 import os
 import re
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,7 +17,8 @@ from mcfusion.exceptions import ScenarioError, refuse
 
 def decode(data: bytes) -> str:
     """The text that bytes hold: by their byte-order mark, or else as UTF-8, or else as Windows-1252."""
-    return str(UnicodeDammit(data, user_encodings=["utf-8", "cp1252"]).unicode_markup) if data else ""
+    encodings = ["utf-8", "cp1252", "latin-1"]  # the last takes the five bytes that Windows-1252 lacks
+    return str(UnicodeDammit(data, user_encodings=encodings).unicode_markup) if data else ""
 
 
 @contextmanager
@@ -29,11 +32,14 @@ def naming(source: object) -> Iterator[None]:
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """A file's text, with plain spaces and line endings."""
+    path = os.path.expanduser(path)
     try:
-        with open(os.path.expanduser(path), "rb") as file:
+        with open(path, "rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError):
-        raise ScenarioError("no such file, or no right to read it. Check the name and the folder.") from None
+        folder = os.path.dirname(os.path.abspath(path))
+        advice = "Check the name and the folder. From a lesson, the examples are in '../examples'."
+        raise ScenarioError(f"no such file in {folder}, or no right to read it. {advice}") from None
     if len(data) > limits.FILE_BYTES:
         raise ScenarioError(f"larger than the limit of {limits.FILE_BYTES:,} bytes. Shorten it.")
     text = re.sub(r"\r\n?", "\n", decode(data))
@@ -84,3 +90,21 @@ def parse_yaml(text: str) -> object:
         raise ScenarioError("holds a control character. Remove it, or save the file as UTF-8 text.") from None
     except RecursionError:
         raise ScenarioError(f"past the limit of {limits.NESTING} levels of nesting.") from None
+
+
+def parse_json(text: str) -> object:
+    """Parse JSON, passing over lines of // comments."""
+    text = re.sub(r"(?m)^[ \t]*//.*", "", text)
+    try:
+        return json.loads(text, object_pairs_hook=unique_keys, parse_int=str, parse_float=str)
+    except (json.JSONDecodeError, RecursionError):
+        return parse_yaml(text)  # forgives a trailing comma, and words the error if that was not all
+
+
+def parse_toml(text: str) -> object:
+    """Parse TOML."""
+    try:
+        return tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    except (ValueError, RecursionError) as error:
+        advice = 'Give each key once, and quote a value that has a unit: rx_radius = "0.2 um".'
+        raise ScenarioError(f"not valid TOML: {str(error)[:200]}. {advice}") from None

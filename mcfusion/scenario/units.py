@@ -37,30 +37,59 @@ _NOT_NUMBERS = (bool, np.timedelta64)  # Python counts both as integers
 
 
 def _tidy(text: str) -> str:
-    text = re.sub(f"[⁻⁺]?[{_RAISED}]+", lambda raised: "^" + raised[0], text)
+    """Plain signs and spaces, and ^ for every way to write a power.
+
+    >>> _tidy("79.4 × 10⁻¹²  m**(2)")
+    '79.4 * 10^-12 m^2'
+    """
+    text = re.sub(f"[⁻⁺]?[{_RAISED}]+", r"^\g<0>", text)
     # NFKC would turn "1½" into "11/2" and "1₂" into "12", so such digits are made unreadable first.
     text = "".join("?" if unicodedata.category(c) == "No" and c not in _RAISED else c for c in text)
-    text = " ".join(unicodedata.normalize("NFKC", text).translate(_SIGNS).replace("**", "^").split())
+    text = unicodedata.normalize("NFKC", text).translate(_SIGNS).replace("**", "^")
+    text = " ".join(text.split())
     return re.sub(r"\^ ?[({]([+-]?\d+)[)}]", r"^\1", text)
+
+
+def _one_of_unit(written: str) -> Any:
+    """One `written`, as a pint quantity, or None if that is no unit. Only a short product reaches pint."""
+    import pint  # slow to import, and bare numbers do without it
+
+    written = re.sub(r"\s*([*/^])\s*", r"\1", _tidy(written))
+    written = re.sub(r"(?<=[^\W\d])\^?(-?\d)", r"^\1", written)  # m2
+    written = re.sub(r"(?<=\d)\.?(?=[^\W\d])", "*", written)  # m²s⁻¹ and m2.s-1
+    if _UNIT.fullmatch(written):
+        with suppress(Exception):  # pint raises many kinds, and each means the same here
+            return pint.Quantity(1.0, re.sub("^/", "1/", written))
+    return None
 
 
 @lru_cache(maxsize=256)
 def unit_factor(written: str, si: str) -> Fraction | None:
-    """How many `si` make one `written`, or None if it is no unit of that dimension."""
-    import pint  # slow to import, and bare numbers do without it
+    """How many `si` make one `written`, or None if it is no unit of that dimension.
 
-    written = re.sub(r"\s*([*/^])\s*", r"\1", _tidy(written))
-    written = re.sub(r"(?<=[^\W\d])\^?(-?\d)", r"^\1", written)
-    written = re.sub(r"(?<=\d)\.?(?=[^\W\d])", "*", written)  # m²s⁻¹ and m2.s-1
-    if re.search(r"\b[MP](?!Hz)", written):  # a slip for milli or pico, which pint would take as mega or peta
+    >>> unit_factor("µm²/s", "m^2/s"), unit_factor("ms", "m")
+    (Fraction(1, 1000000000000), None)
+    """
+    is_slip = re.search(r"(?<![^\W\d])[MP](?!Hz)", written)  # for milli or pico, not mega or peta
+    if is_slip or (written == "%") != (si == ""):
         return None
-    if not _UNIT.fullmatch(written) or (written == "%") != (si == ""):
-        return None
-    try:
-        factor = pint.Quantity(1.0, re.sub("^/", "1/", written)).m_as(si)
-    except Exception:  # pint raises many kinds, and each means the same here
-        return None
-    return Fraction(f"{factor:.15g}")  # exact, so that '0.2 um' equals 0.2e-6
+    with suppress(Exception):  # it is no unit, or one of another dimension
+        return Fraction(f"{_one_of_unit(written).m_as(si):.15g}")  # exact, so that '0.2 um' equals 0.2e-6
+    return None
+
+
+def is_sensor_unit(written: str) -> bool:
+    """Whether text is a unit of what a sensor reads, such as a voltage, a concentration or a rate.
+
+    A count is not. Nor is a plain size, time or mass, since many a word's ending spells one by chance.
+
+    >>> [is_sensor_unit(unit) for unit in ("mV", "mol/m^3", "counts/s", "ppm", "molecules", "th", "mean")]
+    [True, True, True, True, False, False, False]
+    """
+    one = _one_of_unit(written)
+    if one is None or str(one.units) in ("count", "particle"):
+        return False
+    return not any(one.is_compatible_with(unit) for unit in ("m", "m^2", "m^3", "s", "kg"))
 
 
 def written_unit(text: str) -> str:
@@ -70,16 +99,18 @@ def written_unit(text: str) -> str:
 
 
 def _parse(key: str, text: str, si: str, wanted: str) -> Fraction:
+    """Text of the form [sign] [factor x] [10^power] [/ divisor] [unit], as an exact number of `si`."""
     match = _QUANTITY.fullmatch(_tidy(text)) if len(text) <= 200 else None
-    if match and re.match(r"[,.']?\d", match["unit"]) and not re.match(r"1\s*/", match["unit"]):
-        raise refuse(key, text, "write one number, with a decimal point and no thousands separator.")
-    if not match or Fraction(match["divisor"] or 1) == 0:
+    if not match:
         raise refuse(key, text, f"not a finite number. Give {wanted}.")
-    factor = unit_factor(match["unit"], si) if match["unit"] else 1
-    if factor is None:
+    sign, factor, power, plain, divisor, unit = match.groups()
+    if re.match(r"(?!1\s*/)[,.']?\d", unit):
+        raise refuse(key, text, "write one number, with a decimal point and no thousands separator.")
+    scale = unit_factor(unit, si) if unit else 1
+    if scale is None:
         raise refuse(key, text, f"the unit is unknown or has the wrong dimension. Give {wanted}.")
-    size = Fraction(match["plain"] or match["factor"] or 1) * Fraction(10) ** int(match["power"] or 0)
-    return (-size if match["sign"] == "-" else size) / Fraction(match["divisor"] or 1) * factor
+    size = Fraction(f"{sign}{plain or factor or 1}") * Fraction(f"1e{power or 0}")
+    return size / Fraction(divisor or 1) * scale
 
 
 def to_si(key: str, value: Any, si: str = "", wanted: str = "") -> float:
@@ -97,9 +128,9 @@ def to_si(key: str, value: Any, si: str = "", wanted: str = "") -> float:
         value = value if np.ndim(value) else f"{value.m_as(si):.15g}"  # so that 0.2 um equals 0.2e-6
     if type(value) is np.ndarray and value.ndim == 0:  # a subclass may carry a unit or a mask
         value = value[()]
-    if isinstance(value, _NOT_NUMBERS) or not isinstance(value, str | numbers.Real):
+    if isinstance(value, _NOT_NUMBERS) or not isinstance(value, (str, numbers.Real)):
         raise refuse(key, value, f"give {wanted}.")
-    with suppress(OverflowError):
+    with suppress(OverflowError, ZeroDivisionError):
         number = float(_parse(key, value, si, wanted) if isinstance(value, str) else value)
         if math.isfinite(number):
             return number
@@ -126,11 +157,13 @@ def to_si_array(key: str, value: Any, si: str = "") -> Array:
     refuse_unit_in_label(key, value, si)
     if hasattr(value, "m_as"):  # a pint quantity
         return to_si_array(key, value.magnitude) * to_si(key, 1 * value.units, si)
-    if not isinstance(value, list | tuple) and not np.ndim(value):
+    is_list = isinstance(value, (list, tuple))
+    if not is_list and not np.ndim(value):
         return np.array(to_si(key, value, si))
-    if not isinstance(value, list | tuple) or all(type(item) is float for item in value):
+    if not is_list or all(type(item) is float for item in value):
         value = np.asanyarray(value)
-    if type(value) is np.ndarray and value.dtype.kind in "iuf" and np.isfinite(value).all():
+    is_plain = type(value) is np.ndarray and value.dtype.kind in "iuf"
+    if is_plain and np.isfinite(value).all():
         return value.astype(float)
     items = [to_si_array(key, item, si) for item in value]  # each may carry a unit or a mask
     if len({item.shape for item in items}) > 1:

@@ -1,5 +1,7 @@
 """Absorbing receivers, against closed forms, image charges and a series that shares no code with them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -184,3 +186,11 @@ def test_orders_that_disagree_are_warned_of_or_refused(monkeypatch):
         assert any("sure only to about" in str(warning.message) for warning in caught)
     with pytest.raises(mc.ScenarioError, match="do not settle.*Widen the gaps"):
         mc.mean_counts(spheres([(1.01, 0, 0), (0, 2.5, 0)], 1))
+
+
+@pytest.mark.parametrize("keys", [{}, {"rx_model": "sphere", "degradation_rate": 1e5, "flow": [1, 0, 0]}])
+def test_a_chance_that_underflows_is_no_error_however_numpy_is_set(keys):
+    s = mc.load_scenario(Path(__file__).parents[2] / "examples/absorbing.toml").replace(p_one=0.123, **keys)
+    with np.errstate(all="raise"):  # the odd p_one keeps an earlier test's result from being reused
+        counts = mc.mean_counts(s)
+    np.testing.assert_array_equal(counts, mc.mean_counts(s.replace(p_one=0.5)))

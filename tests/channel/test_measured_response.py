@@ -87,6 +87,7 @@ def test_a_response_is_read_from_text_and_from_pandas():
     ("text", "message"),
     [
         ("8,3\n1,0.5", "no header names lag"),
+        ("lag,mean (mV)\n0,8", "'mV' is no unit of a count"),
         ("lag,mean", "no rows below its header"),
         ("lag,mean\n1,8\n2,1", "no count for receiver '1', lag 0.*Lag 0 is the symbol of the release"),
         (lines("receiver,lag,sample,mean", LONG[:-1]), "no count for receiver '2', lag 1, sample 2"),
@@ -188,3 +189,22 @@ def test_what_needs_geometry_is_told_so():
         mc.ScenarioError, match="^The picture needs the geometry.*rx_response.* Leave it out.$"
     ):
         first_hop(mc.Scenario(rx_response=TWO)).require_geometry("The picture", "Leave it out.")
+
+
+def test_chances_beside_a_number_of_molecules_are_not_taken_for_counts():
+    chances = np.array([[[0.3], [0.05], [0.02]]])
+    trace = {"rx_trace": [[0, 0], [1, 0.3], [2, 0]], "symbol_interval": 1, "rx_sample_times": [1]}
+    for keys in ({"rx_response": chances}, trace):
+        with pytest.raises(mc.ScenarioError, match="^tx_molecules = 100.0: .*Multiply the table"):
+            mc.Scenario(**keys, tx_molecules=100)
+    best = mc.optimal_thresholds(mc.Scenario(rx_response=100 * chances), "or")
+    assert (best.xi_rx, best.error) == (16, pytest.approx(6.74e-4, rel=1e-3))
+
+
+def test_a_file_that_keeps_its_transmitter_beside_real_counts_still_opens():
+    assert mc.Scenario(rx_response=TWO, tx_molecules=8000) == mc.Scenario(rx_response=TWO)
+
+
+def test_a_flat_list_is_refused_with_both_its_readings():
+    with pytest.raises(mc.ScenarioError, match=r"the shape \(3,\).*two lags.*two samples"):
+        mc.Scenario(rx_response=[8, 3, 1])

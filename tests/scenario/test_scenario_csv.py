@@ -94,6 +94,7 @@ REFUSED = {
     "a name alone": (HEADER + "near,-,-,-,-\n" + FAR, "line 2, x_um = '-'"),
     "empty": ("", "no header names x, y, z"),
     "no z": ("x_um,y_um\n2,0.6\n", "no header names"),
+    "101 titles": ("Title\n" * 101 + CLEAN, "with up to 100 lines above it"),
     "header alone": (HEADER, "no rows below its header"),
     "workbook": (b"PK\x03\x04\x00\x00", "from a spreadsheet, as CSV"),
     "empty cell": (CLEAN.replace("0.55", ""), "line 2, y_um = '': not a finite number"),
@@ -166,3 +167,16 @@ def test_a_file_name_may_start_like_a_list(name, tmp_path, monkeypatch):
 def test_a_missing_file_is_refused(name):
     with pytest.raises(mc.ScenarioError, match="^rx_positions = .*no such file"):
         mc.paper_scenario(rx_positions=name)
+
+
+def test_a_missing_file_is_refused_with_the_folder_that_was_searched(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(mc.ScenarioError, match="'../examples'") as refusal:
+        mc.load_scenario("examples/paper.yaml")
+    assert f"no such file in {tmp_path / 'examples'}," in str(refusal.value)
+
+
+def test_a_binary_file_gets_one_message(read, caplog):
+    with pytest.raises(mc.ScenarioError, match="not a text file"):
+        read(bytes(range(256)))
+    assert caplog.text == ""

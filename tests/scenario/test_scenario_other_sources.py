@@ -2,6 +2,7 @@
 
 import inspect
 import pydoc
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -164,7 +165,13 @@ def test_impossible_samples_and_releases_are_refused(keys, message):
 @pytest.mark.parametrize("function", [mc.Scenario, PAPER.replace, mc.paper_scenario])
 def test_help_shows_the_keys(function):
     assert set(KEYS) <= set(inspect.signature(function).parameters)
-    assert "rx_sample_step: 's'" in pydoc.render_doc(function)
+    assert "rx_sample_step: 's' = None" in pydoc.render_doc(function)
+    assert "Ellipsis" not in pydoc.render_doc(function)
+
+
+def test_help_explains_each_key():
+    assert re.findall(r"(?m)^    (\w+): \S+ \S", mc.Scenario.__doc__) == list(KEYS)
+    assert "degradation_rate: The molecules' decay on both hops, 1/s." in pydoc.render_doc(mc.Scenario)
 
 
 @pytest.mark.slow

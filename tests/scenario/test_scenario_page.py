@@ -32,6 +32,10 @@ def test_every_key_is_listed_with_its_default():
             assert read_value(key, default.strip("`")) == KEYS[key].default
 
 
+def test_every_key_is_explained_as_help_explains_it():
+    assert [meaning for *_, meaning in table("Keys")] == [spec.description for spec in KEYS.values()]
+
+
 def test_every_limit_is_listed_in_order():
     listed = [float(size.replace(",", "")) for _, size in table("Limits")]
     assert listed == [size for name, size in vars(limits).items() if name.isupper()]

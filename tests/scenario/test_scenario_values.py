@@ -94,7 +94,7 @@ REFUSALS = [  # key, value, how the message shows the value, the mend
     ("symbol_interval", "1.3 mm", "'1.3 mm'", "Give a time such as"),
     ("symbol_interval", "1.3 Ms", "'1.3 Ms'", "Give a time such as '1.3 ms'"),
     ("symbol_interval", "1,3 ms", "'1,3 ms'", "with a decimal point"),
-    ("symbol_interval", np.timedelta64(2, "ns"), "np.timedelta64(2,'ns')", "give a time"),
+    ("symbol_interval", np.timedelta64(2, "ns"), "numpy.timedelta64(2,'ns')", "give a time"),
     ("tx_molecules", "8000 um", "'8000 um'", "Give a plain number"),
     ("tx_molecules", "8,000", "'8,000'", "no thousands separator"),
     ("tx_molecules", "8 000", "'8 000'", "no thousands separator"),
@@ -194,7 +194,7 @@ def test_a_missing_key_is_named(key):
 
 
 def test_a_fusion_centre_needs_the_rest_of_the_second_hop():
-    with pytest.raises(mc.ScenarioError, match="missing fc_radius, .*report_molecules. Add each, or set"):
+    with pytest.raises(mc.ScenarioError, match="missing report_time, .*fc_sample_step. Add each, or set"):
         mc.Scenario(**LINK, fc_position=[2e-6, 0, 0])
 
 
@@ -215,3 +215,15 @@ def test_samples_may_fill_their_phase_and_spheres_may_touch():
 def test_bare_metres_are_right_for_a_system_on_a_bench():
     bench = {"diffusion": 1e-5, "symbol_interval": 2, "flow": [1, 0, 0], "rx_positions": [2, 0, 0]}
     assert mc.Scenario(**LINK | bench | {"rx_radius": 0.225}).rx_radius == 0.225
+
+
+@pytest.mark.parametrize("key", ["rx_samples", "fc_samples"])
+def test_too_many_samples_are_named_along_with_their_step(key):
+    with pytest.raises(mc.ScenarioError, match=f"_sample_step = .* and {key} = 14: sample 14"):
+        PAPER.replace(**{key: 14})
+
+
+@pytest.mark.parametrize("value", [np.float64(-94665), np.array([1, -94665, 1.0]), [np.float32(94665)] * 2])
+def test_a_refusal_shows_numbers_as_they_were_typed(value):
+    with pytest.raises(mc.ScenarioError, match=r"^report_molecules = \(?-?94665.0"):
+        PAPER.replace(report_molecules=value)
