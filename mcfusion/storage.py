@@ -2,8 +2,8 @@
 
 Each folder that mcfusion writes to gets a hidden list, `.mcfusion-written`, with the digest and
 the name of all that it has written there. A file on that list may be replaced. Any other is the
-user's, and is first renamed, from `results.csv` to `results.kept-1.csv`. The list only grows, so
-a crash cannot spoil it, and a file that git brings back from an older commit is still known.
+user's, and is first renamed, from `results.csv` to `results.kept-1.csv`. A file's new digest is added
+before the file is replaced, and its old one is dropped afterwards, so a crash leaves it known.
 """
 
 import hashlib
@@ -12,13 +12,15 @@ import os
 import re
 import sys
 import uuid
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from tqdm import tqdm
 
 WRITTEN = ".mcfusion-written"
 PARTIAL = ".mcfusion-*.partial"
+_DIGITS = 64  # of a digest
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"\s*[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)\s*", re.IGNORECASE)
 
@@ -41,25 +43,34 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
 
 
-def _listed(folder: Path | None) -> list[bytes]:
-    return (folder / WRITTEN).read_bytes().splitlines() if folder and (folder / WRITTEN).is_file() else []
+def _listed(folder: Path) -> list[bytes]:
+    written = folder / WRITTEN
+    return written.read_bytes().splitlines() if written.is_file() else []
 
 
-def _make_way(target: Path, data: bytes, also_ours: Path | None) -> None:
-    """Rename `target` if it is the user's, and put `data` on its folder's list."""
-    new = os.fsencode(f"{digest(data)}  {target.name}")
-    known = _listed(target.parent)
-    if new not in known:
+def _put_in_place(partial: Path, target: Path, also_ours: Container[str]) -> None:
+    """Give `partial` the name `target`, and list it. A file of the user's there is first renamed."""
+    name = os.fsencode(f"  {target.name}")
+    entry = digest(partial.read_bytes()).encode() + name
+    listed = _listed(target.parent)
+    if entry not in listed:
         with open(target.parent / WRITTEN, "ab") as written:
-            written.write(new + b"\n")
-    known += [new, *_listed(also_ours)]
-    if target.is_file() and os.fsencode(f"{digest(target.read_bytes())}  {target.name}") not in known:
-        names = (target.with_stem(f"{target.stem}.kept-{n}") for n in itertools.count(1))
-        kept = target.rename(next(name for name in names if not os.path.lexists(name)))
-        tqdm.write(f"{target} may hold work of yours, so it is kept as {kept.name}.", sys.stderr)
+            written.write(entry + b"\n")
+    if target.is_file():
+        old = digest(target.read_bytes())
+        if old.encode() + name not in (entry, *listed) and old not in also_ours:
+            names = (target.with_stem(f"{target.stem}.kept-{n}") for n in itertools.count(1))
+            kept = target.rename(next(name for name in names if not os.path.lexists(name)))
+            tqdm.write(f"{target} may hold work of yours, so it is kept as {kept.name}.", sys.stderr)
+    partial.replace(target)
+    if outdated := {line for line in listed if line[_DIGITS:] == name and line != entry}:
+        current = sorted({*_listed(target.parent)} - outdated, key=lambda line: line[_DIGITS:])
+        with suppress(OSError):  # a longer list does no harm
+            partial.write_bytes(b"\n".join([*current, b""]))
+            partial.replace(target.parent / WRITTEN)
 
 
-def write_files(folder: Path, files: Mapping[str, bytes], also_ours: Path | None = None) -> None:
+def write_files(folder: Path, files: Mapping[str, bytes], also_ours: Container[str] = ()) -> None:
     """Write files, and keep under another name any file of the user's that is in their way.
 
     All of them are safely on the disk before the first gets its name, so a full disk or a crash
@@ -68,7 +79,7 @@ def write_files(folder: Path, files: Mapping[str, bytes], also_ours: Path | None
     Args:
         folder: Where to write. It is made if need be.
         files: The content of each file, by its path within `folder`.
-        also_ours: Another folder, whose listed files may be replaced here too.
+        also_ours: The digests of further files that may be replaced.
     """
     staged: dict[Path, Path] = {}
     try:
@@ -81,8 +92,7 @@ def write_files(folder: Path, files: Mapping[str, bytes], also_ours: Path | None
                 file.flush()
                 os.fsync(file.fileno())
         for target, partial in staged.items():
-            _make_way(target, partial.read_bytes(), also_ours)
-            partial.replace(target)
+            _put_in_place(partial, target, also_ours)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from None
     finally:

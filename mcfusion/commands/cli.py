@@ -6,6 +6,15 @@ from pathlib import Path
 
 from mcfusion import ScenarioError, __version__
 
+# A sweep's `--seed 7` is short for `--set seed=7`.
+_SHORT_SETTINGS = {
+    "rules": ("A,B", "fusion rules, by name or as N (default: or,and,majority)"),
+    "model": ("NAME", "real 'molecules' (default), or the paper's 'poisson'"),
+    "average": ("NAME", "'all' histories (default), or those of the 'paper'"),
+    "sequences": ("N", "for the particle check; 0 skips it (default: up to 50000)"),
+    "seed": ("N", "for the particle check (default: 0)"),
+}
+
 
 def _path(text: str) -> Path:
     return Path(text).expanduser()
@@ -22,7 +31,13 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("figures", "Make the paper's figures and tables, for its system or yours.").add_argument
     add("--scenario", default="paper", metavar="FILE", help="a scenario file (default: the paper's system)")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a key, or model; may be repeated")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a key, model, average or style; repeat for several",
+    )
     add("--only", metavar="4,6", help="figures by number, table3 or scorecard (default: all)")
     add("--out", type=_path, metavar="DIR", help="default: figures, or my-figures if anything is changed")
 
@@ -31,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
     lab = command("lab", "Open the notebooks in JupyterLab.")
     lab.epilog = "Options after DIR, such as --no-browser or --port 8899, go to JupyterLab."
-    copy = "copy them here first, keeping your edits (default: a checkout itself, or mcfusion-notebooks)"
+    copy = "copy or update them here, keeping your edits (default: a checkout, or mcfusion-notebooks)"
     lab.add_argument("folder", type=_path, nargs="?", metavar="DIR", help=copy)
 
     add = command("sweep", "Run a notebook at every point of a grid, and collect the results.").add_argument
@@ -39,11 +54,9 @@ def _parser() -> argparse.ArgumentParser:
     values = "A,B,C or lin:START:STOP:COUNT or log:START:STOP:COUNT, with units; repeat for a grid"
     add("--vary", action="append", default=[], metavar="KEY=VALUES", help=values)
     add("--out", type=_path, required=True, metavar="DIR", help="a new folder, or this sweep's, to go on")
-    add("--rules", metavar="A,B", help="fusion rules, by name or as N (default: or,and,majority)")
-    add("--model", metavar="NAME", help="real 'molecules' (default), or the paper's 'poisson'")
-    add("--average", metavar="NAME", help="'all' histories (default), or those of the 'paper'")
-    add("--sequences", metavar="N", help="for the particle check; 0 skips it (default: up to 50000)")
-    add("--seed", metavar="N", help="for the particle check (default: 0)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="for all points; repeat for several")
+    for name, (form, meaning) in _SHORT_SETTINGS.items():
+        add(f"--{name}", dest="set", action="append", type=f"{name}={{}}".format, metavar=form, help=meaning)
     add("--notebook", default="13", metavar="NN|FILE", help="a shipped notebook (default: 13), or your own")
     add("--timeout", metavar="TIME", help="give up on a point after this long, such as 90 or 10min")
     add("--workers", metavar="N", help="points to run at once on this machine (default: one for each core)")
@@ -79,6 +92,8 @@ def _run(argv: list[str]) -> bool:
 
 def main(argv: list[str] | None = None) -> int:
     """Exit with 0 if all went well, 1 if a notebook or the disk failed, 2 for bad input, 130 on Ctrl-C."""
+    # On Windows, redirected output has an encoding that lacks most letters.
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         return 0 if _run(sys.argv[1:] if argv is None else argv) else 1
     except ScenarioError as error:

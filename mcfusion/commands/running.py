@@ -1,19 +1,21 @@
-"""Run notebooks with papermill, each in a kernel and an empty folder of its own.
+"""Run notebooks with papermill, each in a kernel and a folder of its own.
 
 A job holds all that it needs and an outcome all that was written, so the machines
 of a cluster can run the same function.
 """
 
+import json
 import logging
 import math
 import os
-import re
+import shutil
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,12 +23,13 @@ import nbformat
 import papermill
 from jupyter_client import AsyncKernelClient, AsyncKernelManager, kernelspec
 
-from mcfusion.commands.notebooks import is_tagged
+from mcfusion.commands.notebooks import as_code, package_digest, parameters_cell
 from mcfusion.simulation.run import usable_cores
 from mcfusion.storage import WRITTEN
 
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # a failure gets one message, of ours
-WARNING = r"\b\w+Warning: .*"
+RESULT_FILE = "result.csv"
+_ONLY_COPIES = " (A point runs in a copy of the notebook's folder. Name any other file by its full path.)"
 
 
 class Job(NamedTuple):
@@ -36,6 +39,8 @@ class Job(NamedTuple):
     parameters: Mapping[str, object]
     setup: str = ""  # Python that the kernel runs before the first cell
     timeout: float = math.inf  # in seconds
+    home: str = ""  # the folder of a user's own notebook
+    neighbours: Sequence[str] = ()  # the files there of which it gets a copy
 
 
 class Outcome(NamedTuple):
@@ -44,12 +49,9 @@ class Outcome(NamedTuple):
     notebook: Any  # with its outputs
     files: dict[str, bytes]  # all that it wrote
     error: str = ""
-
-    def printed(self, pattern: str) -> list[str]:
-        """Each different match of a regular expression in what the cells printed."""
-        outputs = [output for cell in self.notebook.cells for output in cell.get("outputs", [])]
-        text = "\n".join(output.get("text", "") for output in outputs)
-        return list(dict.fromkeys(re.findall(pattern, text)))
+    warnings: Sequence[str] = ()
+    inputs: Mapping[str, str] = {}  # the digest of each file of the user's that it read
+    package: str = ""  # the digest of the mcfusion that ran it
 
 
 def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
@@ -78,20 +80,22 @@ def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
         if sys.platform != "win32" and len(bytes(sockets)) < 100:
             transport, ip = "ipc", str(sockets)
 
+        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
+            """End the kernel without the usual interrupt, of which an idle one at times complains."""
+            await self.request_shutdown()
+            await self.finish_shutdown()
+
     return Kernel
 
 
-def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outcome:
-    """Run a notebook. If it fails, the outcome's `error` names the cell and the cause.
-
-    Args:
-        job: The notebook, its parameters and its time limit.
-        stopped: Says whether to give up. It is asked about once a second.
-    """
+def _execute(job: Job, setup: str, work: Path, stopped: Callable[[], bool]) -> tuple[Any, str]:
+    """Have papermill run a job in the folder `work`. Return the notebook, and where and why it failed."""
     notebook = nbformat.reads(job.notebook, as_version=4)
     # Not in an injected cell: papermill's next run would replace that, and lose these values.
-    first = next(cell for cell in notebook.cells if is_tagged(cell, "parameters"))
-    first.source += "\n\n" + papermill.translators.PythonTranslator.codify(job.parameters, "Set by mcfusion")
+    first = parameters_cell(notebook)
+    source = first.source = f"{first.source}\n\n{as_code(job.parameters, 'Set by mcfusion')}"
+    # The full path stays right if the notebook changes its folder. It is not stored.
+    first.source += f"result_file = {str(work / RESULT_FILE)!r}"
     latest = {"notebook": notebook, "cell": first}  # papermill's hooks keep these up to date
     deadline = time.monotonic() + job.timeout
 
@@ -103,29 +107,72 @@ def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outco
             raise TimeoutError
         latest["cell"] = cell
 
+    try:
+        papermill.execute_notebook(
+            notebook,
+            None,
+            kernel_name="python3",
+            kernel_manager_class=_kernel(setup, work.with_name("socket"), must_stop),
+            resources={"metadata": {"path": work}},  # the kernel's folder
+            progress_bar=False,
+            on_notebook_start=latest.update,
+            on_cell_start=start_cell,
+        )
+        cause = ""
+    except papermill.PapermillExecutionError as error:
+        latest["cell"], cause = error, f"{error.ename}: {error.evalue}"
+        if job.home and error.ename == "FileNotFoundError":
+            cause += _ONLY_COPIES
+    except Exception as error:  # the kernel died, or did not start
+        cause = f"{type(error).__name__}: {error}"
+    if must_stop():
+        cause = f"it ran past --timeout, {job.timeout:g} s."
+    executed = latest["notebook"]
+    parameters_cell(executed).source = source
+    executed.metadata.get("papermill", {}).pop("input_path", None)  # which is the whole notebook once more
+    first_line, *_ = latest["cell"].source.strip().split("\n")
+    return executed, cause and f"in the cell {first_line[:60]!r}: {cause}"
+
+
+def _files(folder: Path) -> dict[Path, tuple[int, int]]:
+    """Each file below `folder`, with a stamp that changes when it is written, but not when it is renamed."""
+    found = {path: path.stat() for path in folder.rglob("*") if path.is_file() and path.name != WRITTEN}
+    return {path: (status.st_ino, status.st_mtime_ns) for path, status in found.items()}
+
+
+def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outcome:
+    """Run a notebook. If it fails, the outcome's `error` names the cell and the cause.
+
+    It works on copies of the files beside it, so it can read them by name, and replace none.
+
+    Args:
+        job: The notebook, its parameters and its time limit.
+        stopped: Says whether to give up. It is asked about once a second.
+    """
     with tempfile.TemporaryDirectory(prefix="mcfusion-", ignore_cleanup_errors=True) as scratch:
-        try:
-            papermill.execute_notebook(
-                notebook,
-                None,
-                kernel_name="python3",
-                kernel_manager_class=_kernel(job.setup, Path(scratch, ".mcfusion-socket"), must_stop),
-                resources={"metadata": {"path": scratch}},  # the kernel's folder
-                progress_bar=False,
-                on_notebook_start=latest.update,
-                on_cell_start=start_cell,
-            )
-            cause = ""
-        except papermill.PapermillExecutionError as error:
-            latest["cell"], cause = error, f"{error.ename}: {error.evalue}"
-        except Exception as error:  # the kernel died, or did not start
-            cause = f"{type(error).__name__}: {error}"
-        if must_stop():
-            cause = f"it ran past --timeout, {job.timeout:g} s."
-        paths = [path for path in sorted(Path(scratch).rglob("*")) if path.is_file() and path.name != WRITTEN]
-        files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
-    first_line = latest["cell"].source.strip().partition("\n")[0]
-    return Outcome(latest["notebook"], files, cause and f"in the cell {first_line[:60]!r}: {cause}")
+        work, warned, read = (Path(scratch, name) for name in ("work", "warnings", "inputs"))
+        work.mkdir()
+        warned.touch()
+        read.touch()
+        for name in job.neighbours:
+            copy = Path(work, name)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            with suppress(FileNotFoundError, PermissionError):  # a worker may not see them
+                shutil.copy(Path(job.home, name), copy)
+        copies = set(_files(work).values())
+
+        # mcfusion is loaded first, since the notebook's folder may hold another copy.
+        setup = f"from mcfusion.commands import kernel\n{job.setup}\nkernel.note_warnings({str(warned)!r})"
+        if job.home:
+            setup += f"\nkernel.note_inputs({str(read)!r}, {job.home!r})"
+        notebook, error = _execute(job, setup, work, stopped)
+
+        written = [path for path, stamp in _files(work).items() if stamp not in copies]
+        files = {path.relative_to(work).as_posix(): path.read_bytes() for path in written}
+        warnings = warned.read_text(encoding="utf-8").splitlines()
+        notes = dict(map(json.loads, read.read_bytes().splitlines()))
+    inputs = {name: digest for name, digest in notes.items() if digest}
+    return Outcome(notebook, files, error, list(dict.fromkeys(warnings)), inputs, package_digest())
 
 
 def run_locally(jobs: Mapping[str, Job], workers: int | None = None) -> Generator[tuple[str, Outcome]]:

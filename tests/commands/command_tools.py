@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from mcfusion.commands.cli import _parser, main
-from mcfusion.commands.sweep.plan import make_plan
+from mcfusion.commands.sweep.plan import Conventions, make_plan
 
 ROOT = Path(__file__).parents[2]
 needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals to process groups")
@@ -23,7 +23,8 @@ WRITE = "pathlib.Path(result_file).write_text(f'error\\n{x * x}\\n')"
 def write_notebook(path, *cells, parameters="x = 0\nresult_file = None"):
     first = nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]})
     cells = [nbformat.v4.new_code_cell(cell) if isinstance(cell, str) else cell for cell in cells]
-    nbformat.write(nbformat.v4.new_notebook(cells=[first, *cells]), path)
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=[first, *cells], metadata=kernel), path)
     return path
 
 
@@ -41,7 +42,7 @@ def run(*arguments):
 
 
 def plan_of(*arguments):
-    return make_plan(_parser().parse_args(["sweep", *map(str, arguments), "--out", "unused"]), {})
+    return make_plan(_parser().parse_args(["sweep", *map(str, arguments), "--out", "unused"]), Conventions())
 
 
 def runs(folder):

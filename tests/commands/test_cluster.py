@@ -43,12 +43,21 @@ def address(tmp_path_factory):
     with scheduler() as local, ExitStack() as workers:
         options = ["--no-nanny", "--nthreads=1", "--no-dashboard", "--host=127.0.0.1"]
         options += ["--dashboard-address=127.0.0.1:0", local.scheduler_address]
-        for _ in range(2):
+        for number in range(2):
             home = tmp_path_factory.mktemp("worker")
+            (home / "helper.py").write_text(f"gain = {number}")
             place = {"cwd": home, "env": os.environ | {"TMPDIR": str(home)}, "stderr": subprocess.DEVNULL}
             workers.enter_context(started(*options, module="distributed.cli.dask_worker", **place))
         wait_until(lambda: len(local.scheduler.workers) == 2)
         yield local.scheduler_address
+
+
+def test_two_workers_whose_modules_differ_share_no_table(address, tmp_path, capsys):
+    both_have_begun = "while len(list(home.glob('ran-*'))) < 2: time.sleep(0.1)"
+    sweep = tiny_sweep(tmp_path, "import helper", both_have_begun, values="1,2")
+    assert run(*sweep, "--scheduler", address, "--timeout", "2min") == 2
+    assert "two versions of helper.py" in capsys.readouterr().err
+    assert len(rows(tmp_path / "out/results.csv")) == 1
 
 
 def test_a_killed_worker_loses_no_point(address, tmp_path):
@@ -89,10 +98,10 @@ def test_the_manuals_example_needs_none_of_our_files(address, tmp_path, monkeypa
 
 
 def test_a_worker_with_other_code_is_refused(address, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(cluster, "package_digest", lambda: "another")
-    assert run(*tiny_sweep(tmp_path), "--scheduler", address) == 1
-    assert "differs from yours" in capsys.readouterr().err
-    assert runs(tmp_path) == []
+    monkeypatch.setattr("mcfusion.commands.sweep.plan.package_digest", lambda: "another")
+    assert run(*tiny_sweep(tmp_path, values="1"), "--scheduler", address) == 2
+    assert "two versions of mcfusion" in capsys.readouterr().err
+    assert not (tmp_path / "out/results.csv").exists()
 
 
 def test_a_lost_scheduler_gets_one_message(tmp_path):

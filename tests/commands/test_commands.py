@@ -5,8 +5,9 @@ import shutil
 import subprocess
 import sys
 
+import nbformat
 import pytest
-from command_tools import ROOT, run, write_notebook
+from command_tools import ROOT, plan_of, run, write_notebook
 
 import mcfusion
 from mcfusion.commands import figures, notebooks
@@ -39,13 +40,17 @@ def tiny_figures(tmp_path, monkeypatch, no_kernel):
     monkeypatch.chdir(tmp_path)
     read = "import pathlib, mcfusion as mc\ns = mc.Scenario(**scenario) if scenario else mc.paper_scenario()"
     write = 'pathlib.Path(out_dir, "%s.csv").write_text(f"{s.receivers} {s.tx_molecules:g} {seed}")'
-    tell = "print(f'Model: {model}\\nchatter\\ncell.py:3: AccuracyWarning: too rough')"
+    tell = """import warnings
+warnings.warn("too rough", mc.AccuracyWarning)
+print("Model: chatter")
+table = f"model,average,sequence_length,left_out\\n{model},{average},9,No Fig. 0."
+pathlib.Path(result_file).write_text(table)"""
     stand_ins = {
         "07_b": [read, write % "fig2_a", write % "fig3_b", "1 / (seed - 7)"],
         "08_c": [read, write % "table3", "if s.noisy: " + write % "fig4_c", tell],
         "10_d": [read, write % "scorecard"],
     }
-    parameters = "out_dir = None  # a=b\nscenario = model = None\nseed = 0"
+    parameters = "out_dir = None  # a=b\nscenario = model = average = result_file = None\nseed = 7"
     for name, cells in stand_ins.items():
         write_notebook(source / f"{name}.ipynb", *cells, parameters=parameters)
     return lambda folder: {path.stem: path.read_text() for path in (tmp_path / folder).glob("[!.]*")}
@@ -61,6 +66,30 @@ def test_the_command_knows_each_of_the_committed_figures():
     assert [
         path.name for path in committed if f"{digest(path.read_bytes())}  {path.name}" not in listed
     ] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/[0-9]*.ipynb")), ids=lambda path: path.name[:2])
+def test_commands_know_the_defaults_of_each_shipped_notebook(path):
+    in_the_cell = {}
+    exec(notebooks.parameters_cell(nbformat.read(path, 4)).source, {}, in_the_cell)
+    if "long_message" in in_the_cell:  # which takes too long for each point of a sweep
+        in_the_cell["long_message"] = None
+    assert notebooks.Notebook(path.name[:2]).defaults == in_the_cell
+
+
+def test_what_a_reader_left_in_a_lesson_does_not_reach_a_command(tmp_path, monkeypatch):
+    def parameters():
+        (point,) = plan_of("paper", "--vary", "receivers=3").points
+        names = {}
+        exec(notebooks.parameters_cell(nbformat.reads(point.job.notebook, 4)).source, {}, names)
+        return {name: value for name, value in (names | point.job.parameters).items() if value is not None}
+
+    expected = parameters()
+    lesson = nbformat.read(ROOT / "notebooks/13_your_system.ipynb", 4)
+    notebooks.parameters_cell(lesson).source += "\ntx_molecules = 16000\nsequences = 5\nshared = False"
+    nbformat.write(lesson, tmp_path / "13_edited.ipynb")
+    monkeypatch.setattr(notebooks, "notebook_folder", lambda: tmp_path)
+    assert parameters() == expected
 
 
 def test_figures_keeps_only_what_a_successful_notebook_wrote(tiny_figures, tmp_path, capsys):
@@ -86,10 +115,12 @@ def test_figures_replaces_a_shipped_file_and_keeps_the_users(tiny_figures, tmp_p
 
 
 def test_the_model_reaches_the_notebooks_and_their_warnings_the_terminal(tiny_figures, capsys):
-    assert run("figures", "--set", "model=Molecules") == 0
+    assert run("figures", "--set", "model=Molecules", "--set", "average=all") == 0
     shown = capsys.readouterr().err
-    assert "Notebook 08: Model: molecules" in shown and "Notebook 08: AccuracyWarning: too rough" in shown
-    assert "chatter" not in shown
+    assert shown.splitlines()[:-1] == [
+        "Notebook 08: Model: molecules. Average: all. Sequence length: 9. No Fig. 0.",
+        "Notebook 08: AccuracyWarning: too rough",
+    ]
     assert "scorecard" not in tiny_figures("my-figures")
 
 
@@ -116,6 +147,8 @@ def test_another_systems_figures_leave_the_papers_alone(tiny_figures, capsys):
         ("--set p_one=0.1 --set p_one=0.2", "once for each key"),
         ("--set rx_radius=0.2ms", "dimension"),
         ("--set model=poison", "Did you mean 'poisson'?"),
+        ("--set average=every", "all, paper"),
+        ("--set style=jornal", "Did you mean 'journal'?"),
         ("--set sequences=many", "sequences"),
         ("--scenario absent.yaml", "no such file"),
         ("--only 9", "fig6, fig7, scorecard, table3."),

@@ -73,6 +73,7 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(how, cell, status, tmp_pa
 @pytest.mark.slow
 def test_failed_points_are_reported_and_tried_again(tmp_path, capsys, request):
     faults = """if not (home / 'go').exists():
+    pathlib.Path('checkpoint.txt').write_text(str(x))
     if x == 2: os._exit(0)
     if x == 3: open(result_file, 'w').write('error\\n-1\\n'); raise ValueError('too bad')
     if x == 4: result_file = 'elsewhere.csv'"""
@@ -84,6 +85,7 @@ def test_failed_points_are_reported_and_tried_again(tmp_path, capsys, request):
     assert "Point 0002 (x=4) failed to write a CSV table" in shown
     assert not (out / "results.csv").exists()
     assert '"evalue": "too bad"' in (out / "points/0001.ipynb").read_text()
+    assert [path.read_text() for path in sorted(out.glob("points/*/checkpoint.txt"))] == ["2", "3", "4"]
 
     (tmp_path / "go").touch()
     request.getfixturevalue("no_kernel")
@@ -111,7 +113,9 @@ def test_a_full_disk_stops_the_sweep_and_loses_no_finished_point(tmp_path, monke
 
 @pytest.mark.slow
 def test_a_point_that_hangs_is_given_up(tmp_path, capsys):
-    assert run(*tiny_sweep(tmp_path, "time.sleep(600)", values="2"), "--timeout", "20s") == 1
+    cells = "pathlib.Path('checkpoint.txt').write_text('half')", "time.sleep(600)"
+    assert run(*tiny_sweep(tmp_path, *cells, values="2"), "--timeout", "20s") == 1
+    assert (tmp_path / "out/points/0000/checkpoint.txt").read_text() == "half"
     assert "(x=2) failed in the cell 'time.sleep(600)': it ran past --timeout" in capsys.readouterr().err
     assert not psutil.pid_exists(int(next(tmp_path.glob("ran-2-*")).name.split("-")[2]))
 

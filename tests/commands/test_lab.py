@@ -1,6 +1,8 @@
 """The lab command."""
 
+import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -13,7 +15,7 @@ from command_tools import ROOT, run, started, wait_until
 
 import mcfusion
 from mcfusion.commands import lab
-from mcfusion.storage import WRITTEN, write_files
+from mcfusion.storage import WRITTEN, digest, write_files
 
 
 def test_lab_opens_a_checkout_in_place_and_copies_an_installed_package(tmp_path, monkeypatch):
@@ -33,6 +35,45 @@ def test_lab_opens_a_checkout_in_place_and_copies_an_installed_package(tmp_path,
         b"edited",
         b"a",
     ]
+
+
+def lesson(source, printed=""):
+    return json.dumps({"cells": [{"source": [source], "outputs": [printed]}]}).encode()
+
+
+@pytest.mark.parametrize("has_record", [True, False], ids=["since 0.4.0", "before"])
+def test_lab_brings_an_earlier_releases_folder_up_to_date(has_record, tmp_path, monkeypatch, capsys):
+    names = ["untouched", "run", "edited", "edited_but_current"]
+    old = {f"notebooks/{name}.ipynb": lesson(f"old {name}") for name in names}
+    old |= {"docs/a.md": b"old\n", "figures/a.csv": b"the paper's"}
+    new = {name: data if "current" in name else data.replace(b"old", b"new") for name, data in old.items()}
+    if has_record:
+        monkeypatch.setattr(lab, "shipped_files", lambda: old)
+        lab.lab_folder(tmp_path)
+    else:
+        old["notebooks/solutions/00.ipynb"] = lesson("solved")
+        write_files(tmp_path, old)
+        for written in list(tmp_path.rglob(WRITTEN)):
+            written.unlink()
+        released = {*map(digest, old.values()), *map(lab.fingerprint, old.values())}
+        monkeypatch.setattr(lab, "released_digests", lambda: released)
+    mine = {f"notebooks/{name}.ipynb": lesson("mine") for name in ("edited", "edited_but_current")}
+    for name, data in (
+        mine | {"notebooks/run.ipynb": lesson("old run", "42"), "docs/a.md": b"old\r\n"}
+    ).items():
+        (tmp_path / name).write_bytes(data)
+    mine |= {"figures/a.csv": b"my system's", "notebooks/run.kept-1.ipynb": lesson("old run", "42")}
+    write_files(tmp_path, {"figures/a.csv": b"my system's"}, also_ours=[digest(b"the paper's")])
+
+    monkeypatch.setattr(lab, "shipped_files", lambda: new)
+    for _ in range(2):
+        lab.lab_folder(tmp_path)
+        found = {
+            path.relative_to(tmp_path).as_posix(): path.read_bytes() for path in tmp_path.rglob("[!.]*.*")
+        }
+        assert found == new | mine
+        told = re.findall(r"(\w+).ipynb holds your edits.*rename yours", capsys.readouterr().err)
+        assert told == (["edited"] if has_record else ["edited", "edited_but_current"])
 
 
 def test_lab_does_not_take_an_options_value_for_its_folder(monkeypatch):

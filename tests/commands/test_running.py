@@ -6,11 +6,12 @@ import sys
 
 import nbformat
 import pytest
-from command_tools import write_notebook
+from command_tools import needs_posix, write_notebook
+from jupyter_client import LocalProvisioner
 
 import mcfusion
 from mcfusion.commands.notebooks import Notebook
-from mcfusion.commands.running import WARNING, Job, run_notebook
+from mcfusion.commands.running import Job, run_notebook
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def test_a_notebook_runs_as_under_papermill_in_a_folder_that_goes(outcome):
         "%%writefile helper.py\nfile = open('rows', 'w')",
         "import helper\nfor row in range(1500): print(row, file=helper.file)",
         "subprocess.run([sys.executable, '-c', 'import sys; sys.stdin.read()'])",
-        "assert x != 'stale'\nwarnings.warn('mind this')",
+        "assert x != 'stale'\nwarnings.warn('mind this'); print('NoWarning: only printed')",
         "sys.exit(0)",
         "1 / 0",
         x=text,
@@ -41,7 +42,7 @@ def test_a_notebook_runs_as_under_papermill_in_a_folder_that_goes(outcome):
     assert (done.error, seen) == ("", [sys.executable, text])
     assert not os.path.exists(folder)
     assert len(done.files["rows"].split()) == 1500
-    assert "UserWarning: mind this" in done.printed(WARNING)
+    assert done.warnings[0] == "UserWarning: mind this" and "printed" not in str(done.warnings)
     nbformat.validate(done.notebook)
 
 
@@ -63,7 +64,7 @@ def test_the_kernel_has_our_copy_of_the_package_whatever_is_installed(outcome, t
     (tmp_path / "mcfusion.py").touch()
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     done = outcome("import mcfusion; print(mcfusion.__file__)")
-    assert done.printed(".+") == [mcfusion.__file__]
+    assert done.notebook.cells[1].outputs[0].text.strip() == mcfusion.__file__
 
 
 def test_a_cell_that_never_ends_is_stopped(tmp_path):
@@ -73,6 +74,14 @@ def test_a_cell_that_never_ends_is_stopped(tmp_path):
     assert done.error and done.files == {}
 
 
+@needs_posix
+def test_a_notebook_that_ends_well_is_not_interrupted(outcome, monkeypatch):
+    signals = []
+    send = LocalProvisioner.send_signal
+    monkeypatch.setattr(LocalProvisioner, "send_signal", lambda *sent: signals.append(sent) or send(*sent))
+    assert (outcome("pass").error, signals) == ("", [])
+
+
 def test_a_kernel_that_cannot_start_says_why(outcome, monkeypatch):
     monkeypatch.setattr(sys, "executable", "no-such-python")
-    assert "no-such-python" in outcome("pass").error
+    assert "FileNotFoundError" in outcome("pass").error

@@ -1,8 +1,11 @@
 """The sweep's folder, its tables and its plot."""
 
+import hashlib
+import io
 import json
 import random
 import re
+import sys
 import zipfile
 
 import pytest
@@ -23,6 +26,7 @@ GROWN = [word.replace("2,3", "1,2,3") for word in SWEEP]
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
     monkeypatch.setattr(sweep_run, "plot_results", lambda *_: None)
+    monkeypatch.setattr(sweep_run, "tabulate_results", lambda *_: None)
 
 
 def unpack(number, into):
@@ -67,7 +71,7 @@ def test_so_does_an_old_sweep_of_ones_own_notebook_that_names_no_model(tmp_path)
     flags = ["paper", "--notebook", notebook, "--vary", "x=9"]
     with folder.claim(tmp_path / "out", plan_of(*flags)):
         record = json.loads((tmp_path / "out/sweep.json").read_text())
-    del record["model"], record["versions"][0]["code"]
+    del record["model"], record["set"], record["inputs"], record["versions"][0]["code"]
     (tmp_path / "out/sweep.json").write_text(json.dumps(record | {"format": 2}))
     assert run("sweep", *flags, "--out", tmp_path / "out") == 0
     expected = mc.error_probability(mc.paper_scenario(), "or", 9, 4, model="poisson").total
@@ -84,6 +88,7 @@ def test_so_does_an_old_sweep_of_ones_own_notebook_that_names_no_model(tmp_path)
         ({"0": "10"}, "sequences"),
         ({"--seed": "--model", "7": "molecules"}, "model"),
         ({"--seed": "--rules", "7": "or"}, "rules"),
+        ({"--seed": "--set", "7": "shared=false"}, "set"),
     ],
 )
 def test_another_sweep_is_never_overwritten(old, change, named, capsys):
@@ -101,7 +106,7 @@ def test_another_sweep_is_never_overwritten(old, change, named, capsys):
         ("sweep.json", "{", "damaged"),
         ("sweep.json", "[]", "damaged"),
         ("sweep.json", '{"format": 1}', "damaged"),
-        ("sweep.json", '{"format": 4}', "later mcfusion"),
+        ("sweep.json", '{"format": 5}', "later mcfusion"),
     ],
 )
 def test_a_foreign_folder_is_left_as_it_is(tmp_path, name, content, message, capsys):
@@ -112,8 +117,8 @@ def test_a_foreign_folder_is_left_as_it_is(tmp_path, name, content, message, cap
 
 
 def test_text_stays_text_and_warnings_reach_the_user(tmp_path, capsys, no_kernel):
-    cell = """import csv
-print("cell.py:1: ModelWarning: too dense")
+    cell = """import csv, mcfusion, warnings
+warnings.warn("too dense", mcfusion.ModelWarning)
 with open(result_file, "w", newline="") as file:
     csv.writer(file).writerows([["@echo", "gain", "x"], [x, -1.5e-3, "mine"]])"""
     notebook, out, text = write_notebook(tmp_path / "n.ipynb", cell), tmp_path / "out", '=1+"../{a}" $\\b$'
@@ -159,7 +164,7 @@ def test_points_keep_their_names_however_a_grid_grows(seed, tmp_path):
     for key, value in rng.sample([(key, value) for key in values for value in (2, 4, 5)], 4):
         values[key].insert(rng.randint(0, len(values[key])), value)
         vary = [f"--vary={key}={','.join(map(str, listed))}" for key, listed in values.items()]
-        with folder.claim(tmp_path, plan_of("paper", *vary)) as points:
+        with folder.claim(tmp_path, plan_of("paper", *vary)) as (points, _):
             grown = {name: point.labels for name, point in points.items()}
         assert len(grown) == len(values["rx_noise"]) * len(values["receivers"])
         assert all(grown[name] == labels for name, labels in names.items())
@@ -224,6 +229,55 @@ def test_an_old_sweep_over_files_of_counts_goes_on_as_it_began(tmp_path, monkeyp
     assert (system["sequence_length"], system["symbol_interval"]) == (10, 0.002)
 
 
+@pytest.fixture
+def resume(tmp_path, monkeypatch):
+    """Go on with a folder of format 3 whose record has these changes. Return each new point's parameters."""
+
+    def go_on(arguments, status=1, code=(), **changes):
+        out = unpack(3, tmp_path / "out")
+        record = json.loads((out / "sweep.json").read_text()) | changes
+        record["versions"][0]["code"].update(code)
+        (out / "sweep.json").write_text(json.dumps(record))
+        asked = {}
+        monkeypatch.setattr(
+            sweep_run, "run_locally", lambda jobs, _: (job for job in asked.update(jobs) or [])
+        )
+        for _ in range(2):  # the second time, the folder has the present format
+            assert run("sweep", *arguments, "--out", out) == status
+        return [job.parameters for job in asked.values()]
+
+    return go_on
+
+
+@pytest.mark.parametrize("tail", ["", "4,1\n30,0"])
+def test_an_old_sweep_of_a_trace_keeps_the_lengths_that_the_trace_covered(tail, tmp_path, resume):
+    keys = {"symbol_interval": 1, "rx_samples": 2, "rx_sample_step": 0.25}
+    (tmp_path / "t.csv").write_text("time_s,rx1\n0,0\n0.5,9\n1,4\n3.5,2\n" + tail)
+    (tmp_path / "s.json").write_text(json.dumps(keys | {"rx_trace": "t.csv"}))
+    stored = mc.load_scenario(tmp_path / "s.json").to_dict()
+    stored["rx_trace"] = stored["rx_trace"][:4]
+    arguments = [tmp_path / "s.json", "--vary", "symbol_interval=1,1.5,3,0.5", *SWEEP[4:-1]]
+    old = {"grid": [["symbol_interval", [1]]], "points": [["1"]], "model": "poisson", "paper": False}
+    points = resume(arguments, scenario=stored, **old)
+    assert [point["scenario"]["sequence_length"] for point in points] == [3, 2, 7]
+
+
+def test_an_old_sweep_of_the_papers_figures_keeps_the_papers_average(resume):
+    points = resume([*GROWN[1:-1], "--notebook", "08"], notebook="08", rules=None, average=None)
+    assert [point["average"] for point in points] == ["paper", "paper"]
+
+
+@pytest.mark.parametrize("helper, expected", [("gain = 1", ["False", 11]), ("gain = 2", [])])
+def test_an_old_sweep_of_ones_own_notebook_keeps_its_types_and_its_modules(
+    helper, expected, tmp_path, resume
+):
+    (tmp_path / "helper.py").write_text(helper)
+    arguments = ["paper", "--notebook", write_notebook(tmp_path / "a.ipynb"), "--vary", "x=True,False,0011"]
+    old = plan_of(*arguments).identity | {"grid": [["x", ["True"]]], "points": [["True"]]}
+    code = {"the module helper": hashlib.sha256(b"gain = 1").hexdigest()}
+    assert [point["x"] for point in resume(arguments, 1 if expected else 2, code, **old)] == expected
+
+
 def test_a_damaged_point_runs_again_and_nothing_of_the_users_is_lost(tmp_path, capsys, no_kernel):
     out = tmp_path / "out"
     assert run(*tiny_sweep(tmp_path)) == 0
@@ -241,51 +295,24 @@ def test_a_damaged_point_runs_again_and_nothing_of_the_users_is_lost(tmp_path, c
     assert capsys.readouterr().err.count("is kept as") == 3
 
 
-@pytest.mark.parametrize(
-    "edited, named",
-    [
-        ("helper.py", "helper"),
-        ("deeper.py", "deeper"),
-        ("lib/part.py", "lib"),
-        ("unused.py", None),
-        ("lib/.ipynb_checkpoints/part-checkpoint.py", None),
-    ],
-)
-def test_a_sweep_cannot_grow_once_an_imported_module_is_edited(edited, named, tmp_path, capsys, no_kernel):
-    (tmp_path / "lib/.ipynb_checkpoints").mkdir(parents=True)
-    (tmp_path / "helper.py").write_text("import deeper\nfrom lib.part import *")
-    for name in "deeper.py", "lib/part.py", "unused.py":
-        (tmp_path / name).touch()
-    cell = "if False: import helper\nimportance = unused = True"
-    assert run(*tiny_sweep(tmp_path, cell, values="1")) == 0
-    (tmp_path / edited).write_text("gain = 2")
-    assert run(*tiny_sweep(tmp_path, cell, values="1,2")) == (2 if named else 0)
-    assert (f"the code of the module {named}" in capsys.readouterr().err) == bool(named)
-
-
-def test_nor_once_the_package_itself_is_edited(tmp_path, monkeypatch, capsys, no_kernel):
+def test_a_sweep_cannot_grow_once_the_package_is_edited(tmp_path, monkeypatch, capsys, no_kernel):
     assert run(*tiny_sweep(tmp_path, values="1")) == 0
-    monkeypatch.setattr("mcfusion.commands.notebooks.package_digest", lambda: "another")
+    monkeypatch.setattr("mcfusion.commands.sweep.plan.package_digest", lambda: "another")
     assert run(*tiny_sweep(tmp_path, values="1,2")) == 2
     assert "differs in the code of mcfusion" in capsys.readouterr().err
 
 
-def test_an_edit_while_it_runs_stops_the_sweep(tmp_path, capsys, no_kernel):
-    assert (
-        run(*tiny_sweep(tmp_path, "if False: import helper", "(home / 'helper.py').write_text('gain = 2')"))
-        == 2
-    )
-    assert "the code changed while the sweep ran" in capsys.readouterr().err
-    assert not (tmp_path / "out/results.csv").exists()
+def test_a_notebook_may_be_mended_until_a_point_is_finished(tmp_path, no_kernel):
+    assert run(*tiny_sweep(tmp_path, "1 / 0")) == 1
+    assert run(*tiny_sweep(tmp_path, "1 / 1")) == 0
+    assert run(*tiny_sweep(tmp_path, "1 / 2")) == 2
 
 
-def test_ones_own_notebook_may_import_a_neighbour_and_write_as_windows_does(tmp_path):
-    (tmp_path / "neighbour.py").write_text("UNIT = '\\xb5m'")
-    (tmp_path / "mcfusion.py").write_text("raise ImportError('another copy')")
-    cell = """import pathlib, mcfusion, neighbour
-pathlib.Path(result_file).write_text(f"size,unit\\n1,{neighbour.UNIT}\\n", encoding="cp1252")
-pathlib.Path("extra.txt").write_text("kept")"""
-    notebook = write_notebook(tmp_path / "mine.ipynb", cell)
-    assert run("sweep", "paper", "--notebook", notebook, "--out", tmp_path / "out") == 0
-    assert rows(tmp_path / "out/results.csv")[0]["unit"] == "µm"
-    assert (tmp_path / "out/points/0000/extra.txt").read_text() == "kept"
+def test_a_redirected_log_has_no_progress_bar(tmp_path, capsys, no_kernel):
+    assert run(*tiny_sweep(tmp_path)) == 0
+    assert capsys.readouterr().err == ""
+
+
+def test_output_in_a_narrow_encoding_can_name_any_folder(tmp_path, monkeypatch, no_kernel):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert run(*tiny_sweep(tmp_path, values="1"), "--out", tmp_path / "опыт") == 0

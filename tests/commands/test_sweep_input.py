@@ -1,5 +1,6 @@
 """What a sweep makes of its command line, before any point runs."""
 
+import math
 import re
 import shlex
 import sys
@@ -9,6 +10,7 @@ import pytest
 from command_tools import ROOT, plan_of, run, write_notebook
 
 import mcfusion as mc
+from mcfusion.commands.notebooks import as_code
 
 
 def plan(file, *vary, **options):
@@ -89,6 +91,50 @@ def test_every_point_gets_the_same_model(file, options, model):
     assert [point.job.parameters["model"] for point in points] == [model, model]
 
 
+@pytest.mark.parametrize("number", ["07", "08"])
+def test_every_point_gets_the_same_average(number):
+    points = plan("paper", "p_one=0.5,0.4", notebook=number).points
+    assert [point.job.parameters["average"] for point in points] == ["all", "all"]
+
+
+def test_a_setting_holds_for_all_points():
+    settings = ["--set=rx_radius=0.2um", "--set=receivers=4", "--set=shared=false", "--set=rules=or,2"]
+    found = plan_of("paper", "--vary=p_one=0.1,0.2", "--set=style=journal", *settings)
+    for point, p_one in zip(found.points, (0.1, 0.2), strict=True):
+        given = point.job.parameters
+        assert mc.Scenario(**given["scenario"]) == mc.paper_scenario(4, rx_radius=2e-7, p_one=p_one)
+        assert (given["shared"], given["rules"], list(point.labels)) == (False, ["or", "2"], ["p_one"])
+    assert found.identity["set"] == {"rx_radius": 2e-7, "receivers": 4, "shared": False}
+    assert found.style == "journal"
+
+
+def test_a_setting_that_changes_no_number_makes_no_other_sweep():
+    same = plan_of("paper", "--set=shared=true", "--set=style=journal", "--set=seed=0")
+    assert same.identity == plan("paper").identity
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("True,False,None", [True, False, None]),
+        ("true,false,null,no", [True, False, None, "no"]),
+        ("[1,2],[1e-3,None],[a,b],(3,4)", [[1, 2], [1e-3, None], ["a", "b"], [3, 4]]),
+        ("{a: 1, b: [2]},{file: x}", [{"a": 1, "b": [2]}, {"file": "x"}]),
+        ("0011,'12',0,2026-01-02,1:30", ["0011", "12", 0, "2026-01-02", "1:30"]),
+        ("9007199254740993,-2,3.0,5e-9,inf", [2**53 + 1, -2, 3.0, 5e-9, math.inf]),
+        ("lin:1:2:3", [1, 1.5, 2]),
+    ],
+)
+def test_ones_own_parameters_arrive_with_their_types(text, expected, tmp_path):
+    notebook = write_notebook(tmp_path / "a.ipynb", parameters="x = y = result_file = None")
+    found = plan_of("paper", "--notebook", notebook, f"--vary=x={text}", "--set=y=False")
+    arrived = [{} for _ in found.points]
+    for point, names in zip(found.points, arrived):
+        exec(as_code(point.job.parameters, ""), names)
+    assert repr([names["x"] for names in arrived]) == repr(expected)
+    assert arrived[0]["y"] is False
+
+
 def test_a_magic_among_the_parameters_hides_none(tmp_path):
     notebook = write_notebook(tmp_path / "a.ipynb", parameters="%matplotlib inline\nx = result_file = None")
     assert plan("paper", "x=2", notebook=notebook).points[0].job.parameters["x"] == 2
@@ -130,6 +176,18 @@ REFUSED = {
     "paper --vary reporting=perfect --vary fc_radius=0.1um,0.2um": "no effect",
     "paper --vary rx_names=a,b": "cannot be varied",
     "paper --vary seed=1,2": "--seed",
+    "paper --set seed=1 --seed 2": "once for each key",
+    "paper --set p_one=0.1 --vary p_one=0.2,0.3": "cannot be varied",
+    "paper --set tx_molecule=1": "Did you mean 'tx_molecules'?",
+    "paper --set tx_molecules=1,2": "tx_molecules",
+    "paper --set result_file=mine.csv": "unknown key",
+    "paper --set shared=flase": "Did you mean 'false'?",
+    "paper --set style=jornal": "Did you mean 'journal'?",
+    "paper --set reporting=perfect --set fc_noise=1": "no effect",
+    "paper --notebook 10": "audits the paper's own system",
+    "paper --notebook tiny.ipynb --set rx_noise=1": "does not take rx_noise",
+    "paper --notebook tiny.ipynb --vary x=[a:,,b]": "cannot be read",
+    """paper --notebook tiny.ipynb --vary "x='a,b'" """: "cannot be read",
     "paper --vary receivers=3,1 --rules 2": "at receivers=1: rule",
     "paper --vary sequence_length=2,1 --average paper": "at sequence_length=1: average",
     "paper --vary rx_positions=EXAMPLES/unequal_receivers.csv --vary rx_radius=0.1um": "also a column",
@@ -149,7 +207,6 @@ REFUSED = {
     "paper --notebook tiny.ipynb --vary p_one=0.1 --seed 1": "does not take p_one, seed",
     "paper --notebook mute.ipynb": "does not take result_file",
     "paper --notebook untagged.ipynb": "tag 'parameters'",
-    "paper --notebook broken.ipynb": "plain assignments",
     "paper --notebook tiny.ipynb --model poisson": "does not take model",
     "paper --vary model=poisson,molecules": "cannot be varied",
     "paper --model poison": "Did you mean 'poisson'?",
@@ -165,7 +222,6 @@ def test_bad_input_gets_one_message_and_writes_nothing(line, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     tiny = write_notebook(tmp_path / "tiny.ipynb")
     write_notebook("mute.ipynb", parameters="x = 0")
-    write_notebook("broken.ipynb", parameters="result_file = (")
     (tmp_path / "untagged.ipynb").write_text(tiny.read_text().replace('"parameters"', '"other"'))
     (tmp_path / "list.ipynb").write_text("[]")
     arguments = [word.replace("EXAMPLES", str(ROOT / "examples")) for word in shlex.split(line)]

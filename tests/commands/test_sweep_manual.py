@@ -12,7 +12,7 @@ from papermill.cli import papermill
 import mcfusion as mc
 
 pytestmark = pytest.mark.slow
-PAPERMILL, FIGURES, SWEEP, _, OWN = manual("sh")
+PAPERMILL, FIGURES, SWEEP, _, OWN, _ = manual("sh")
 
 
 @pytest.fixture(autouse=True)
@@ -41,7 +41,7 @@ def test_the_figures_and_the_latex_are_those_of_the_system_given():
     assert len(named) == 2 and all(Path(name).is_file() for name in named)
     assert len(list(Path("mine").glob("[!.]*"))) == 5
     s = mc.load_scenario("examples/unequal.yaml").replace(tx_molecules=12000, sequence_length=3)
-    best = [mc.optimal_thresholds(s, rule, average="paper").error for rule in ("or", "and", "majority")]
+    best = [mc.optimal_thresholds(s, rule).error for rule in ("or", "and", "majority")]
     assert [float(row["error"]) for row in rows("mine/table3.csv")] == pytest.approx(best, rel=1e-5)
 
 
@@ -50,7 +50,7 @@ def test_a_point_of_a_shipped_notebook_keeps_its_figures_and_its_key_numbers():
     assert run("sweep", "examples/one_link.yaml", *flags) == 0
     assert Path("out/points/0000/fig2_perfect_reporting.pdf").is_file()
     s = mc.load_scenario("examples/one_link.yaml").replace(sequence_length=3)
-    best = mc.optimal_thresholds(s, average="paper")
+    best = mc.optimal_thresholds(s)
     assert [float(row["error"]) for row in rows("out/results.csv")] == pytest.approx([best.error] * 3)
 
 
@@ -68,7 +68,7 @@ def test_a_sweep_is_as_described_and_its_points_run_again_by_themselves(capsys):
         assert found == pytest.approx([best.xi_rx, best.xi_fc, best.error, check.total, check.low])
     names = {path.relative_to("study").as_posix() for path in Path("study").rglob("[!.]*.*")}
     names = {name.replace("0001", "0000") for name in names}
-    assert len(names) == 8
+    assert len(names) == 9
     page = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
     assert [name for name in (*names, *table[0]) if f"`{name}`" not in page] == ["rx_radius"]
 

@@ -6,19 +6,17 @@ from collections.abc import Generator
 from functools import partial
 from typing import Any
 
-from mcfusion.commands.notebooks import package_digest
 from mcfusion.commands.running import Job, Outcome, run_notebook
 from mcfusion.exceptions import refuse
 
 CONNECT_SECONDS = 15
 
 
-def _on_worker(job: Job, package: str) -> Outcome:
+def _on_worker(job: Job) -> Outcome:
     from distributed import get_worker
 
-    if package_digest() != package:
-        raise RuntimeError("a worker's mcfusion differs from yours")
-    task = get_worker().state.tasks[get_worker().get_current_task()]
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
     # Dask cannot stop a running task. It only marks it, once its client has gone.
     return run_notebook(job, lambda: task.state == "cancelled")
 
@@ -49,11 +47,10 @@ def run_on_cluster(jobs: dict[str, Job], client: Any) -> Generator[tuple[str, Ou
     """
     from distributed import as_completed
 
-    package = package_digest()
     try:
         if not client.nthreads():
             print("\nThe cluster has no workers yet. Waiting for one.", file=sys.stderr)
-        names = {client.submit(partial(_on_worker, jobs[name], package), pure=False): name for name in jobs}
+        names = {client.submit(partial(_on_worker, job), pure=False): name for name, job in jobs.items()}
         for future in as_completed(names, loop=client.loop):
             yield names.pop(future), future.result()
             future.release()

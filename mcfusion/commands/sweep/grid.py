@@ -1,14 +1,19 @@
-"""`--vary KEY=VALUES`: from text to checked SI values."""
+"""`--vary KEY=VALUES` and `--set KEY=VALUE`: from text to checked values, in SI."""
 
+import ast
+import itertools
 import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+import yaml
 
 from mcfusion import limits
+from mcfusion.commands.notebooks import as_json
 from mcfusion.exceptions import ScenarioError, refuse, suggest
 from mcfusion.scenario.keys import KEYS, read_value
 from mcfusion.scenario.tables import TABLE_KEYS, Names, names_a_file, open_table
@@ -23,7 +28,7 @@ def _split(key: str, text: str) -> list[str]:
     items = [""]
     depth = 0
     for character in text:
-        depth += (character in "[(") - (character in "])")
+        depth += (character in "[({") - (character in "])}")
         if character == "," and not depth:
             items.append("")
         else:
@@ -44,39 +49,71 @@ def _unit(item: str) -> str:
 
 def _refuse_lost_unit(key: str, items: list[str], si: str) -> None:
     """Refuse the 1 of '1,2,3ms', which may mean 1 ms or 1 s. Zero is the same in any unit."""
-    scaled = [unit for unit in map(_unit, items) if si and unit_factor(unit, si) not in (None, 1)]
-    for item in items:
-        if scaled and not _unit(item) and _NOT_ZERO.match(item):
-            raise refuse(key, item, f"has no unit. Give each its own: '{item} {scaled[0]}' or '{item} {si}'.")
+    bare = [item for item in items if not _unit(item) and _NOT_ZERO.match(item)]
+    for item, unit in itertools.product(bare[:1], map(_unit, items)):
+        if si and unit_factor(unit, si) not in (None, 1):
+            raise refuse(key, item, f"has no unit. Give each its own: '{item} {unit}' or '{item} {si}'.")
 
 
 def _range(key: str, text: str, si: str) -> list[float]:
-    kind = text[:3].lower()
-    parts = text.split(":")[1:]
+    kind, *parts = text.split(":")
+    kind = kind.lower()
     if len(parts) != 3:
         raise refuse(key, text, f"write a range as {kind}:START:STOP:COUNT.")
-    start, stop = (to_si(key, part, si) for part in parts[:2])
-    count = to_whole(f"the COUNT of {key}", parts[2].strip(), 2, limits.GRID_POINTS)
+    *ends, steps = parts
+    _refuse_lost_unit(key, ends, si)
+    start, stop = (to_si(key, end, si) for end in ends)
+    count = to_whole(f"the COUNT of {key}", steps.strip(), 2, limits.GRID_POINTS)
     if kind == "log" and min(start, stop) <= 0:
         raise refuse(key, text, "a log range needs ends above zero.")
-    values = np.geomspace(start, stop, count) if kind == "log" else np.linspace(start, stop, count)
+    space: Any = np.geomspace if kind == "log" else np.linspace
+    values = space(start, stop, count)
     return [float(f"{value:.12g}") for value in values]  # so that the middle of log:1:100:3 is 10
 
 
-def _value(key: str, item: str | float, names: Names) -> object:
-    """One checked value. A file becomes a dict of its name and the keys that it holds."""
+def own_value(key: str, item: str | float) -> object:
+    """A value of the notebook's own parameter, with the type that papermill's `-p` or `-y` gives it.
+
+    Digits after a leading zero stay text, since a number would lose a bit pattern's length.
+    A step of a range is an integer if it is whole.
+
+    >>> [own_value("x", item) for item in ("False", "null", "2", "2.0", "1/4", "[a, 2]", "'7'", "0011", "no")]
+    [False, None, 2, 2.0, 0.25, ['a', 2], '7', '0011', 'no']
+    """
+    if isinstance(item, float):
+        return int(item) if item.is_integer() else item
+    if re.fullmatch(r"0\d+", item):
+        return item
+    with suppress(SyntaxError, ValueError, TypeError):
+        return as_json(ast.literal_eval(item))
+    if item.startswith(("[", "{", "'", '"')) or item in ("true", "false", "null"):
+        try:
+            return as_json(yaml.safe_load(item))
+        except (yaml.YAMLError, ValueError, TypeError):
+            raise refuse(key, item, "cannot be read. Write it like [1, 2], {a: 1} or 'text'.") from None
+    with suppress(ValueError):
+        return float(item) if item in ("inf", "-inf", "nan") else to_si(key, item)
+    return item
+
+
+def read_item(key: str, item: str | float, names: Names, read_own: Callable[..., object] = own_value) -> Any:
+    """One checked value. A file becomes a dict of its name and the keys that it holds.
+
+    Args:
+        key: A scenario key, `receivers`, or a parameter of the notebook.
+        item: The value as it was typed, or a step of a range.
+        names: The system's receivers, with which the counts in a file are paired.
+        read_own: Reads a parameter of the notebook.
+    """
     # Outside a UTF-8 locale, Python keeps accents as stray bytes that no file can hold.
     text = str(item).encode(errors="surrogateescape").decode(errors="replace")
     if key == "receivers":
         return to_whole(key, item, 1, limits.RECEIVERS)
     if key in TABLE_KEYS and names_a_file(item):
-        return {"file": Path(text).name} | open_table(key, item, names)
+        return {"file": Path(text).name, **open_table(key, item, names)}
     if key in KEYS:
         return read_value(key, item)
-    with suppress(ScenarioError):  # a parameter of the user's notebook is a plain number, or else text
-        number = to_si(key, item)
-        return int(number) if number.is_integer() and abs(number) < 2**53 else number
-    return text
+    return read_own(key, text if isinstance(item, str) else item)
 
 
 def read_settings(settings: list[str], known: set[str], form: str) -> dict[str, str]:
@@ -98,12 +135,15 @@ def read_settings(settings: list[str], known: set[str], form: str) -> dict[str, 
     return texts
 
 
-def read_grid(texts: dict[str, str], names: Names = ()) -> dict[str, list[object]]:
+def read_grid(
+    texts: dict[str, str], names: Names = (), read_own: Callable[..., object] = own_value
+) -> dict[str, list[object]]:
     """The values of each varied key.
 
     Args:
         texts: The VALUES of each `--vary KEY=VALUES`, by key.
         names: The system's receivers, with which the counts in a file are paired.
+        read_own: Reads a parameter of the notebook.
 
     >>> read_grid({"rx_radius": "log:0.1um:10um:3", "flow": "0,[1,0,0]mm/s"})
     {'rx_radius': [1e-07, 1e-06, 1e-05], 'flow': [(0.0, 0.0, 0.0), (0.001, 0.0, 0.0)]}
@@ -111,38 +151,45 @@ def read_grid(texts: dict[str, str], names: Names = ()) -> dict[str, list[object
     grid: dict[str, list[object]] = {}
     for key, text in texts.items():
         si = KEYS[key].unit if key in KEYS else ""
-        is_range = text.lower().startswith(("lin:", "log:"))
-        _refuse_lost_unit(key, text.split(":")[1:3] if is_range else _split(key, text), si)
-        items = _range(key, text, si) if is_range else _split(key, text)
-        grid[key] = [_value(key, item, names) for item in items]
-        if len(set(map(label, grid[key]))) < len(grid[key]):
+        if text.lower().startswith(("lin:", "log:")):
+            items: list[Any] = _range(key, text, si)
+        else:
+            items = _split(key, text)
+            _refuse_lost_unit(key, items, si)
+        values = grid[key] = [read_item(key, item, names, read_own) for item in items]
+        if len({label(value) for value in values}) < len(values):
             raise refuse(key, text, "holds the same value twice. Give each once.")
         if (points := math.prod(map(len, grid.values()))) > limits.GRID_POINTS:
             raise refuse(key, text, f"makes {points:,} points. Keep a sweep to {limits.GRID_POINTS:,}.")
     return grid
 
 
+def is_file(value: object) -> TypeGuard[dict[str, Any]]:
+    """Whether this is what `read_item` makes of a file, and no mapping of the user's."""
+    return isinstance(value, dict) and not value.keys().isdisjoint(TABLE_KEYS)
+
+
 def scenario_changes(point: dict[str, object]) -> dict[str, Any]:
     """The scenario keys that a point sets, with each file opened out into the keys that it holds."""
-    changes = {key: value for key, value in point.items() if key in KEYS or key == "receivers"}
-    for key, value in point.items():
-        if isinstance(value, dict):
-            for name in value.keys() & changes.keys() - {key}:
-                if value[name] != changes[name]:
-                    raise ScenarioError(f"{name} is also a column of the {key} file. Keep one of the two.")
-            changes |= {name: column for name, column in value.items() if name != "file"}
+    changes = {key: value for key, value in point.items() if key in (*KEYS, "receivers")}
+    files = {key: value for key, value in changes.items() if is_file(value)}
+    for key, file in files.items():
+        del changes[key]
+        for name, column in file.items():
+            if name != "file" and changes.setdefault(name, column) != column:
+                raise ScenarioError(f"{name} is also a column of the {key} file. Keep one of the two.")
     return changes
 
 
 def label(value: object) -> str:
     """A varied value as results.csv shows it.
 
-    >>> label(8000.0), label((2e-6, 0.0)), label({"file": "ring.csv"})
+    >>> label(8000.0), label((2e-6, 0.0)), label({"file": "ring.csv", "rx_positions": []})
     ('8000', '[2e-06, 0]', 'ring.csv')
     """
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(label, value))}]"
-    if isinstance(value, dict):
+    if is_file(value):
         return value["file"]
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 

@@ -5,29 +5,61 @@ import json
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcfusion.commands.notebooks import Notebook
-from mcfusion.commands.running import Job
-from mcfusion.commands.sweep.grid import Labels, in_words, label, read_grid, read_settings, scenario_changes
+from mcfusion.commands.notebooks import Notebook, as_json, neighbours, package_digest
+from mcfusion.commands.running import RESULT_FILE, Job
+from mcfusion.commands.sweep.grid import (
+    Labels,
+    in_words,
+    label,
+    own_value,
+    read_grid,
+    read_item,
+    read_settings,
+    scenario_changes,
+)
 from mcfusion.display.report import SYSTEM_NAMES, read_options, read_system, refuse_unused
+from mcfusion.display.style import read_style
 from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.paper import paper_scenario
 from mcfusion.scenario import Scenario
 from mcfusion.scenario.units import to_si
 from mcfusion.storage import digest
 
-RESULT_FILE = "result.csv"
 _OPTIONS = ("rules", "average", "sequences", "seed", "model")
-_NOT_VARIED = {"scenario", "result_file", "out_dir", "rx_names", *_OPTIONS}
+_SET_BY_THE_SWEEP = {"scenario", "result_file", "out_dir"}
 _COUNTS = {"rx_response", "rx_trace"}
 _HOW_TO_VARY = "--vary KEY=A,B,C or --vary KEY=lin:START:STOP:COUNT"
-_DEFAULTS_OF_13 = {"rules": "or,and,majority", "average": "all", "seed": "0"}
-# A notebook that names no model meant the Poisson one when formats 1 and 2 were written.
-_POISSON_BY_DEFAULT = """
-for name in "error_probability", "optimal_thresholds", "roc_curve":
-    setattr(mcfusion, name, functools.partial(getattr(mcfusion, name), model="poisson"))"""
+_SCORECARD = "10"
+
+
+class Conventions:
+    """How a command line becomes points. formats.py has the conventions of earlier releases."""
+
+    options: dict[str, str] = {}  # in place of today's defaults
+    setup = ""  # Python that each kernel runs first
+    own_value = staticmethod(own_value)
+
+    def base(self, s: Scenario) -> Scenario:
+        """The system that the points vary, from the one in the scenario file."""
+        return s
+
+    def system(self, base: Scenario | None, changes: dict[str, Any], first: dict[str, Any]) -> Scenario:
+        """A point's system.
+
+        Args:
+            base: The system that the points vary. None is the paper's.
+            changes: The keys that this point sets.
+            first: Those of the first point, but for the counts, if the sweep varies measured counts.
+        """
+        s = paper_scenario(**changes) if base is None else base.replace(**changes)
+        if first:
+            s.replace(**first)  # refuses to vary, with the same counts, what they cannot follow
+        return s
 
 
 class Point(NamedTuple):
@@ -43,12 +75,44 @@ class Plan(NamedTuple):
     identity: dict[str, Any]  # all but the grid that makes this sweep differ from another
     grid: dict[str, list[object]]
     notebook: Notebook
-    code: dict[str, str]  # its digests, when the command began
+    home: Path  # its folder
+    code: dict[str, str]  # the digests of mcfusion and of the notebook, when the command began
     points: list[Point]
+    style: str | None  # of the sweep's pictures
+
+
+class _Request(NamedTuple):
+    """What `--vary` and `--set` ask for."""
+
+    grid: dict[str, list[object]]
+    settings: dict[str, object]  # the scenario keys and parameters that hold for all points
+    options: dict[str, object]  # as typed, since what they may be depends on each point's system
+    first: dict[str, Any]  # see `Conventions.system`
+    style: str | None
+
+
+def _read_timeout(text: str | None) -> float:
+    seconds = math.inf if text is None else to_si("--timeout", text, "s")
+    if seconds <= 0:
+        raise refuse("--timeout", text, "give a time above zero.")
+    return seconds
+
+
+def _read_texts(args: Namespace, notebook: Notebook) -> tuple[dict[str, str], dict[str, str]]:
+    """The text of each `--set`, and of each `--vary`, by key."""
+    known = {*SYSTEM_NAMES, *_OPTIONS, *notebook.parameters} - _SET_BY_THE_SWEEP
+    fixed = read_settings(args.set, {*known, "style"}, "--set KEY=VALUE")
+    varied = read_settings(args.vary, known, _HOW_TO_VARY)
+    for key, text in varied.items():
+        is_own_model = key == "model" and not notebook.number
+        if key in fixed or (key in (*_OPTIONS, "rx_names") and not is_own_model):
+            raise refuse(key, text, "cannot be varied. What --set or --seed gives holds for all points.")
+    return fixed, varied
 
 
 def _require_parameters(notebook: Notebook, needed: list[str]) -> None:
-    if any("paper_only=True" in source for source in notebook.code):
+    """Refuse a notebook that would ignore a value."""
+    if notebook.number == _SCORECARD:
         raise ScenarioError(f"{notebook.path}: audits the paper's own system. Sweep another notebook.")
     arrive = [*notebook.parameters, *(SYSTEM_NAMES if "scenario" in notebook.parameters else ())]
     if missing := ", ".join(name for name in needed if name not in arrive):
@@ -58,79 +122,92 @@ def _require_parameters(notebook: Notebook, needed: list[str]) -> None:
         print(f"Warning: the notebook assigns {name} again, so it may not use your value.", file=sys.stderr)
 
 
-def _system_at(changes: dict[str, Any], base: Scenario, on_paper: bool, began_as_poisson: bool) -> Scenario:
-    """A point's system. In formats 1 and 2, a response neither set the length nor held other keys fixed."""
-    if began_as_poisson:
-        changes = {"sequence_length": base.sequence_length} | changes
-        if base.measured:
-            return Scenario(**base.to_dict() | changes)
-    return paper_scenario(**changes) if on_paper else base.replace(**changes)
+def _default_options(notebook: Notebook, is_measured: bool, conventions: Conventions) -> dict[str, object]:
+    """A shipped notebook's options. Left to itself, it might choose them anew at each point."""
+    defaults = {"model": "poisson" if is_measured else "molecules", "average": "all", **conventions.options}
+    if notebook.number == "13":
+        defaults |= {"rules": "or,and,majority", "seed": "0"}
+    return notebook.take(defaults) if notebook.number else {}
 
 
-def make_plan(args: Namespace, record: Mapping[str, Any]) -> Plan:
+def _read_request(args: Namespace, notebook: Notebook, base: Scenario, conventions: Conventions) -> _Request:
+    fixed, varied = _read_texts(args, notebook)
+    style = fixed.get("style")
+    if "style" not in notebook.parameters:  # then it is only for the sweep's own pictures
+        fixed.pop("style", None)
+    elif not notebook.number and style != "journal":  # in one's own notebook, it may mean anything
+        style = None
+    other_system = [] if args.file == "paper" else ["scenario"]
+    _require_parameters(notebook, ["result_file", *varied, *fixed, *other_system])
+
+    names = base.rx_names or ()
+    grid = read_grid(varied, names, conventions.own_value)
+    settings = {key: read_item(key, text, names) for key, text in fixed.items() if key not in _OPTIONS}
+    gives_counts = not _COUNTS.isdisjoint([*grid, *settings])
+    options = _default_options(notebook, base.measured or gives_counts, conventions)
+    options |= {key: text for key, text in fixed.items() if key in _OPTIONS}
+    first = {key: values[0] for key, values in grid.items() if key not in (*_COUNTS, "receivers")}
+    return _Request(
+        grid, settings, options, scenario_changes(first) if gives_counts else {}, read_style(style)
+    )
+
+
+def _make_points(
+    request: _Request, notebook: Notebook, job: Job, system_at: Callable[..., Scenario]
+) -> list[Point]:
+    """Check each combination of the varied values, and give it the `job` with its own parameters."""
+    points = []
+    any_noisy = False
+    for values in itertools.product(*request.grid.values()):
+        varied = dict(zip(request.grid, values))
+        labels = {key: label(value) for key, value in varied.items()}
+        given = varied | request.settings
+        try:
+            changes = scenario_changes(given)
+            s = system_at(changes, request.first)
+            options = read_options(s, given | request.options if notebook.number else request.options)
+        except ScenarioError as error:
+            raise ScenarioError(f"at {in_words(labels)}: {error}" if labels else str(error)) from None
+        any_noisy |= s.noisy
+        offered = {"scenario": s.to_dict(), **given, **changes, **options, "result_file": RESULT_FILE}
+        if notebook.number:  # it finds every change in `scenario`; the user's own may want each by its name
+            offered |= dict.fromkeys(changes)
+            offered |= {"out_dir": None if notebook.number == "13" else "."}  # the report holds its figures
+        points.append(Point(labels, job._replace(parameters=notebook.take(offered))))
+    refuse_unused([*request.grid, *request.settings], any_noisy)
+    return points
+
+
+def make_plan(args: Namespace, conventions: Conventions) -> Plan:
     """Check a command line, and make a job of each point.
 
     Args:
         args: The parsed arguments of `mcfusion sweep`.
-        record: The folder's sweep.json, if it has one. A sweep that began in format 1 or 2
-            goes on with the defaults of that time.
+        conventions: Those of the release with which this sweep began.
     """
-    base = read_system({"scenario": args.file})
-    began_as_poisson = "began_as_poisson" in record
-    if began_as_poisson:  # a response then set no length, and fewer tables gave names
-        length = base.to_dict().get("sequence_length", 10)
-        names = base.rx_names if "rx_names" in record["scenario"] else None
-        base = base.replace(sequence_length=length, rx_names=names)
+    base = conventions.base(read_system({"scenario": args.file}))
+    on_paper = args.file == "paper"
     notebook = Notebook(args.notebook)
-    shipped, on_paper = args.notebook.isdigit(), args.file == "paper"
-    seconds = math.inf if args.timeout is None else to_si("--timeout", args.timeout, "s")
-    if seconds <= 0:
-        raise refuse("--timeout", args.timeout, "give a time above zero.")
-    options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
-    fixed = _NOT_VARIED if shipped or args.model else _NOT_VARIED - {"model"}
-    for spec in args.vary:
-        if spec.partition("=")[0].strip() in fixed:
-            raise refuse("--vary", spec, "cannot be varied. Options such as --seed hold for all points.")
-    texts = read_settings(args.vary, {*SYSTEM_NAMES, *notebook.parameters} - fixed, _HOW_TO_VARY)
-    grid = read_grid(texts, base.rx_names or ())
-    _require_parameters(notebook, ["result_file", *grid, *options, *([] if on_paper else ["scenario"])])
-    varies_counts = bool(grid.keys() & _COUNTS)
-    first_point = scenario_changes({key: grid[key][0] for key in grid if key not in {*_COUNTS, "receivers"}})
-    if args.notebook == "13":
-        options = _DEFAULTS_OF_13 | options
-    if shipped and "model" in notebook.parameters:  # left to itself, it might choose anew at each point
-        is_poisson = began_as_poisson or base.measured or varies_counts
-        options.setdefault("model", "poisson" if is_poisson else "molecules")
+    request = _read_request(args, notebook, base, conventions)
 
-    # mcfusion is loaded first, since the notebook's folder may hold another copy.
-    setup = "import functools, sys, mcfusion" + (_POISSON_BY_DEFAULT if began_as_poisson else "")
-    setup += f"\nsys.path.insert(0, {str(notebook.path.resolve().parent)!r})"
-    points = []
-    any_noisy = False
-    for values in itertools.product(*grid.values()):
-        point = dict(zip(grid, values))
-        labels = {key: label(value) for key, value in point.items()}
-        try:
-            changes = scenario_changes(point)
-            s = _system_at(changes, base, on_paper, began_as_poisson)
-            if varies_counts and not began_as_poisson:
-                s.replace(**first_point)  # refuses to vary, with the same counts, what they cannot follow
-            checked = read_options(s, options)
-        except ScenarioError as error:
-            raise ScenarioError(f"at {in_words(labels)}: {error}" if point else str(error)) from None
-        any_noisy |= s.noisy
-        offered = {"scenario": s.to_dict(), **point, **changes, **checked, "result_file": RESULT_FILE}
-        if shipped:  # it finds every change in `scenario`; the user's own may want each by its name
-            offered |= dict.fromkeys([*changes, "receivers"]) | {"out_dir": "."}
-        points.append(Point(labels, Job(notebook.text, notebook.take(offered), setup, seconds)))
-    refuse_unused(grid, any_noisy)
+    home = notebook.path.resolve().parent
+    job = Job(notebook.text, {}, conventions.setup, _read_timeout(args.timeout))
+    if not notebook.number:
+        copied = [file for file in neighbours(home) if file != RESULT_FILE]
+        job = job._replace(home=str(home), neighbours=copied)
+    points = _make_points(request, notebook, job, partial(conventions.system, None if on_paper else base))
+
+    options = {**conventions.options, **{name: points[-1].job.parameters[name] for name in request.options}}
+    defaults = notebook.defaults.items()
+    code = digest(json.dumps(notebook.code).encode())
     identity = {
         "scenario": base.to_dict(),
         "paper": on_paper,
         **dict.fromkeys(_OPTIONS),
-        "model": "poisson" if began_as_poisson else None,
-        **checked,
-        "notebook": notebook.path.name[:2] if shipped else None,
-        "own_notebook": None if shipped else digest(json.dumps(notebook.code).encode()),
+        **options,
+        "set": dict(setting for setting in request.settings.items() if setting not in defaults),
+        "notebook": notebook.number,
+        "own_notebook": None if notebook.number else code,
     }
-    return Plan(identity, json.loads(json.dumps(grid)), notebook, notebook.digests(), points)
+    digests = {"mcfusion": package_digest(), "the notebook": code}
+    return Plan(as_json(identity), as_json(request.grid), notebook, home, digests, points, request.style)

@@ -9,8 +9,7 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 
-from mcfusion.commands.running import WARNING, Outcome
-from mcfusion.commands.sweep.plan import RESULT_FILE
+from mcfusion.commands.running import RESULT_FILE, Outcome
 from mcfusion.scenario.text import decode
 from mcfusion.storage import as_text, write_files
 
@@ -26,10 +25,12 @@ def to_csv(rows: Rows) -> bytes:
 def from_csv(data: bytes) -> Rows:
     """The rows under the header, or none if `data` is not such a table."""
     try:
-        header, *lines = filter(None, csv.reader(io.StringIO(decode(data), newline="")))
-        return [dict(zip(header, line, strict=True)) for line in lines if len(set(header)) == len(header)]
+        text = io.StringIO(decode(data), newline="")
+        header, *lines = filter(None, csv.reader(text))
+        rows = [dict(zip(header, line, strict=True)) for line in lines]
     except (ValueError, csv.Error):
         return []
+    return [row for row in rows if len(row) == len(header)]  # no heading may stand twice
 
 
 def checksum(table: bytes) -> bytes:
@@ -39,14 +40,16 @@ def checksum(table: bytes) -> bytes:
 
 def stored_rows(point: Path) -> Rows:
     """The rows of a `point`, such as points/0000: none if it has still to run, or is damaged."""
-    if not all(point.with_suffix(suffix).is_file() for suffix in (".csv", ".ipynb", ".sha256")):
+    try:
+        table, stored = (point.with_suffix(suffix).read_bytes() for suffix in (".csv", ".sha256"))
+    except FileNotFoundError:
         return []
-    table = point.with_suffix(".csv").read_bytes()
-    return from_csv(table) if checksum(table) == point.with_suffix(".sha256").read_bytes().strip() else []
+    has_notebook = point.with_suffix(".ipynb").is_file()
+    return from_csv(table) if has_notebook and checksum(table) == stored.strip() else []
 
 
 def store_point(point: Path, outcome: Outcome) -> str:
-    """Keep a point's notebook, its table and its other files. Return what went wrong, if anything did.
+    """Keep a point's notebook, its table and its other files, even if it failed. Return any failure.
 
     Args:
         point: Its path without a suffix, such as points/0000.
@@ -54,13 +57,15 @@ def store_point(point: Path, outcome: Outcome) -> str:
     """
     point.with_suffix(".sha256").unlink(missing_ok=True)
     write_files(point.parent, {f"{point.name}.ipynb": nbformat.writes(outcome.notebook).encode()})
-    rows = from_csv(outcome.files.pop(RESULT_FILE, b""))
+    rows = from_csv(outcome.files.get(RESULT_FILE, b""))
     if outcome.error or not rows:
+        write_files(point, outcome.files)
         return outcome.error or "to write a CSV table, with a header and a row, to result_file."
-    shown = outcome.printed(WARNING)
     for row in rows:
-        row["warning"] = " | ".join(filter(None, dict.fromkeys(row.get("warning", "").split(" | ") + shown)))
+        warnings = dict.fromkeys([*row.get("warning", "").split(" | "), *outcome.warnings])
+        row["warning"] = " | ".join(filter(None, warnings))
     table = to_csv(rows)
+    del outcome.files[RESULT_FILE]
     write_files(point, outcome.files)
     write_files(point.parent, {f"{point.name}.csv": table, f"{point.name}.sha256": checksum(table)})
     return ""
