@@ -36,6 +36,24 @@ async () => {
     const sentence = [...table.querySelectorAll("td")].find((cell) => cell.innerText.split(/[a-z] /).length > 5);
     const over = Math.max(excess(table), table.scrollWidth - table.clientWidth);
     if (sentence && over > 1) faults.push(`a table of sentences is ${over} px too wide: ${brief(table.innerText)}`);
+    for (const cell of table.querySelectorAll("td")) {
+      const { paddingLeft, paddingRight } = getComputedStyle(cell);
+      if (parseFloat(paddingLeft) + parseFloat(paddingRight) < 8) faults.push(`a cramped cell: ${brief(cell.innerText)}`);
+      const texts = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT);
+      while (texts.nextNode()) {
+        for (const { 0: number, index } of texts.currentNode.data.matchAll(/\d[\d.]*(e[-+]\d+)?/g)) {
+          const range = new Range();
+          range.setStart(texts.currentNode, index);
+          range.setEnd(texts.currentNode, index + number.length);
+          const lines = new Set([...range.getClientRects()].filter((box) => box.width).map((box) => box.top));
+          if (lines.size > 1) faults.push(`a broken number: ${number}`);
+        }
+      }
+    }
+  }
+
+  for (const code of innerWidth >= 1280 ? all("article pre") : []) {
+    if (code.scrollWidth > code.clientWidth) faults.push(`code scrolls sideways: ${brief(code.innerText)}`);
   }
 
   const prose = article.cloneNode(true);

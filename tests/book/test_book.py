@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import nbformat
 import pytest
@@ -17,13 +17,20 @@ from scipy import stats
 import mcfusion as mc
 from mcfusion.commands import book
 from mcfusion.commands.cli import main
+from mcfusion.scenario.keys import KEYS
 
 slow = pytest.mark.slow
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # among Sphinx's extensions
 ROOT = Path(__file__).parents[2]
-LESSONS = [f"notebooks/{path.stem}.html" for path in sorted(ROOT.glob("notebooks/[0-9]*.ipynb"))]
+GROUPS = {
+    "The paper": ["00", "01", "02", "03", "04", "05", "06", "A", "07", "08", "09", "10"],
+    "Beyond the paper": ["18", "11", "12", "15", "16"],
+    "Tools": ["13", "14", "17"],
+}
+PAGE_OF = {path.stem.split("_")[0]: f"notebooks/{path.stem}.html" for path in ROOT.glob("notebooks/*.ipynb")}
+LESSONS = sorted(PAGE_OF.values())
 FAULTS = Path(__file__).with_name("faults.js").read_text().split("\n", 1)[1]
-PHONE, DESKTOP = 390, 1280
+PHONE, TABLET, DESKTOP = 390, 820, 1280
 IN_VIEW = """async (selector) => {
     await window.MathJax?.startup?.promise;
     for (let tries = 0; tries < 200; tries++) {  // the theme scrolls smoothly
@@ -138,13 +145,25 @@ def test_the_check_of_a_page_notices_each_kind_of_fault(tmp_path, monkeypatch, p
         "# Faults",
         "$$" + "x + " * 30 + r"y \tag{1}$$",
         r"$\nonsense$ and a stray \alpha",
+        '<table><td style="padding: 1px; max-width: 3em; word-break: break-all">2.781e-03</td></table>',
         f"| a | b |\n|---|---|\n| {'x' * 80} | some words that make up a sentence |",
     ]
-    notebook = new_notebook(cells=[new_markdown_cell("\n\n".join(prose)), new_code_cell("1")])
+    notebook = new_notebook(cells=[new_markdown_cell("\n\n".join(prose)), new_code_cell("1" * 120)])
     build_from({"notebooks/00_x.ipynb": nbformat.writes(notebook).encode()}, tmp_path, monkeypatch)
     phone.goto((tmp_path / "notebooks/00_x.html").as_uri())
+    phone.add_style_tag(content="article table .number { white-space: normal; }")
     faults = "\n".join(phone.evaluate(FAULTS))
-    assert re.search(r"a formula is.*\nbad TeX.*\na table of sentences.*\nraw markup", faults), faults
+    kinds = (
+        "a formula is",
+        "bad TeX",
+        "a cramped cell",
+        "a broken number",
+        "a table of sentences",
+        "raw markup",
+    )
+    assert re.search(".*\n".join(kinds), faults), faults
+    phone.set_viewport_size({"width": DESKTOP, "height": 800})
+    assert "code scrolls sideways" in "\n".join(phone.evaluate(FAULTS))
 
 
 @slow
@@ -153,14 +172,18 @@ def test_it_takes_under_50_mb(site):
 
 
 @slow
-def test_next_leads_through_the_lessons_then_the_audit_then_the_manual(site, pages):
+def test_next_leads_through_the_three_groups_of_lessons_and_then_the_manual(site, pages):
     order = ["index.html"]
     while link := pages[order[-1]].select_one("a.right-next"):
         order.append((site / order[-1]).parent.joinpath(link["href"]).resolve().relative_to(site).as_posix())
         assert pages[order[-1]].select_one("a.left-prev")
-    audit = ["notebooks/10_scorecard.html", "docs/errata.html"]
-    start = ["index.html", *(name for name in LESSONS if name not in audit), *audit]
-    assert order[: len(start) + 2] == [*start, "README.html", "docs/install.html"]
+    course = [PAGE_OF[number] for group in GROUPS.values() for number in group]
+    assert order[1 : len(LESSONS) + 1] == course
+    for name, following in zip(course, course[1:]):
+        last_line = pages[name].select("article p")[-1]
+        assert last_line.text.startswith("Next:") and following.endswith(last_line.a["href"]), name
+    captions = [caption.text for caption in pages["index.html"].select(".bd-sidebar-primary .caption")]
+    assert captions[:3] == list(GROUPS)
     assert set(pages) - set(order) == {"search.html"}
     assert {f"docs/{path.stem}.html" for path in ROOT.glob("docs/*.md")} < set(order)
 
@@ -194,6 +217,120 @@ def test_the_reference_has_every_public_name_with_its_parameters(pages):
     assert [name for name in mc.__all__ if not reference.find(id=f"mcfusion.{name}")] == []
     entry = reference.find(id="mcfusion.model.fusion.n_out_of_k").parent
     assert "Parameters" in entry.select_one(".field-list").text
+    explained = reference.find(id="mcfusion.Scenario").parent.select(".field-list li")
+    assert {item.strong.text for item in explained if len(item.text.split()) > 3} >= set(KEYS)
+    assert "Ellipsis" not in reference.text
+
+
+@slow
+def test_each_plot_has_its_own_alt_text(pages):
+    alts = [(name, image["alt"]) for name in LESSONS for image in pages[name].select(".cell_output img[src]")]
+    assert len(alts) > len(LESSONS)
+    assert [(name, alt) for name, alt in alts if len(alt.split()) < 5 or alts.count((name, alt)) > 1] == []
+
+
+def tap(page, element):
+    """Touch it where it is now. Playwright's own `tap` would first scroll the page."""
+    box = element.bounding_box()
+    page.touchscreen.tap(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
+def comes_to_rest(page, selector, on_screen):
+    """Wait until it can, or cannot, be touched, and nothing moves."""
+    page.wait_for_function(
+        """([selector, wanted]) => {
+            const element = document.querySelector(selector), box = element.getBoundingClientRect();
+            const touched = document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2);
+            const still = document.getAnimations().every((move) => move.playState != "running");
+            return still && element.contains(touched) == wanted;
+        }""",
+        arg=[selector, on_screen],
+    )
+
+
+@slow
+@pytest.mark.parametrize("width", [PHONE, TABLET, DESKTOP])
+@pytest.mark.parametrize(
+    "button, link, heading",
+    [
+        (".primary-toggle", ".bd-docs-nav a[href^='01_']", "#the-system-model > h1"),
+        (".secondary-toggle", ".page-toc a[href='#exercises']", "#exercises > h2"),
+    ],
+    ids=["menu", "contents"],
+)
+def test_a_tap_opens_and_closes_the_list_and_a_choice_leads_to_its_place(
+    site, phone, width, button, link, heading
+):
+    phone.set_viewport_size({"width": width, "height": 800})
+    phone.goto((site / PAGE_OF["02"]).as_uri())
+    phone.evaluate("window.MathJax?.startup?.promise")
+    toggle, beside_the_text = phone.locator(button), width == DESKTOP
+    comes_to_rest(phone, link, on_screen=beside_the_text)
+    tap(phone, toggle)
+    comes_to_rest(phone, link, on_screen=not beside_the_text)
+    if beside_the_text:
+        tap(phone, toggle)
+    else:  # on the dimmed page, beside the list
+        phone.touchscreen.tap(width - 10 if "primary" in button else 10, 400)
+        comes_to_rest(phone, link, on_screen=False)
+        tap(phone, toggle)
+    comes_to_rest(phone, link, on_screen=True)
+    tap(phone, phone.locator(link))
+    phone.wait_for_selector(heading)
+    comes_to_rest(phone, heading, on_screen=True)
+
+
+def search(page, site, query):
+    page.goto(f"{(site / 'search.html').as_uri()}?q={quote(query)}")
+    return page.locator("#search-results")
+
+
+@slow
+@pytest.mark.parametrize(
+    "query, lesson, anchor",
+    [
+        ("eq. (58)", "06", "eq-58"),
+        ("(14)", "01", "eq-14"),
+        ("Theorem 3", "06", "theorem-3"),
+        ("Figure 6", "08", "fig-6"),
+        ("table 3", "08", "table-III"),
+        ("Section IV-A", "05", "section-IV-A"),
+    ],
+)
+def test_a_search_for_a_part_of_the_paper_leads_to_it(site, phone, query, lesson, anchor):
+    phone.goto((site / "index.html").as_uri())
+    tap(phone, phone.locator(".bd-header-article .search-button"))
+    phone.locator("dialog[open] input[name=q]").fill(query)
+    phone.keyboard.press("Enter")
+    phone.locator("#search-results a").tap()
+    phone.wait_for_url(f"{(site / PAGE_OF[lesson]).as_uri()}*#{anchor}")
+    assert phone.evaluate(IN_VIEW, f"#{anchor}")
+
+
+@slow
+def test_each_number_of_the_paper_is_found_in_each_spelling_and_no_other(site, phone):
+    assert search(phone, site, "eq. (999)").inner_text() == "The paper has no Equation (999)."
+    wanted = {f"equation {n}": f"eq-{n}" for n in range(1, 69)}
+    wanted |= {f"thm. {n}": f"theorem-{n}" for n in range(1, 5)}
+    wanted |= {f"fig{n}": f"fig-{n}" for n in range(1, 8)} | {"Fig. 5(b)": "fig-5"}
+    wanted |= {f"Table {n}": f"table-{n}" for n in ("I", "II", "III")}
+    wanted |= {f"section {n}": f"section-{n}" for n in ("I", "II", "III", "III-B", "IV", "IV-C", "V", "VI")}
+    wanted |= {"sec 4a": "section-IV-A", "§5.2": "section-V-B", "iv-b": "section-IV-B"}
+    found = phone.evaluate(
+        """(queries) => queries.map((query) => {
+            document.getElementById("search-results").replaceChildren();
+            showPart(...partOfPaper(query));
+            return document.querySelector("#search-results a")?.hash.slice(1);
+        })""",
+        list(wanted),
+    )
+    assert dict(zip(wanted, found)) == wanted
+
+
+@slow
+def test_a_result_shows_an_excerpt_with_the_word(site, phone):
+    excerpt = search(phone, site, "Poisson").locator("p.context:has(.highlighted)").first
+    assert "poisson" in excerpt.inner_text().lower()
 
 
 @slow
@@ -248,6 +385,7 @@ def test_a_solution_is_hidden_until_it_is_tapped(site, pages, phone):
     assert not solution.locator("pre").is_visible()
     solution.locator("summary").tap()
     assert solution.locator("pre").is_visible()
+    assert "Not answered yet" not in phone.locator("article").inner_text()
 
 
 @slow

@@ -1,6 +1,6 @@
 """`mcfusion html`: the notebooks and the manual as a book, built by Sphinx from stored outputs.
 
-conf.py holds Sphinx's settings, index.md the order of the pages, and sliders.py the explorers.
+conf.py holds Sphinx's settings, index.md the order of the pages, and static/ the scripts and styles.
 """
 
 from importlib.util import find_spec

@@ -5,11 +5,25 @@ function showSetting(explorer) {
     return (control.querySelector("output").value = input.ariaValueText);
   });
   const key = [explorer.id, ...setting].join("-");
-  explorer.querySelector("p").textContent = JSON.parse(explorer.dataset.sentences)[key];
-  explorer.querySelector("img").src = `../_explorers/${key}.png`;
+  const sentence = JSON.parse(explorer.dataset.sentences)[key];
+  explorer.querySelector("p").textContent = sentence;
+  Object.assign(explorer.querySelector("img"), { src: `../_explorers/${key}.png`, alt: `A plot of this result: ${sentence}` });
+}
+
+// A browser would break 2.78e-03 at its minus sign.
+function keepNumbersWhole(table) {
+  const walker = document.createTreeWalker(table, NodeFilter.SHOW_TEXT);
+  const texts = [];
+  while (walker.nextNode()) texts.push(walker.currentNode);
+  for (const text of texts.filter((text) => !text.parentElement.closest(".math"))) {
+    const parts = text.data.split(/([-+]?\d[\d.,]*(?:e[-+]?\d+)?%?)/);
+    const number = (part) => Object.assign(document.createElement("span"), { className: "number", textContent: part });
+    text.replaceWith(...parts.map((part, i) => (i % 2 ? number(part) : part)));
+  }
 }
 
 addEventListener("DOMContentLoaded", () => {
+  document.querySelectorAll("article table").forEach(keepNumbersWhole);
   for (const explorer of document.querySelectorAll(".explorer")) {
     explorer.oninput = () => showSetting(explorer);
     showSetting(explorer);
@@ -19,10 +33,17 @@ addEventListener("DOMContentLoaded", () => {
   }
 });
 
-// Sphinx's search finds only the page. Pass the query on, and go to the place that has it.
-addEventListener("click", ({ target }) => {
-  if (target.matches("#search-results a")) target.search = location.search.replace("q=", "find=");
-});
+// The theme leaves the contents open, over the section that the reader has just chosen.
+addEventListener("click", ({ target }) => target.closest("dialog a[href^='#']")?.closest("dialog").close());
+
+// On a wide screen the contents stand beside the text, so there their button folds them away.
+addEventListener("click", (click) => {
+  if (!click.target.closest(".secondary-toggle") || innerWidth < 1200) return;
+  click.stopPropagation();
+  document.body.classList.toggle("without-contents");
+}, { capture: true });
+
+// After a search, go to the place that has the words.
 addEventListener("load", async () => {
   const query = new URLSearchParams(location.search).get("find");
   if (!query || location.hash) return;
