@@ -13,8 +13,7 @@ from mcfusion.paper import paper_scenario
 from mcfusion.results import ErrorProbability, Optimum, RocCurve, SimulatedError
 from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.simulation.run import sample_counts, simulate
-from mcfusion.thresholds.bounds import error_bound, gaussian_error
-from mcfusion.thresholds.convex import convex_region
+from mcfusion.thresholds.convex import convex_region, error_bound, gaussian_error
 from mcfusion.thresholds.optimum import optimal_thresholds
 from mcfusion.thresholds.roc import roc_curve
 

@@ -17,8 +17,7 @@ from mcfusion.model.link import Errors, Outcomes, hop_outcomes, poisson_tails, t
 from mcfusion.results import ErrorProbability
 from mcfusion.scenario import Scenario
 from mcfusion.scenario.units import read_seed
-from mcfusion.thresholds.bounds import symmetric_link
-from mcfusion.thresholds.convex import mean_counts_by_history
+from mcfusion.thresholds.convex import mean_counts_by_history, symmetric_link
 
 
 def _require(s: Scenario, reporting: str) -> None:

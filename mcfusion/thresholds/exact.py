@@ -1,6 +1,18 @@
-"""The exact method: try every threshold that could matter, and say so where that cannot be proved."""
+"""The exact method: find the best point of a grid of thresholds, and prove it by branch and bound.
 
-from dataclasses import replace
+Raising a threshold never lowers the miss probability, and never raises false alarms. So no point in a box of
+the grid can beat the miss of its low corner together with the false alarm of its high corner. That is the
+box's *bound*. A box whose bound is no better than the best point so far is dropped, and the others are cut in
+two. When no box is left, the best point so far is the best of all (Land and Doig, 1960).
+
+The proof is out of reach for many thresholds at once. The result is then a local optimum, and says so.
+
+A list of boxes is an array [box, low or high corner, axis].
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,73 +22,221 @@ from mcfusion.arrays import Array
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Thresholds
 from mcfusion.error import with_any_vote_weights
+from mcfusion.exceptions import progress
 from mcfusion.model.link import Errors
-from mcfusion.thresholds.branch_and_bound import prove
-from mcfusion.thresholds.grid import make_grid
-from mcfusion.thresholds.search import Search
+from mcfusion.thresholds.grid import EQUAL, Search, make_grid
+from mcfusion.thresholds.person_by_person import person_by_person
 
-MOST_AXES = 8
-LOCAL = "A local optimum: no one threshold can be moved for the better, but several together might."
+MOST_AXES = 8  # for which a proof is tried
+BOXES_AT_ONCE = 64
+LOCAL = "A local optimum: the search found nothing better, but could not prove that nothing is."
 DRAWN = (
     "The best on a sample of histories. Thresholds whose errors differ by the uncertainty may change places."
 )
 BETWEEN = "The best of the thresholds tried. The count can take so many values that some lie in between."
 
-
-def new_search(
-    network: Network, average: Average, shared: bool, xi_fc: Array | None, cap: float | None
-) -> Search:
-    """A search that has tried nothing yet. `xi_fc` holds the fusion centre's thresholds fixed."""
-
-    def errors_at(thresholds: Thresholds) -> Array:
-        return average.of(network.errors_after, with_any_vote_weights(network, average, thresholds))
-
-    negligible = 1e-13 * (network.s.p_one if cap is None else cap)
-    return Search(errors_at, make_grid(network, shared, xi_fc, negligible), network.s.p_one, cap)
+ErrorsAt = Callable[[Array], Errors]  # from points of a grid to their errors
 
 
-def _search_the_grid(
-    network: Network, average: Average, shared: bool, xi_fc: Array | None, cap: float | None
-) -> tuple[Search, bool]:
-    """The finished search, and whether its best point is proved to be the best of its grid."""
-    s = network.s
-    search = new_search(network, average, shared, xi_fc, cap)
-    top = search.grid.top
+@dataclass(frozen=True)
+class Problem:
+    """What is to be minimised, and over which thresholds."""
+
+    network: Network
+    average: Average
+    shared: bool  # all links use the same thresholds
+    fixed_fc: Array | None  # the fusion centre's thresholds, if they are held fixed
+    cap: float | None  # on false alarms
+
+    def errors_at(self, thresholds: Thresholds) -> Array:
+        """The miss and the false alarm, on a sample of histories that is the same for every point."""
+        thresholds = with_any_vote_weights(self.network, self.average, thresholds)
+        return self.average.of(self.network.errors_after, thresholds)
+
+    def new_search(self) -> Search:
+        """A search that has tried nothing yet."""
+        p_one = self.network.s.p_one
+        negligible = 1e-13 * (self.cap or p_one)
+        grid = make_grid(self.network, self.shared, self.fixed_fc, negligible)
+        return Search(self.errors_at, grid, p_one, self.cap)
+
+    def budget(self) -> int:
+        """The most points that a proof may try. Fewer where each is dear, or where proofs seldom end."""
+        if self.network.rule.weighs_votes:
+            return 2_000
+        points = 300_000 if self.shared or self.network.s.receivers <= 3 else 30_000
+        histories = sum(part.weights.size for part, _ in self.average.fixed_sample())
+        affordable = points * 1023 // histories  # ten symbols have 1,023 histories
+        return np.clip(affordable, 2_000, points)
+
+
+def exact_search(problem: Problem) -> tuple[Search, str]:
+    """The finished search, and the reason why its best point may not be the best of all, if there is one."""
+    search, proved = _search_the_grid(problem)
+    grid = search.grid
+    is_coarse = grid.finer.max() > 1
+    if is_coarse:
+        search = replace(search, grid=grid.refined()).descend(search.best * grid.finer)
+    if not proved:
+        return search, LOCAL
+    if problem.average.is_drawn:
+        return search, DRAWN
+    return search, BETWEEN if is_coarse else ""
+
+
+def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
+    """Find a good point, and then try to prove it the best. Returns the search, and whether that worked."""
+    search = problem.new_search()
+    top, average = search.grid.top, problem.average
     if average.is_drawn and average.replicates > 1:
         # One set of drawn histories finds the place, and the whole sample then settles the last steps.
-        rough, proved = _search_the_grid(network, replace(average, replicates=1), shared, xi_fc, cap)
-        return search.descend(rough.best, far=cap is not None or top.max() > 300), proved
+        rough, proved = _search_the_grid(replace(problem, average=replace(average, replicates=1)))
+        return search.descend(rough.best, far=bool(problem.cap) or top.max() > 300), proved
+
     search.visit(top)
-    if not shared:
-        rx, *fc = _search_the_grid(network, average, True, xi_fc, cap)[0].best
-        search.descend(np.minimum([rx] * search.grid.rx_axes + fc * (len(top) - search.grid.rx_axes), top))
-
-    least_errors = search.visit
-    if network.rule.weighs_votes:
-        # Its weights move with the thresholds. But it misses no less than OR, and alarms no less than AND.
-        counting = [replace(network, rule=read_rule(s, n)) for n in ("or", "majority", "and")]
-        searches = [_search_the_grid(each, average, shared, xi_fc, cap)[0] for each in counting]
-        search.visit(np.array([replace(search).descend(each.best).best for each in searches]))
-        if not shared:  # one silent link makes that bound zero
+    if not problem.shared:
+        _find_own_thresholds(problem, search)
+    least_errors: ErrorsAt = search.visit
+    if problem.network.rule.weighs_votes:
+        least_errors = _start_from_counting_rules(problem, search)
+        if not problem.shared:  # one silent link makes that bound zero
             return search, False
-
-        def least_errors(points: Array) -> Errors:
-            return Errors(searches[0].visit(points).miss, searches[-1].visit(points).false_alarm)
-
-    histories = sum(len(part.weights) for part, _ in average.fixed_sample())
-    budget = (300_000 if shared or s.receivers <= 3 else 30_000) * 1023 // max(histories, 1023)  # points
-    budget = 2_000 if network.rule.weighs_votes else max(budget, 2_000)
-    proved = len(top) <= MOST_AXES and prove(search, least_errors, budget)
-    return (search if proved else search.descend(search.best)), proved
+    if top.size > MOST_AXES:
+        return search, False
+    if prove(search, least_errors, problem.budget()):
+        return search, True
+    return search.descend(search.best), False
 
 
-def exact_search(
-    network: Network, average: Average, shared: bool, xi_fc: Array | None, cap: float | None
-) -> tuple[Search, str]:
-    """The finished search, and the reason why its best point may not be the best of all, if there is one."""
-    search, proved = _search_the_grid(network, average, shared, xi_fc, cap)
-    grid = search.grid
-    caveats = {LOCAL: not proved, DRAWN: average.is_drawn, BETWEEN: grid.finer.max() > 1}
-    if caveats[BETWEEN]:
-        search = replace(search, grid=grid.refined()).descend(search.best * grid.finer)
-    return search, next((reason for reason, applies in caveats.items() if applies), "")
+def _find_own_thresholds(problem: Problem, search: Search) -> None:
+    """Try the best shared thresholds, so that the result is never worse, and then let the links differ."""
+    grid, rule = search.grid, problem.network.rule
+    shared, _ = _search_the_grid(replace(problem, shared=True))
+    for_every_link = shared.best.repeat(grid.rx_axes)[: grid.top.size]  # the rule "sum" has one xi_fc
+    start = np.minimum(for_every_link, grid.top)
+    if rule.weighs_votes or rule.shares_molecule:  # person-by-person optimisation needs N out of K
+        search.descend(start)
+    else:
+        search.visit(start)
+        person_by_person(problem.network, problem.average, search)
+
+
+def _start_from_counting_rules(problem: Problem, search: Search) -> ErrorsAt:
+    """Descend from the optima of OR, majority and AND, and return errors that bound a weighted vote's.
+
+    The weights move with the thresholds, so a weighted vote's own errors need not be monotonic. But it misses
+    no less often than OR does, and raises no fewer false alarms than AND.
+    """
+    counting = {}
+    for name in ("or", "majority", "and"):
+        network = replace(problem.network, rule=read_rule(problem.network.s, name))
+        counting[name], _ = _search_the_grid(replace(problem, network=network))
+    ends = [replace(search).descend(each.best).best for each in counting.values()]  # each in a fresh search
+    search.visit(np.array(ends))
+
+    def least_errors(points: Array) -> Errors:
+        return Errors(counting["or"].visit(points).miss, counting["and"].visit(points).false_alarm)
+
+    return least_errors
+
+
+def prove(search: Search, least_errors: ErrorsAt, budget: int) -> bool:
+    """Lead `search` to the global optimum, and say whether `budget` points were enough.
+
+    Args:
+        search: It remembers the best point.
+        least_errors: For points [..., axis], errors that are monotonic and no greater than the true ones.
+        budget: The most points to try.
+    """
+
+    def bound(boxes: Array) -> Array:
+        corners = least_errors(boxes)
+        return search.cost(Errors(corners.miss[..., 0], corners.false_alarm[..., 1]))
+
+    boxes = np.array([[0 * search.grid.top, search.grid.top]])
+    bounds = np.zeros(1)
+    for _ in progress(itertools.count(), unit="rounds"):
+        if not boxes.size or len(search.known) >= budget:
+            break
+        lowest_first = np.argsort(bounds, kind="stable")
+        now, later = np.split(lowest_first, [BOXES_AT_ONCE])
+        new_boxes, new_bounds = _narrow(search, bound, boxes[now])
+        boxes = np.concatenate([boxes[later], new_boxes])
+        bounds = np.concatenate([bounds[later], new_bounds])
+
+        is_promising = bounds < search.best_cost * EQUAL
+        is_one_point = np.all(boxes[:, 0] == boxes[:, 1], axis=1)
+        search.visit(boxes[is_promising & is_one_point, 0])
+        is_open = is_promising & ~is_one_point
+        boxes, bounds = boxes[is_open], bounds[is_open]
+    return not boxes.size
+
+
+def _narrow(search: Search, bound: Callable[[Array], Array], boxes: Array) -> tuple[Array, Array]:
+    """Smaller boxes that hold every point of these that might be best, and a bound for each.
+
+    Each box is halved along every axis on trial. If some halves are hopeless, it shrinks to what they leave.
+    If none is, it is cut in two along the most telling axis.
+    """
+    middles = _middles(boxes)
+    halves = _halves(boxes, middles)
+    corners = halves.reshape(-1, search.best.size)
+    search.visit(np.vstack([middles, corners]))  # one batch is quickest, and a middle may be a new best
+    to_beat = min(search.best_cost * EQUAL, 2.0)  # finite, even while no point meets the cap
+    box_bounds = np.minimum(bound(boxes), to_beat)
+    half_bounds = np.minimum(bound(halves), to_beat)  # [half, box, axis]
+
+    shrunk, is_empty = _without(half_bounds >= to_beat, boxes, middles)
+    is_stuck = np.all(shrunk == boxes, axis=(1, 2))
+    has_shrunk = ~is_stuck & ~is_empty
+    axes = _most_telling_axes(boxes, box_bounds, half_bounds, to_beat)
+    cut = np.s_[:, is_stuck, axes[is_stuck]]
+
+    # The two halves of a box stay side by side.
+    new_boxes = np.concatenate([shrunk[has_shrunk], *halves[cut].swapaxes(0, 1)])
+    new_bounds = np.concatenate([box_bounds[has_shrunk], *half_bounds[cut].T])
+    return new_boxes, new_bounds
+
+
+def _middles(boxes: Array) -> Array:
+    """Where to cut, as [box, axis]: near the geometric mean, since errors change fastest at low thresholds.
+
+    >>> _middles(np.array([[[0, 7], [15, 7]]]))
+    array([[3, 7]])
+    """
+    low, high = boxes.swapaxes(0, 1)
+    ratio = (high + 1) / (low + 1)
+    offset = (high - low) / (1 + np.sqrt(ratio))
+    return low + offset.astype(int)
+
+
+def _halves(boxes: Array, middles: Array) -> Array:
+    """Each box cut along each of its axes in turn, as [lower or upper half, box, axis cut, corner, axis].
+
+    >>> _halves(np.array([[[0], [15]]]), middles=np.array([[3]])).squeeze().tolist()
+    [[0, 3], [4, 15]]
+    """
+    axes = np.arange(middles.shape[1])
+    lower, upper = halves = np.tile(boxes[:, None], (2, 1, axes.size, 1, 1))
+    lower[:, axes, 1, axes] = middles
+    upper[:, axes, 0, axes] = np.minimum(middles + 1, boxes[:, 1])
+    return halves
+
+
+def _without(is_hopeless: Array, boxes: Array, middles: Array) -> tuple[Array, Array]:
+    """The boxes without their hopeless halves [half, box, axis], and for each box whether nothing is left."""
+    drop_lower, drop_upper = is_hopeless
+    low = np.where(drop_lower, middles + 1, boxes[:, 0])
+    high = np.where(drop_upper, middles, boxes[:, 1])
+    return np.stack([low, high], axis=1), np.any(low > high, axis=1)
+
+
+def _most_telling_axes(boxes: Array, box_bounds: Array, half_bounds: Array, to_beat: float) -> Array:
+    """For each box, the axis whose cut raises the bounds most or, if none does much yet, the widest."""
+    low, high = boxes.swapaxes(0, 1)
+    box_bounds = box_bounds[:, None]
+    rise = half_bounds.sum(axis=0) - 2 * box_bounds
+    needed = np.maximum(to_beat - box_bounds, 1e-308)  # the rise that would make a half hopeless
+    relative_width = (high - low) / (high + low + 1)
+    merit = rise / needed + relative_width / 2
+    return np.where(high > low, merit, -np.inf).argmax(axis=1)

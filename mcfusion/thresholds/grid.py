@@ -1,6 +1,11 @@
-"""The thresholds that a search may try, numbered as whole-number points from 0 to a top."""
+"""The thresholds that a search may try, numbered as whole-number points from 0 to a top.
 
-from dataclasses import dataclass, replace
+A `Grid` turns points into thresholds. A `Search` tries points of a grid, and remembers what it found.
+"""
+
+import bisect
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +16,10 @@ from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
 from mcfusion.detection.thresholds import Thresholds
+from mcfusion.model.fusion import total_error
+from mcfusion.model.link import Errors
+
+EQUAL = 1 - 1e-12  # errors closer than this differ by rounding alone
 
 
 class Spacing(NamedTuple):
@@ -27,25 +36,26 @@ def spacing(counts: list[Count]) -> Spacing:
         finer = max(int(np.sqrt(noise) / 30 / step), 1)
         return Spacing(step * finer, finer)
     spread = np.sqrt(max(count.variance.max() for count in counts) + noise)
-    decimal = float(10 ** np.floor(np.log10(max(spread, 1e-30) / 30)))
+    thirtieth = max(spread, 1e-30) / 30
+    decimal = 10 ** np.floor(np.log10(thirtieth))  # rounded down to a power of ten
     step = common_step(counts[0].sizes)
     return Spacing(step, 1) if 10 * step > decimal else Spacing(decimal, 10)
 
 
 def highest_threshold(count: Count, unit: float, chance: float) -> int:
-    """The first multiple of `unit` that even an unbroken run of ones reaches with `chance` at most."""
+    """The first multiple of `unit` that even an unbroken run of ones reaches with `chance` at most.
+
+    The threshold is doubled until it is too high, and then found by bisection.
+    """
     all_ones = count.per_release.sum(axis=0, keepdims=True)
 
-    def is_reached(units: int) -> bool:
-        return count.tails(all_ones, np.array([units * unit])).reached.item() > chance
+    def is_too_high(units: int) -> bool:
+        return count.tails(all_ones, np.array([units * unit])).reached.item() <= chance
 
-    low, high = 0, 1
-    while is_reached(high):
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if is_reached(middle) else (low, middle)
-    return high
+    high = 1
+    while not is_too_high(high):
+        high *= 2
+    return bisect.bisect_left(range(high), True, lo=high // 2 + 1, key=is_too_high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +76,22 @@ class Grid:
     def thresholds(self, points: Array) -> Thresholds:
         """The thresholds that `points` [point, axis] stand for."""
         rows = np.where(points == self.top, self.silent, points * self.units).T
-        xi_fc = rows[self.rx_axes :] if self.fixed_fc is None else self.fixed_fc.repeat(len(points), axis=1)
-        return Thresholds(rows[: self.rx_axes], xi_fc if len(xi_fc) else None)
+        xi_rx, xi_fc = np.split(rows, [self.rx_axes])
+        if self.fixed_fc is not None:
+            xi_fc = self.fixed_fc.repeat(len(points), axis=1)
+        return Thresholds(xi_rx, xi_fc if xi_fc.size else None)
+
+    def moves(self, far: bool) -> Array:
+        """Steps up and down each axis, as [move, axis]: of 1, or if `far`, also of 3, 9, 27 and so on."""
+        directions = np.identity(len(self.top), dtype=int)
+        up = []
+        for direction, top in zip(directions, self.top):
+            stride = 1
+            up.append(direction)
+            while far and 9 * stride < top:
+                stride *= 3
+                up.append(stride * direction)
+        return np.vstack([up, np.negative(up)])
 
     def refined(self) -> "Grid":
         """The same range in the finest steps."""
@@ -82,12 +106,61 @@ def make_grid(network: Network, shared: bool, fixed_fc: Array | None, negligible
         counts = [link[hop] for link in network.links]
         unit, finer = spacing(counts)
         tops = {count: highest_threshold(count, unit, never) for count in set(counts)}
-        if hop == 1 and network.rule.shares_molecule:
+        if hop == 1 and network.rule.shares_molecule:  # one threshold for the total of all reports
             top = sum(tops[count] for count in counts)
             axes.append((unit, finer, top, top * unit))
         elif shared:
-            axes.append((unit, finer, max(tops.values()), max(tops.values()) * unit))
+            top = max(tops.values())
+            axes.append((unit, finer, top, top * unit))
         else:
             axes += [(unit, finer, tops[count], np.ceil(count.unreachable)) for count in counts]
     units, finers, top_points, silent = map(np.array, zip(*axes))
     return Grid(units, finers, top_points, silent, 1 if shared else len(network.links), fixed_fc)
+
+
+@dataclass(eq=False)
+class Search:
+    """The cost is the total error or, under a `cap` on false alarms, the miss probability."""
+
+    errors_at: Callable[[Thresholds], Array]  # gives the miss and the false alarm in its first two rows
+    grid: Grid
+    p_one: float
+    cap: float | None
+    known: dict[tuple[int, ...], Array] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self.best = self.grid.top
+        self.best_cost = np.inf
+
+    def cost(self, errors: Errors) -> Array:
+        if self.cap is None:
+            return total_error(errors, self.p_one)
+        return np.where(errors.false_alarm <= self.cap, errors.miss, np.inf)
+
+    def visit(self, points: Array) -> Errors:
+        """The errors at `points` [..., axis]. Each is worked out only once, and the best is remembered."""
+        *shape, axes = points.shape
+        keys = [tuple(point) for point in points.reshape(-1, axes).tolist()]
+        if new := sorted(set(keys).difference(self.known)):
+            self._try(new)
+        errors = np.transpose([self.known[key] for key in keys])
+        return Errors(*errors.reshape(2, *shape))
+
+    def _try(self, keys: list[tuple[int, ...]]) -> None:
+        points = np.array(keys)
+        errors = self.errors_at(self.grid.thresholds(points))[:2]
+        self.known.update(zip(keys, errors.T))
+        costs = self.cost(Errors(*errors))
+        if (least := costs.min()) < self.best_cost * EQUAL:
+            self.best, self.best_cost = points[costs.argmin()], least
+
+    def descend(self, start: Array, far: bool = True) -> "Search":
+        """Move one threshold at a time while that helps: by one step, or also by `far` strides."""
+        moves = self.grid.moves(far)
+        self.visit(start)
+        before = None
+        while before != self.best_cost:
+            before = self.best_cost
+            centre = self.best if self.best_cost < np.inf else start
+            self.visit(np.clip(centre + moves, 0, self.grid.top))
+        return self

@@ -1,12 +1,13 @@
 """The best thresholds, by exact search or by the paper's convex problems."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion.accuracy import FALSE_ALARM, TOLERATED, TOTAL, Estimate, checked, simulated, worth_simulating
-from mcfusion.analysis.histories import Average, read_average
+from mcfusion.analysis.histories import Average, Histories, read_average
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
 from mcfusion.detection.rules import Rule, read_rule
@@ -14,14 +15,17 @@ from mcfusion.detection.thresholds import PerReceiver, Threshold, Thresholds, re
 from mcfusion.error import averaged_error, read_model
 from mcfusion.exceptions import choose, refuse
 from mcfusion.model.convex import integer_neighbours
+from mcfusion.model.link import Errors
 from mcfusion.results import Optimum
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import to_si
 from mcfusion.thresholds.convex import relaxed_solution
-from mcfusion.thresholds.exact import exact_search
-from mcfusion.thresholds.search import Search
+from mcfusion.thresholds.exact import Problem, exact_search
+from mcfusion.thresholds.grid import Search
+from mcfusion.thresholds.person_by_person import total_response
 
 _NO_GAIN = 1 - 1e-9
+_NEARLY_ALWAYS = 0.999
 SIMULATED = (
     "The receivers share many molecules, so particles chose among the thresholds near the analysis's best."
 )
@@ -48,7 +52,8 @@ def optimal_thresholds(
         method: "exact" searches every threshold that could matter. "convex" is the paper's way: minimise
             `error_bound` on `convex_region`, and keep the rounding with the lowest error.
         average: "all" or "paper", as in `error_probability`.
-        shared: False gives each link thresholds of its own.
+        shared: False gives each link thresholds of its own. `.note` names any receiver that they silence, or
+            make vote "1" whatever was sent, at least 999 times in 1,000.
         xi_fc: Holds the fusion centre's threshold fixed.
         history: The earlier bits, to optimise for the one symbol after them.
         max_false_alarm: Minimise the miss probability under this cap instead (Neyman-Pearson).
@@ -70,14 +75,16 @@ def optimal_thresholds(
     if not isinstance(shared, bool | np.bool_):
         raise refuse("shared", shared, "give True or False.")
     is_convex = choose("method", method, ("exact", "convex")) == "convex"
-    if is_convex and (not shared or cap is not None or (fixed_fc is not None and len(fixed_fc) > 1)):
+    has_own_fc = fixed_fc is not None and fixed_fc.size > 1
+    if is_convex and (not shared or has_own_fc or cap is not None):
         raise refuse("method", "convex", "it has shared thresholds and no cap on false alarms. Use 'exact'.")
     network = read_model(s, rules[0], model)
     networks = [replace(network, rule=each) for each in rules]
     if is_convex:
         return min((_convex(each, over, fixed_fc) for each in networks), key=lambda optimum: optimum.error)
 
-    searches, caveats = zip(*(exact_search(each, over, shared, fixed_fc, cap) for each in networks))
+    problems = [Problem(each, over, shared, fixed_fc, cap) for each in networks]
+    searches, caveats = zip(*map(exact_search, problems))
     best = np.argmin([search.best_cost for search in searches])
     return _exact(networks[best], over, searches[best], shared, caveat=max(caveats, key=bool))
 
@@ -93,23 +100,27 @@ def read_fixed_fc(s: Scenario, rule: Rule, xi_fc: object) -> Array | None:
 
 
 def _convex(network: Network, average: Average, fixed_fc: Array | None) -> Optimum:
+    """The paper's method: solve the convex problem, and keep the rounding with the least error."""
     xi_fc = None if fixed_fc is None else fixed_fc.item()
     solution, gap, note = relaxed_solution(average, network.rule, xi_fc)
     xi_rx, *free_fc = integer_neighbours(solution).T
     roundings = read_thresholds(network.s, network.rule, xi_rx, free_fc[0] if free_fc else xi_fc)
-    best = roundings.take(averaged_error(network, average, roundings).errors[TOTAL].argmin(keepdims=True))
+    errors = averaged_error(network, average, roundings).errors[TOTAL]
+    best = roundings.take(errors.argmin(keepdims=True))
     estimate = averaged_error(network, average, best)  # alone, so its last digits are the exact method's
     optimum = _optimum_at(network, average, best, estimate, shared=True, fixed_fc=False)
     return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap, is_global=False, note=note)
 
 
 def _exact(network: Network, average: Average, search: Search, shared: bool, caveat: str) -> Optimum:
+    """The result of a finished search, with words for whatever about it might mislead."""
     grid, cap = search.grid, search.cap
     if search.best_cost == np.inf:
         raise refuse("max_false_alarm", cap, "no threshold meets it. Raise the cap, or leave xi_fc free.")
     all_misses = 1 if cap is not None else network.s.p_one
     # At the top of the grid, a fixed xi_fc or the prior may still decide "1".
-    always_zero = bool(search.best_cost >= all_misses * _NO_GAIN and search.visit(grid.top).miss >= _NO_GAIN)
+    top_never_detects = search.visit(grid.top).miss >= _NO_GAIN
+    always_zero = bool(top_never_detects and search.best_cost >= all_misses * _NO_GAIN)
     point = grid.top if always_zero else search.best
 
     at = grid.thresholds(point[None])
@@ -121,8 +132,11 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     elif estimate.is_doubtful or (cap is not None and estimate.doubt[FALSE_ALARM] > TOLERATED * cap):
         caveat = caveat or UNCERTAIN
     optimum = _optimum_at(network, average, at, estimate, shared, grid.fixed_fc is not None)
-    notes = _surprise(network, cap, always_zero, optimum.false_alarm), caveat
-    return replace(optimum, is_global=not caveat, always_zero=always_zero, note=" ".join(notes).strip())
+    surprise = _surprise(network, cap, always_zero, optimum.false_alarm)
+    if not shared and not surprise:
+        surprise = _ignored_receivers(network, average, at)
+    note = f"{surprise} {caveat}".strip()
+    return replace(optimum, is_global=not caveat, always_zero=always_zero, note=note)
 
 
 def _optimum_at(
@@ -132,7 +146,8 @@ def _optimum_at(
 
     def as_given(column: Array, may_be_own: bool) -> Threshold:
         values = [int(value) if value.is_integer() else float(f"{value:.14g}") for value in column[:, 0]]
-        return PerReceiver(values) if len(values) > 1 or (may_be_own and not shared) else values[0]
+        is_own = column.size > 1 or (may_be_own and not shared)
+        return PerReceiver(values) if is_own else values[0]
 
     rule = network.rule
     xi_rx = as_given(at.xi_rx, not rule.pools_counts)
@@ -145,7 +160,7 @@ def _optimum_at(
 
 def _surprise(network: Network, cap: float | None, always_zero: bool, false_alarm: float) -> str:
     """Words for an optimum that ignores the counts, and for its likely cause."""
-    peak = int(np.sum([link[0].mean for link in network.links], axis=0).argmax())
+    peak = int(total_response(network).argmax())
     if peak > 0:
         return (
             f"The signal peaks {peak} symbol{'s' * (peak > 1)} late, so a count tells most about an earlier "
@@ -156,3 +171,21 @@ def _surprise(network: Network, cap: float | None, always_zero: bool, false_alar
     if always_zero:
         return 'Only always deciding "0" meets the cap on false alarms.'
     return 'Nothing beats always deciding "1".' if false_alarm >= _NO_GAIN else ""
+
+
+def _ignored_receivers(network: Network, average: Average, at: Thresholds) -> str:
+    """Words for each link whose vote no longer depends on the bit. In effect that changes K, or N and K."""
+
+    def errors_of(receiver: int, histories: Histories, thresholds: Thresholds) -> Errors:
+        return network.hops_of(receiver, histories, thresholds.of(receiver)).errors
+
+    if network.rule.shares_molecule:  # the fusion centre reads no single report, so look at the decisions
+        at = replace(at, xi_fc=None)
+    notes = []
+    for receiver in range(len(network.links)):
+        miss, false_alarm = average.of(partial(errors_of, receiver), at)
+        if miss > _NEARLY_ALWAYS:
+            notes.append(f"RX{receiver + 1} is silenced.")
+        elif false_alarm > _NEARLY_ALWAYS:
+            notes.append(f'RX{receiver + 1} always votes "1".')
+    return " ".join(notes)

@@ -112,13 +112,18 @@ def test_own_thresholds_with_noisy_reporting_match_brute_force(receivers, rule):
     assert best.error <= poisson_optimum(s, rule).error
 
 
-def test_a_receiver_that_hears_only_noise_is_silenced():
+def test_a_receiver_that_hears_only_noise_is_left_out_of_the_vote():
     """Its false alarms must fall below an error that is far smaller than any chance of its detecting."""
     near = unequal(1, reporting="perfect", tx_molecules=3e5, rx_noise=2)
     both = near.replace(rx_positions=[*near.rx_positions, (60e-6, 0, 0)], rx_radius=0.2e-6)
     alone = poisson_optimum(near, "or").error
     assert alone < 1e-20
-    assert_allclose(poisson_optimum(both, "or", shared=False).error, alone, rtol=1e-9)
+    best = poisson_optimum(both, "or", shared=False)
+    assert_allclose(best.error, alone, rtol=1e-9)
+    assert best.note == "RX2 is silenced."
+    best = poisson_optimum(both, "and", shared=False)
+    assert_allclose(best.error, alone, rtol=1e-9)
+    assert best.note == 'RX2 always votes "1".'
 
 
 def test_a_local_optimum_says_so():
