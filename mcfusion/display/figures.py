@@ -151,6 +151,14 @@ def thresholds_around(optima: ArrayLike, reach: float = 1.8) -> Array:
     return np.union1d(np.arange(1, top + 1, np.ceil(top / 30), dtype=int), optima)
 
 
+def _as_saved(cell: object) -> object:
+    """A number with the six digits of its CSV file.
+
+    The last bits differ between processors, and a PDF file would show it.
+    """
+    return float(f"{cell:.6g}") if isinstance(cell, float) else cell
+
+
 def draw_errors(tables: Mapping[str, pd.DataFrame], xlabel: str = XI_RX, title: str = "") -> Figure:
     """Draw errors as in Figs. 2, 3, 4, 6 and 7.
 
@@ -161,6 +169,7 @@ def draw_errors(tables: Mapping[str, pd.DataFrame], xlabel: str = XI_RX, title: 
         title: A line above the plot.
     """
     figure, ax = panels(figsize=(6.6, 5.4))
+    tables = {rule: table.map(_as_saved) for rule, table in tables.items()}
     lines, marks = {}, {}
     for rule, table in tables.items():
         table = table.dropna(axis="columns", how="all")

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 import pandas as pd
 import papermill
 import pytest
 from matplotlib.text import Text
 
 import mcfusion as mc
-from mcfusion.display import figures
+from mcfusion.display import figures, output
 
 ROOT = Path(__file__).parents[2]
 
@@ -58,6 +59,14 @@ def test_a_refused_part_is_named_with_its_reason_and_other_errors_pass(capsys):
     assert capsys.readouterr().out.startswith("Fig. 7 is left out: ")
     with pytest.raises(ZeroDivisionError), figures.unless_refused("Fig. 7"):
         raise ZeroDivisionError
+
+
+def test_a_figures_pdf_does_not_change_with_the_digits_that_differ_between_processors(tmp_path):
+    errors = np.array([8.78174e-5, 3.44928e-4, 7.34412e-4, 1.17923e-3])
+    for name, factor in ("here", 1), ("there", 1 + 1e-11 * np.arange(4)):
+        figure = figures.draw_errors({"or": pd.DataFrame({"expected": errors * factor})})
+        output.save_figure(figure, None, tmp_path, name)
+    assert (tmp_path / "here.pdf").read_bytes() == (tmp_path / "there.pdf").read_bytes()
 
 
 def test_a_step_that_does_not_apply_is_left_out_and_its_reason_is_given_once(capsys):

@@ -65,7 +65,7 @@ def _record(name: str, app: Sphinx) -> str:
 
 def _replace_explorers(app: Sphinx, page: str, source: list[str]) -> None:
     if page.startswith("notebooks/"):
-        notebook = nbformat.reads(*source, as_version=4)
+        notebook = nbformat.reads(source[0], as_version=4)
         for cell in notebook.cells:
             if call := re.fullmatch(r"explorers\.(\w+_explorer)\(\)", cell.source):
                 html = _record(call[1], app)
