@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 from decimal import Decimal
-from functools import reduce
 from pathlib import Path
 
 import nbformat
@@ -13,13 +12,17 @@ import pytest
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-import mcfusion as mc
-
 ROOT = Path(__file__).parents[2]
 LESSONS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+READING_ORDER = "0 1 2 3 4 5 6 A 7 8 9 10 18 11 12 15 16 13 14 17".split()  # noqa: SIM905
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 every_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
+
+
+def label(name):
+    """A lesson's number without its leading zero, or the appendix's letter."""
+    return name.split("_")[0].removeprefix("0")
 
 
 def cells(path, kind=None):
@@ -217,13 +220,14 @@ def test_a_static_figure_stands_before_each_explorer():
     assert all(map(has_picture, before))
 
 
-def test_the_map_names_every_lesson_and_only_real_functions():
-    rows = re.findall(r"^\| \[[^]]+\]\((\w+\.ipynb)\) \|.*\|(.*)\|$", prose(LESSONS[0]), re.MULTILINE)
-    assert [name for name, _ in rows] == [path.name for path in LESSONS[1:]]
-    functions = re.findall(r"`([\w.]+)`", " ".join(column for _, column in rows))
-    assert len(functions) > 10
-    for name in functions:
-        assert reduce(getattr, name.split("."), mc)
+def test_the_map_lists_every_lesson_in_reading_order_after_its_prerequisites():
+    rows = re.findall(
+        r"^\| \[[^]]+\]\((\w+\.ipynb)\) \|.*\| \d+ \| (.*) \|$", prose(LESSONS[0]), re.MULTILINE
+    )
+    assert [label(name) for name, _ in rows] == READING_ORDER[1:]
+    for name, prerequisites in rows:
+        earlier = READING_ORDER[: READING_ORDER.index(label(name))]
+        assert set(prerequisites.split(", ")) <= set(earlier), name
 
 
 @every_lesson
