@@ -78,7 +78,6 @@ def _channel_view(axes: list[Axes], distance: float, interval: float) -> str:
     signal, *interference = mc.mean_counts(s)[0].sum(axis=-1)
     top, bottom = axes
     plots.draw_response(top, s)
-    top.set_ylim(0, 1.15 * top.get_ylim()[1])  # room for its label
     bottom.bar(0, signal, color=style.SIGNAL, label="Signal")
     bottom.bar(range(1, 10), interference, color=style.INTERFERENCE, hatch="///", label="Interference")
     bottom.legend(frameon=False, ncols=2, loc="upper right")
@@ -99,7 +98,7 @@ def _threshold_view(ax: Axes, threshold: int, ones: int) -> str:
     by_lag = mc.mean_counts(s)[0].sum(axis=-1)
     interference = by_lag[1 : ones + 1].sum()
     plots.draw_counts(ax, interference, interference + by_lag[0], threshold)
-    ax.set_ylim(0, 1.45 * ax.get_ylim()[1])  # room for the key
+    ax.set_ymargin(0.45)  # room for the key
     ax.legend(frameon=True, edgecolor="none", framealpha=1, ncols=2, loc="upper right")
     error = mc.error_probability(s, "or", threshold, history=[1] * ones, model="poisson")
     return f"Miss {error.miss:.2e}, false alarm {error.false_alarm:.2e}, error {error.total:.2e}."

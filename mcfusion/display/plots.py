@@ -48,9 +48,9 @@ def draw_response(ax: Axes, s: Scenario) -> None:
         ax.plot(hop.times.ravel() * scale, sampled[k], marker, color=colour, markersize=4, label=label)
     ax.axvspan(interval, 3 * interval, color=INTERFERENCE, alpha=0.12, linewidth=0)
     ax.text(2 / 3, 0.97, "Later symbols", transform=ax.transAxes, ha="center", va="top")
-    ax.set(xlabel=f"Time since the release ({unit})", ylabel="Mean count in one sample")
+    ax.set(xlabel=f"Time since the release ({unit})", ylabel="Mean count in one sample", ymargin=0.15)
     ax.set(xlim=(0, 3 * interval), ylim=(0, None))
-    if len(unlike) > 1:
+    if unlike.size > 1:
         ax.legend(frameon=False, loc="center right")
 
 
@@ -64,17 +64,16 @@ def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> 
         threshold: The least count that is read as "1".
     """
     counts = np.arange(max(poisson.isf(5e-4, mean_one), threshold) + 2)
-    edges = np.append(counts, len(counts)) - 0.5
+    edges = np.arange(-0.5, counts.size)
     sides = (0, mean_zero, INTERFERENCE, "--", "False alarm"), (1, mean_one, SIGNAL, "-", "Miss")
     for bit, mean, colour, line, error in sides:
         chances = poisson.pmf(counts, mean)
         wrong = (counts >= threshold) != bit
-        ax.stairs(
-            chances, edges, color=colour, ls=line, linewidth=1.6, label=f'"{bit}" sent, mean {mean:.1f}'
-        )
+        label = f'"{bit}" sent, mean {mean:.1f}'
+        ax.stairs(chances, edges, color=colour, linestyle=line, linewidth=1.6, label=label)
         ax.stairs(chances * wrong, edges, color=colour, fill=True, alpha=0.55, label=error)
     ax.axvline(threshold - 0.5, color=INK, linestyle=":", label=f"Threshold {threshold}")
-    ax.set(xlabel="Summed count in one symbol", ylabel="Probability", xlim=edges[[0, -1]])
+    ax.set(xlabel="Summed count in one symbol", ylabel="Probability", xmargin=0)
     ax.locator_params(axis="x", **WHOLE_TICKS)
     ax.legend(frameon=False)
 

@@ -201,7 +201,7 @@ def legend(
         line, _, marker = kind.partition("+")
         look = _MARKS.get(marker or line, {})
         handles += [Line2D([], [], ls=_LINES.get(line, "none"), color="#555555", label=label, **look)]
-    spacing = {"handlelength": 2.1, "columnspacing": 0.8, "handletextpad": 0.4, "borderpad": 0}
+    spacing = {"handlelength": 2.1, "columnspacing": 0.8, "handletextpad": 0.4, "borderpad": 0.1}
     figure.legend(
         handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9, **spacing
     )

@@ -48,7 +48,7 @@ def test_curves_run_along_the_longest_numeric_key(drawn):
     _, noisy = pictures["results.png"]
     assert (noisy.get_title(), noisy.get_xscale()) == ("Reporting: noisy", "log")
     assert noisy.get_xlabel() == "Receiver radius (µm)"
-    assert "0.1" in [text.get_text() for text in noisy.get_xticklabels()]
+    assert r"$\mathdefault{10^{-1}}$" in [text.get_text() for text in noisy.get_xticklabels()]
     (line,) = noisy.lines
     assert line.get_xydata() == pytest.approx(np.outer([1e-8, 1e-7, 1e-6], [1e6, 2]), rel=1e-12, abs=0)
 
@@ -97,7 +97,7 @@ def write_table(rows, folder):
 
 def test_the_latex_table_has_names_and_units_and_only_the_columns_that_matter(tmp_path):
     comment, _, header, _, first, *_ = write_table(STUDY, tmp_path)
-    assert comment == "% Real molecules, the average over random bits, L = 10"
+    assert comment == "% Real molecules, the average over random bits, sequence_length = 10"
     words = header.replace(r"\shortstack", "").replace("\\\\", " ").strip().split(" & ")
     assert words[:2] == ["{Receiver radius (µm)}", "{Transmitter molecules}"]
     assert words[2:] == ["{Rule}", r"$\xi_\mathrm{RX}$", "{Error probability}"]
@@ -106,7 +106,7 @@ def test_the_latex_table_has_names_and_units_and_only_the_columns_that_matter(tm
 
 def test_a_length_that_differs_between_points_gets_a_column(tmp_path):
     comment, _, header, _, first, *_ = write_table([STUDY[0] | {"sequence_length": 11}, STUDY[2]], tmp_path)
-    assert "L =" not in comment and "length" in header and " & 11 & " in first
+    assert "length" not in comment and "length" in header and " & 11 & " in first
 
 
 @pytest.mark.slow

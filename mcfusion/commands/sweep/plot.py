@@ -4,6 +4,7 @@ Curves run along the key with most values, and there is a heat map if two keys a
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
 from mcfusion.commands.sweep.results import Rows
 from mcfusion.display.figures import IN_WORDS
@@ -23,10 +24,11 @@ from mcfusion.scenario.keys import KEYS
 _MOST_PANELS = 12
 _MOST_TILES = 8  # along a side of the heat map, if each is to show its number
 _SIMULATED = {"simulated": "total", "simulated_low": "low", "simulated_high": "high"}
-_SETTINGS = {"model": "{}", "average": "{}", "sequence_length": "L = {}"}
+_SETTINGS = ["model", "average", "sequence_length"]
 _THRESHOLDS = {"xi_rx": r"$\xi_\mathrm{RX}$", "xi_fc": r"$\xi_\mathrm{FC}$"}
 _WORDS = {"tx": "transmitter", "rx": "receiver", "fc": "fusion centre", "diffusion": "diffusion coefficient"}
-_NAMES = {"error": "Error probability", "p_one": "Probability of a 1"}
+_RULE = "name of the rule"  # a column of ours, which no parameter can be called
+_NAMES = {_RULE: "Rule", "error": "Error probability", "p_one": "Probability of a 1"}
 _PREFIXES = {"": 1, "m": 1e3, "µ": 1e6}
 
 
@@ -37,7 +39,7 @@ def _in_words(column: str, values: pd.Series) -> tuple[str, pd.Series]:
     >>> heading, values.tolist()
     ('Fusion centre radius (µm)', [0.2, 0.3])
     """
-    if column not in (*KEYS, *_NAMES, "receivers", "point", "rule", "case", "model", "average"):
+    if column not in (*KEYS, *_NAMES, "receivers", "point", "case", "model", "average"):
         return column, values
     words = " ".join(_WORDS.get(word, word) for word in column.split("_"))
     name = _NAMES.get(column, words.capitalize())
@@ -55,35 +57,43 @@ class _Results:
     table: pd.DataFrame
     headings: dict[str, str]
     y: str  # the column of the result
-    keys: list[str]  # the columns that tell points apart
+    differ: set[str]  # the columns that hold more than one value
     settings: str  # the model, average and length, where all rows agree on them
 
 
-def _read(rows: Rows, varied: list[str]) -> _Results:
-    """The result is `error` or, if the notebook wrote no such column, its first numeric one."""
-    text = pd.DataFrame([{"rule": "", "case": "", **row} for row in rows]).fillna("")
+def _read(rows: Rows, varied: list[str], written: Callable[[str], str] = str) -> _Results:
+    """Read the rows. The result is `error` or, if there is no such column, the first numeric one.
+
+    Args:
+        rows: The rows of results.csv.
+        varied: The names of the varied keys.
+        written: What to do to each piece of the user's text.
+    """
+    text = pd.DataFrame([{"rule": "", "case": "", **row} for row in rows]).fillna("").map(written)
     numbers = text.apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
     labels = ["point", "rule", "case", "", *_SETTINGS, *varied]
     measured = numbers.drop(columns=labels, errors="ignore").dropna(axis="columns", how="all")
-    y = "error" if "error" in measured else next(iter(measured), "point")
+    y, *_ = ["error"] if "error" in measured else [*measured, "point"]
 
     # Labels and thresholds are numbers only if every one is. A result such as "n/a" is just missing.
-    table = text.assign(**numbers.drop(columns=["rule", "case"]).dropna(axis="columns"))
-    table = table.assign(**numbers.filter([y, *_SIMULATED]), rule=text.rule.map(rule_label))
+    complete = numbers.drop(columns=["rule", "case"]).dropna(axis="columns")
+    table = pd.DataFrame({**text, **complete, **numbers.filter([y, *_SIMULATED])})
+    table[_RULE] = text.rule.map(rule_label)
     headings = {}
     for column, values in table.items():
-        headings[column], table[column] = _in_words(column, values)
-    counts = text.nunique()
-    keys = [key for key in varied if counts[key] > 1] or varied[:1] or ["point"]
-    first = text.iloc[0]
-    agreed = [key for key in _SETTINGS if counts.get(key) == 1]
-    settings = [_SETTINGS[key].format(IN_WORDS.get(first[key], first[key])) for key in agreed]
-    return _Results(table, headings, y, keys, ", ".join(settings))
+        headings[column], table[column] = _in_words(written(column), values)
+
+    differ = {column for column, values in text.items() if values.nunique() > 1}
+    settings = []
+    for key, (first, *_) in text.filter(_SETTINGS).items():
+        if key not in differ:
+            settings += [IN_WORDS.get(first, f"{key} = {first}")]
+    return _Results(table, headings, y, differ, ", ".join(settings))
 
 
-def _plain(text: object) -> str:
+def _plain(text: str) -> str:
     """Text in which Matplotlib finds no formula."""
-    return f"{text}".replace("$", r"\$")
+    return text.replace("$", r"\$")
 
 
 def _panels(
@@ -101,12 +111,15 @@ def _panels(
     for ax in figure.axes[count:]:
         ax.remove()
     for ax, rows in zip(figure.axes, shown):
-        settings = [f"{headings[key]}: {f'{rows[key].iloc[0]}':.30}" for key in keys]
-        ax.set_title(_plain("\n".join(settings)).replace("Case: ", ""), fontsize=10)
-        ax.set_xlabel(_plain(headings[x]))
+        settings = []
+        for key, (value, *_) in rows[keys].items():
+            form = ".30" if isinstance(value, str) else "g"
+            settings += [f"{headings[key]}: {value:{form}}"]
+        ax.set_title("\n".join(settings).replace("Case: ", ""), fontsize=10)
+        ax.set_xlabel(headings[x])
     some = f"\n{count} of {len(groups)} settings; results.csv has them all" if count < len(groups) else ""
-    figure.suptitle(_plain(results.settings + some), fontsize=10)
-    figure.supylabel(_plain(headings[y]), fontsize=10)
+    figure.suptitle(f"{results.settings}{some}", fontsize=10)
+    figure.supylabel(headings[y], fontsize=10)
     return figure, dict(zip(figure.axes, shown))
 
 
@@ -118,7 +131,8 @@ def _scale_x(ax: Axes, steps: np.ndarray) -> None:
     if crowded and 0 < 9.99 * first <= last:
         ax.set_xscale("log")
         ticks = LogLocator(subs=(1, 3) if last < 100 * first else (1,))
-        ax.xaxis.set(major_locator=ticks, minor_formatter="", major_formatter="{x:g}")
+        labels = LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+        ax.xaxis.set(major_locator=ticks, minor_formatter="", major_formatter=labels)
 
 
 def _draw_curves(results: _Results, x: str, others: list[str], journal: bool) -> Figure:
@@ -129,11 +143,11 @@ def _draw_curves(results: _Results, x: str, others: list[str], journal: bool) ->
     for ax, panel in shown.items():
         for rule, rows in panel.groupby("rule", sort=False):
             rows = rows.sort_values(x) if numeric else rows
-            places = rows[x] if numeric else rows[x].map(_plain)
-            ax.plot(places, rows[y], **rule_look(ax, _plain(rule)))
+            places = rows[x]
+            ax.plot(places, rows[y], **rule_look(ax, rule))
             run = rows.reindex(columns=_SIMULATED).rename(columns=_SIMULATED)
             if (valid := run.total.between(run.low, run.high)).any():
-                simulated(ax, places[valid], run[valid], _plain(rule))
+                simulated(ax, places[valid], run[valid], rule)
                 kinds = {"simulation": "Simulation, 95% interval"}
         if y == "error" and panel.error.max() > 0:
             ax.set_yscale("log", nonpositive="mask")
@@ -141,7 +155,7 @@ def _draw_curves(results: _Results, x: str, others: list[str], journal: bool) ->
             _scale_x(ax, table[x].unique())
         else:  # long labels would run into each other
             plt.setp(ax.get_xticklabels(), rotation=30, ha="right")
-    rules = [_plain(rule) for rule in table.rule.unique()[:_MOST_PANELS] if rule]
+    rules = [rule for rule in table.rule.unique()[:_MOST_PANELS] if rule]
     if rules or kinds:
         legend(figure, rules, kinds, columns=2)
     return figure
@@ -150,10 +164,11 @@ def _draw_curves(results: _Results, x: str, others: list[str], journal: bool) ->
 def _draw_heat_map(results: _Results, across: str, up: str, others: list[str], journal: bool) -> Figure:
     table, y = results.table, results.y
     figure, shown = _panels(results, others, across, up, journal)
+    heights = np.unique(table[up])
     least, most = table[y].agg(["min", "max"])
     norm, form = ("log", "{:.1e}") if y == "error" and least > 0 else ("linear", "{:.3g}")
     for ax, rows in shown.items():
-        tiles = rows.groupby([up, across])[y].min().unstack().reindex(np.unique(table[up]))
+        tiles = rows.pivot_table(y, up, across, "min", dropna=False).reindex(heights)
         image = ax.imshow(tiles, cmap="YlGnBu", norm=norm, clim=(least, most), origin="lower", aspect="auto")
         for axis, steps in (ax.xaxis, tiles.columns), (ax.yaxis, tiles.index):
             places = range(0, steps.size, math.ceil(steps.size / 5))
@@ -164,7 +179,7 @@ def _draw_heat_map(results: _Results, across: str, up: str, others: list[str], j
                 text = form.format(value).replace("e-0", "e-")
                 ax.text(column, row, text, color=ink, size=7, ha="center", va="center")
         ax.grid(False)
-    figure.colorbar(image, ax=figure.axes, label=_plain(results.headings[y]))
+    figure.colorbar(image, ax=figure.axes, label=results.headings[y])
     return figure
 
 
@@ -178,15 +193,16 @@ def plot_results(rows: Rows, varied: list[str], out: Path, style: str | None = N
         out: The sweep's folder.
         style: "journal" draws for one column of an IEEE page.
     """
-    results = _read(rows, varied)
+    results = _read(rows, varied, _plain)
     table, journal = results.table, read_style(style) == "journal"
     numeric = table.select_dtypes("number")
-    x, *others = sorted(results.keys, key=lambda key: (key not in numeric, -table[key].nunique()))
+    keys = [key for key in varied if key in results.differ] or [*varied, "point"][:1]
+    x, *others = sorted(keys, key=lambda key: (key not in numeric, -table[key].nunique()))
     cases = ["case"] if table.case.any() else []
-    rules = ["rule"] if table.rule.any() else []
+    rules = [_RULE] if table.rule.any() else []
 
     plt.switch_backend("agg")
-    pictures = {"results": _draw_curves(results, x, cases + others, journal)}
+    pictures = {"results": _draw_curves(results, x, [*cases, *others], journal)}
     if others and others[0] in numeric:
         up, *others = others
         pictures["heatmap"] = _draw_heat_map(results, x, up, [*cases, *others, *rules], journal)
@@ -206,8 +222,8 @@ def tabulate_results(rows: Rows, varied: list[str], out: Path) -> None:
         out: The sweep's folder.
     """
     results = _read(rows, varied)
-    differing = [key for key, count in results.table.filter(_SETTINGS).nunique().items() if count > 1]
-    columns = dict.fromkeys([*varied, *differing, "case", "rule", *_THRESHOLDS, results.y])
+    differing = [key for key in _SETTINGS if key in results.differ]
+    columns = dict.fromkeys([*varied, *differing, "case", _RULE, *_THRESHOLDS, results.y])
     table = results.table.filter(columns)
     table = table.loc[:, table.ne("").any()]
     header = []
