@@ -67,6 +67,7 @@ def test_strong_signals_are_searched_down_to_single_steps():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unproved")
 def test_drawn_histories_do_as_well_as_the_optimum_of_a_shorter_sequence():
     s = scattered(5, np.random.default_rng(2), tx_molecules=16_000, sequence_length=20, reporting="perfect")
     ends, errors = local_optima(s.replace(sequence_length=6), 3, 50, seed=0)
