@@ -2,14 +2,13 @@
 
 from decimal import Decimal
 
-import literal
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from paper_model import poisson_error, poisson_optimum
 
 import mcfusion as mc
-from mcfusion.paper import baseline_scenario, coin_toss_error, error_optimised_per_history
+from mcfusion.model import channel, link
+from mcfusion.paper import baseline_scenario, error_optimised_per_history
 from mcfusion.paper.published import TABLE_III
 
 RULES = ("or", "and", "majority")
@@ -154,36 +153,26 @@ def test_convex_regions():
     ]
 
 
-@pytest.mark.slow
 def test_the_coin_toss_scatters_round_the_exact_sums():
-    """One link's error is linear in the tossed pattern's chances, so the toss has no bias."""
-    s = literal.unequal(1, sequence_length=5, report_molecules=4000, p_one=0.6)
-    exact = literal.error(s, 1, 7, 3)
-    tosses = np.array([literal.three(coin_toss_error(s, 1, 7, 3, seed=seed)) for seed in range(300)])
-    standard_error = tosses.std(axis=0, ddof=1) / 300**0.5
-    assert np.all(standard_error > 0)
-    assert np.all(np.abs(tosses.mean(axis=0) - exact) < 4 * standard_error)
+    """The second hop's errors are linear in the tossed pattern's chances, so (17)-(18) have no bias."""
+
+    def detector(response, threshold):
+        return lambda bits: link.poisson_tails(channel.mean_count(bits, np.array(response)), threshold)
+
+    rx_tails, fc_tails = detector([8, 2, 1, 0.5], 7), detector([6, 1.5, 1, 0.5], 3)
+    histories, rng = channel.bit_sequences(3), np.random.default_rng(0)
+    patterns = [link.tossed_decisions(rx_tails, histories, rng) for _ in range(500)]
+    tosses = np.array([link.hop_outcomes(fc_tails, pattern) for pattern in patterns])
+    exact = np.array(link.report_outcomes(rx_tails, fc_tails, 3))
+    standard_error = tosses.std(axis=0, ddof=1) / 500**0.5
+    holds_a_one = np.s_[:, 1:]  # after zeros alone a receiver never errs, so no toss differs
+    assert np.all(np.abs(tosses.mean(axis=0) - exact)[holds_a_one] < 4 * standard_error[holds_a_one])
 
 
-def test_the_coin_toss_is_exact_when_receivers_never_err():
-    s = mc.paper_scenario(tx_molecules=8e5, sequence_length=5)
-    assert_allclose(literal.three(coin_toss_error(s, 2, 676, 2)), literal.error(s, 2, 676, 2), rtol=1e-9)
-
-
-def test_the_coin_toss_is_seeded():
-    alone = coin_toss_error(NOISY, "or", 9, 4, "paper", seed=1).total
-    assert coin_toss_error(NOISY, "or", [7, 9], 4, "paper", seed=1).total[1] == pytest.approx(
-        alone, rel=1e-12
-    )
-    assert coin_toss_error(NOISY, "or", 9, 4, "paper", seed=2).total != alone
-
-
-def test_the_side_methods_refuse_what_they_cannot_do():
+def test_a_threshold_for_each_history_refuses_what_it_cannot_do():
     with pytest.raises(mc.ScenarioError, match="for perfect reporting"):
         error_optimised_per_history(NOISY, "or")
     with pytest.raises(mc.ScenarioError, match="N-out-of-K"):
         error_optimised_per_history(PERFECT, "soft")
-    with pytest.raises(mc.ScenarioError, match="for noisy reporting"):
-        coin_toss_error(PERFECT, "or", 9, None)
     with pytest.raises(mc.ScenarioError, match="up to 16"):
-        coin_toss_error(NOISY.replace(sequence_length=17), "or", 9, 4)
+        error_optimised_per_history(PERFECT.replace(sequence_length=17), "or")
