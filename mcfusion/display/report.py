@@ -3,10 +3,11 @@
 import math
 import re
 import symtable
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,6 +17,7 @@ import pandas as pd
 from IPython.display import Markdown, display
 
 from mcfusion import limits
+from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, mean_counts
 from mcfusion.detection.average import AVERAGES, interval_weights
 from mcfusion.detection.rules import read_rule
@@ -72,9 +74,9 @@ class Study:
             trace = s.rx_trace and [row[: 1 + k] for row in s.rx_trace]  # the time comes first
             return s.replace(rx_trace=trace, **{key: getattr(s, key)[:k] for key in listed})
         on_ring = paper_scenario(k)
-        if s.report_molecules == REPORT_BUDGET / s.receivers:
-            return s.replace(rx_positions=on_ring.rx_positions, report_molecules=on_ring.report_molecules)
-        return s.replace(rx_positions=on_ring.rx_positions)
+        shares_budget = s.report_molecules == REPORT_BUDGET / s.receivers
+        budget = {"report_molecules": on_ring.report_molecules} if shares_budget else {}
+        return s.replace(rx_positions=on_ring.rx_positions, **budget)
 
     def save_results(self, table: pd.DataFrame) -> None:
         """Write the notebook's key numbers to `result_file`, if that is set. A sweep gathers them.
@@ -83,7 +85,9 @@ class Study:
             table: The numbers, which keep every digit. Its row labels are left out.
         """
         if self.result_file is not None:
-            text = table.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+            safe = table.map(as_text).rename(columns=as_text)
+            # A cell is put in quotes if it holds either character of the line ending.
+            text = safe.to_csv(index=False, lineterminator="\r\n").replace("\r\n", "\n")
             write_files(self.result_file.parent, {self.result_file.name: text.encode()})
 
 
@@ -123,9 +127,13 @@ def read_system(values: Mapping[str, Any]) -> Scenario:
     return s
 
 
+def _counts_on_each_hop(s: Scenario) -> list[Array]:
+    return [mean_counts(s, at) for at in (("rx", "fc") if s.noisy else ("rx",))]
+
+
 def _require_paper_kind(s: Scenario) -> None:
     """Refuse a system that the paper's equations do not describe."""
-    counts = [mean_counts(s), mean_counts(s, "fc")] if s.noisy else []
+    counts = _counts_on_each_hop(s)
     departures = {
         "receivers that are not passive": s.rx_model not in ("uniform", "sphere"),
         "perfect reporting": not s.noisy,
@@ -164,19 +172,24 @@ def _latest_parameters(cells: list[str], known: set[str]) -> slice | None:
     A kernel is not told a cell's tags. So the parameters cell is known by setting `scenario` or
     `result_file` along with another parameter. In a notebook without such a cell, any parameter will do.
     """
-    sets = [known.intersection(assigned_names(cell)) for cell in cells]
-    with_any = [i for i, names in enumerate(sets) if names]
-    marked = [i for i, names in enumerate(sets) if len(names) > 1 and names & {"scenario", "result_file"}]
+    with_any, marked, injected = [], [], []
+    for i, cell in enumerate(cells):
+        names = known.intersection(assigned_names(cell))
+        if names:
+            with_any += [i]
+        if len(names) > 1 and names & {"scenario", "result_file"}:
+            marked += [i]
+        if cell.startswith(_INJECTED):
+            injected += [i]
     if not with_any:
         return None
     start = max(marked or with_any)
-    injected = [i for i, cell in enumerate(cells) if cell.startswith(_INJECTED)]
+    before, after = start - 1, start + 1
     # A user's own cell may begin as papermill's does. Papermill's follows a run of the parameters cell.
-    follows = [i + 1 for i in marked if i not in injected] + [min(with_any) + 1]
-    if start in injected and start in follows:
-        return slice(start - 1, start + 1)
-    following = start + 1
-    return slice(start, following + (following in injected))
+    follows_parameters = before == with_any[0] or before in marked and before not in injected
+    if start in injected and follows_parameters:
+        return slice(before, after)
+    return slice(start, after + (after in injected))
 
 
 def _written_parameters(namespace: dict[str, Any], own: Iterable[str]) -> dict[str, Any]:
@@ -194,7 +207,7 @@ def _written_parameters(namespace: dict[str, Any], own: Iterable[str]) -> dict[s
         since = [assigned_names(cell) for cell in cells[latest.stop :]]
         if since and (stray := [name for name in since[-1] if name in SYSTEM_NAMES]):
             display(Markdown(_STRAY.format(", ".join(stray))))
-        is_overwritten = set().union(*since).intersection(names)
+        is_overwritten = any(name in names for later in since for name in later)
         if is_overwritten or not namespace["get_ipython"]().last_execution_succeeded:
             namespace = dict(namespace)
             exec(source, namespace)  # on a copy, to get its values back or to meet its error again
@@ -223,12 +236,12 @@ def read_options(s: Scenario, values: Mapping[str, Any]) -> dict[str, object]:
     """
     hop = first_hop(s)  # refuses a trace that can give no error
     interval_weights(s, values.get("average", "all"))  # refuses an average over no history
-    readers = {
-        "rules": lambda value: read_rules(s, value),
-        "average": lambda value: choose("average", value, AVERAGES),
-        "sequences": lambda value: read_sequences(s, value),
+    readers: dict[str, Callable[[Any], object]] = {
+        "rules": partial(read_rules, s),
+        "average": partial(choose, "average", options=AVERAGES),
+        "sequences": partial(read_sequences, s),
         "seed": read_seed,
-        "model": lambda value: choose("model", value, ("molecules", "poisson")),
+        "model": partial(choose, "model", options=("molecules", "poisson")),
         "shared": read_shared,
     }
     options = {name: read(values[name]) for name, read in readers.items() if name in values}
@@ -341,9 +354,10 @@ def read_sequences(s: Scenario, sequences: object) -> int:
     """
     if sequences is not None:
         return to_whole("sequences", sequences, 0, 1e15)
-    seen = mean_counts(s).sum() + (mean_counts(s, "fc").sum() if s.noisy else 0)
+    seen = sum(counts.sum() for counts in _counts_on_each_hop(s))
     cost = s.sequence_length * (seen + s.receivers)
     affordable = int(min(50_000, _OBSERVATIONS / cost))
     if affordable < 10:
         return 0
-    return affordable - affordable % 10 ** int(math.log10(affordable))
+    unit = 10 ** int(math.log10(affordable))
+    return affordable // unit * unit

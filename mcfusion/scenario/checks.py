@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mcfusion import limits
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, Numbers
 from mcfusion.exceptions import ScenarioError, refuse
 from mcfusion.scenario.keys import (
     KEYS,
@@ -125,8 +125,8 @@ def _check_phase(keys: str, times: Array, phase: str, length: float) -> None:
         )
 
 
-def _largest(lengths: object) -> float:
-    return np.abs(np.asarray(lengths)).max()
+def _largest(lengths: Numbers) -> float:
+    return np.abs(lengths).max()
 
 
 def _check_metres(s: Keys) -> None:

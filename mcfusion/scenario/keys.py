@@ -164,11 +164,12 @@ def _response(key: str, value: object, _: str) -> Response:
 
 
 def _trace(key: str, value: object, _: str) -> Trace:
+    table = value
     if type(value) is not np.ndarray:  # so a time may have a unit
         items = as_list(key, value, limits.TRACE_NUMBERS) or []
         rows = (as_list(key, row, limits.TRACE_NUMBERS) for row in items)
-        value = [[to_si(key, row[0], "s"), *row[1:]] if row else [] for row in rows]
-    trace = to_si_array(key, value)
+        table = [[to_si(key, row[0], "s"), *row[1:]] if row else [] for row in rows]
+    trace = to_si_array(key, table)
     advice = "Give two or more rows of a time and each receiver's count, whose times increase."
     if trace.ndim != 2 or min(trace.shape) < 2:
         raise refuse(key, value, f"has the shape {trace.shape}. {advice} Or name a CSV file.")
@@ -323,4 +324,5 @@ def _check_size(key: str, value: object) -> None:
 def read_value(key: str, value: object) -> Any:
     """One key's value, checked and in SI."""
     _check_size(key, value)
-    return KEYS[key].read(key, value, KEYS[key].unit)
+    spec = KEYS[key]
+    return spec.read(key, value, spec.unit)

@@ -51,12 +51,13 @@ def refuse_late_start(s: Keys) -> None:
     """Refuse a trace that misses the first sample, or has no row in the first symbol interval."""
     times = [row[0] for row in s.rx_trace or ()]
     first_row, second_row, *_ = times
+    last_row = times[-1]
     first_sample = s.rx_offsets[0]
     lost_its_unit = not any(0 < time <= s.symbol_interval * ROUNDING for time in times)
-    if lost_its_unit or first_row > first_sample * ROUNDING:
+    if lost_its_unit or not first_row / ROUNDING <= first_sample <= last_row * ROUNDING:
         raise ScenarioError(
-            f"rx_trace starts with the times {first_row:g} s and {second_row:g} s, so it misses the sample "
-            f"at {first_sample:g} s. Count time from the release, and give its unit, as in 'time_ms'."
+            f"rx_trace has the times {first_row:g}, {second_row:g}, ... {last_row:g} s, so it misses the "
+            f"sample at {first_sample:g} s. Count time from the release, and give its unit, as in 'time_ms'."
         )
 
 

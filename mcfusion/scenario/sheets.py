@@ -38,6 +38,8 @@ _PLAIN = re.compile(r"[-+]?\d{1,30}(?:\.\d{0,30})?(?:[eE][-+]?\d\d?)?")
 _GROUPED = re.compile(r"\D?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")  # such as 1,234 or 1.234
 NUMERIC = re.compile(r"[-+−–]?[.,]?\d")
 
+Header = tuple[int, str, list[str]]  # its line, its delimiter and its cells
+
 
 @dataclass
 class Column:
@@ -100,22 +102,21 @@ def _split(text: str) -> tuple[str, list[str]]:
     return delimiter, [cell.strip() for cell in row]
 
 
-def _header(
-    lines: list[str], roles: list[str], example: str, bare: Sequence[str]
-) -> tuple[int, str, list[str]]:
+def _header(lines: list[str], roles: list[str], example: str, bare: Sequence[str]) -> Header:
     """The header's line, delimiter and cells. Bare numbers get the header `bare`, on line 0.
 
     A title may use a header's words, so the last line that fits above the numbers is taken.
     """
     needed = [role for heading in example.split(",") if (role := _column(heading, roles).role)]
-    headers = []
-    words: list[str] = []  # the last line that may have been meant as the header
+    headers: list[Header] = []
+    words = []  # the last line that may have been meant as the header
     only_blank_lines = True
     for line, text in zip(range(1, limits.TITLE_LINES + 2), lines):
         delimiter, cells = _split(text)
         found = {_column(cell, roles).role for cell in cells[: limits.CSV_COLUMNS]}
         numbers = sum(1 for cell in cells if NUMERIC.match(cell))
-        if found.issuperset(needed):
+        is_row_of_units = headers and any(re.match(_TIME_UNIT, cell, re.IGNORECASE) for cell in cells)
+        if found.issuperset(needed) and not is_row_of_units:
             headers.append((line, delimiter, cells))
         elif headers and numbers > 1:
             break

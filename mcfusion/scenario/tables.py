@@ -22,7 +22,7 @@ _RECEIVER = r"\W*|.*(?:rx|receiver)[\W_]*#.*"
 _SAMPLE = r"\W*|s_?#|.*sample[\W_]*#.*"
 # Where a heading may hold a unit: signal (mV), signal / mV, signal in mV, signal_mV, or mV alone.
 # Most single letters are likelier a label, as in count_A or N(k). So are S1 and Np.
-_IN_BRACKETS = r"[(\[] *([^)\]]{2,}|[VAM](?=[)\]]))"
+_IN_BRACKETS = r"[(\[] *([^)\]]{2,}|[VAM%](?=[)\]]))"
 _LAST_WORD = r"(?:^|[_ /])(?!N|[a-zA-Z]+\d+$)([^_ (\[]{2,}|V)$"
 _NOT_COUNTS = (
     "is no unit of a count. Only counts of molecules are Poisson, so any other scale gives a wrong error. "
@@ -122,7 +122,7 @@ def _positions(text: str, _: Names) -> dict[str, object]:
         _names(column)  # a column such as "type" may show that a row is no receiver
     by_role = {column.role: column for column in columns}
     coordinates = [by_role[axis].numbers() for axis in "xyz"]
-    keys: dict[str, object] = {"rx_positions": np.transpose(coordinates).tolist()}
+    keys: dict[str, object] = {"rx_positions": np.transpose(coordinates)}
     if radii := by_role.get("radius"):
         keys["rx_radius"] = radii.numbers()
     if (names := by_role.get("name")) and any(names.cells):

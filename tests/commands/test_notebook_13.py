@@ -88,15 +88,14 @@ def test_the_papers_model_sets_the_threshold_and_the_error_when_asked(report):
 
 
 @pytest.mark.slow
-def test_plain_particles_serve_for_a_rule_that_cannot_be_tilted(report):
+def test_summed_reports_and_a_number_of_votes_are_simulated_too(report):
     keys = {"rx_model": "absorbing", "fc_model": "absorbing", "tx_molecules": 300, "report_molecules": 60}
     table, text = report(**keys, sequence_length=4, rules="sum, 3", sequences=500, seed=3)
     s = mc.paper_scenario(**keys, sequence_length=4)
-    assert not table.importance["sum"] and "Importance sampling does not apply" in text
     row, best = table.loc["sum"], mc.optimal_thresholds(s, "sum")
-    run = mc.simulate(s, "sum", best.xi_rx, best.xi_fc, 500, 3)
-    assert [row.xi_rx, row.error, row.simulated] == pytest.approx([best.xi_rx, best.error, run.total])
-    assert table.importance["3"] and table.sequences["sum"] == 500
+    assert [row.xi_rx, row.error] == pytest.approx([best.xi_rx, best.error])
+    assert row.simulated == pytest.approx(row.error, rel=0.5)
+    assert table.importance.all() and "importance sampling" in text
 
 
 @pytest.mark.slow

@@ -255,3 +255,5 @@ def test_results_keep_every_digit_and_hold_no_formula(tmp_path):
     study = read_parameters({"result_file": str(tmp_path / "a.csv")})
     study.save_results(pd.DataFrame({"rule": ["=or"], "error": [1 / 3]}))
     assert (tmp_path / "a.csv").read_text() == f"rule,error\n'=or,{1 / 3!r}\n"
+    study.save_results(pd.DataFrame({"note": ["a\rb"], "error": [0.5]}))
+    assert pd.read_csv(tmp_path / "a.csv").note.tolist() == ["a\rb"]

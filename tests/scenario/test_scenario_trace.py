@@ -72,7 +72,8 @@ def test_the_length_is_ten_or_what_the_trace_covers_and_follows_the_interval():
     ("keys", "message"),
     [
         ({"sequence_length": 3}, "ends at 2 s, which covers 2 symbols, not 3. .*set sequence_length to 2"),
-        ({"symbol_interval": 5, "rx_sample_times": [3]}, "covers 0 symbols.*sample earlier"),
+        ({"symbol_interval": 5, "rx_sample_times": [1, 3]}, "covers 0 symbols.*sample earlier"),
+        ({"rx_trace": [[0, 0], [0.001, 9], [0.003, 0]]}, "misses the sample at 0.5 s.*give its unit"),
         ({"rx_trace": ROWS[2:]}, "misses the sample at 0.5 s. Count time from the release"),
         ({"rx_trace": np.multiply(ROWS, [1000, 1])}, "give its unit"),
         ({"rx_trace": [[0, 0], [1, -0.01]]}, r"rx_trace\[1, 1\] = -0.01: .*clip"),
@@ -151,6 +152,7 @@ def test_a_trace_is_read_from_pandas_and_from_text_with_units():
 
 
 def test_columns_go_by_number_or_by_name(read):
+    assert read("t,rx1,rx2\nms,-,-\n500,1,2\n1000,3,4").rx_trace == ((0.5, 1, 2), (1, 3, 4))
     body = "-1,0,0\n0.5,1,2\n1,3,4\n"  # a trace may start before the release
     assert mc.mean_counts(read("t,RX 2,RX 1\n" + body)).tolist() == [[[2, 4]], [[1, 3]]]
     assert mc.mean_counts(read("t,far,near\n" + body, rx_names=["Near", "Far"])).tolist() == [
@@ -202,7 +204,15 @@ def best(rows, **keys):
 @pytest.mark.parametrize(
     "heading",
     ["signal (V)", "signal [mV]", "c (mol/m^3)", "signal_V", "I / nA", "c in µM", "volts", "EC (mS/cm)"]
-    + ["c_mol/m3", "rate (counts/s)", "n (molecules/um^3)", "c (ppm)", "light (a.u.)", "signal\ns,mV"],
+    + [
+        "c_mol/m3",
+        "rate (counts/s)",
+        "n (molecules/um^3)",
+        "c (ppm)",
+        "c (%)",
+        "light (a.u.)",
+        "signal\ns,mV",
+    ],
 )
 def test_a_sensors_signal_is_refused_by_its_unit(heading, read):
     with pytest.raises(mc.ScenarioError, match="no unit of a count.*notebook 16"):
