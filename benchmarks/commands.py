@@ -40,7 +40,8 @@ def sweep_point():
         return cost("mcfusion", "sweep", "paper", *flags).cpu
 
     point = (sweep(6) - sweep(2)) / 4
-    papermill = ["papermill", notebook_folder() / "13_your_system.ipynb", "out.ipynb", "-p", "sequences", 0]
+    papermill = ["papermill", notebook_folder() / "13_your_system.ipynb", "out.ipynb"]
+    papermill += ["-p", "sequences", 0, "-p", "long_message", 0]  # as at a sweep's point
     alone = min(cost(*papermill).cpu for _ in range(2))
     detail = f"{point:.1f} s of CPU against {alone:.1f} s"
     report("A sweep's point, over the same by `papermill`", point / alone, detail, most=1.1)

@@ -18,7 +18,7 @@ from mcfusion.commands.sweep.results import from_csv, stored_rows
 
 # format_1.zip is this sweep as release 0.1.0 left it, with the second point still to run and the pictures
 # taken out of the first. Never make it again: it stands for the folders that users have.
-# format_2.zip and format_3.zip are the same sweep, grown from receivers=2 to 1,2,3, with only that point run.
+# The later formats hold the same sweep, grown from receivers=2 to 1,2,3, with only that point run.
 SWEEP = ["sweep", "paper", "--vary", "receivers=2,3", "--sequences", "0", "--seed", "7", "--out"]
 GROWN = [word.replace("2,3", "1,2,3") for word in SWEEP]
 
@@ -180,7 +180,9 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", [None, *DAMAGE])
-@pytest.mark.parametrize("number, model", [(1, "poisson"), (2, "poisson"), (3, "molecules")])
+@pytest.mark.parametrize(
+    "number, model", [(1, "poisson"), (2, "poisson"), (3, "molecules"), (4, "molecules")]
+)
 def test_a_later_release_runs_only_what_a_stored_sweep_lacks(
     number, model, damage, tmp_path, monkeypatch, capsys
 ):

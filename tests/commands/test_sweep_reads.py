@@ -94,6 +94,12 @@ def test_papermill_runs_a_point_again_as_the_manual_says(tmp_path, monkeypatch):
     assert rows("again.csv") == [{"y": "6.0"}]
 
 
+@pytest.mark.slow
+def test_a_file_outside_the_notebooks_folder_needs_its_full_path(tmp_path, capsys):
+    assert run(*tiny_sweep(tmp_path, "open('../gain.txt')", values="1")) == 1
+    assert "Name any other file by its full path" in capsys.readouterr().err
+
+
 def test_a_large_folder_is_copied_whole_or_not_at_all(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(notebooks, "_MOST_FILES", 10)
     monkeypatch.setattr(notebooks, "_MOST_BYTES", 1000)

@@ -18,6 +18,7 @@ from mcfusion.commands.sweep.results import checksum, from_csv
 from mcfusion.exceptions import ScenarioError
 from mcfusion.paper import paper_scenario
 from mcfusion.scenario import Scenario
+from mcfusion.scenario.measured import symbols_in_trace
 from mcfusion.scenario.units import to_si
 from mcfusion.storage import write_files
 
@@ -67,9 +68,7 @@ class _Format3(Conventions):
         s = super().system(base, changes, first)
         if not s.rx_trace or "sequence_length" in s.to_dict():
             return s
-        end = s.rx_trace[-1][0] * (1 + 1e-9)  # against rounding
-        later_symbols = (end - s.rx_offsets[-1]) / s.symbol_interval
-        return s.replace(sequence_length=int(later_symbols) + 1)
+        return s.replace(sequence_length=symbols_in_trace(s))
 
 
 class _Format2(_Format3):

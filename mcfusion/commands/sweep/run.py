@@ -64,6 +64,8 @@ def run_sweep(args: Namespace) -> bool:
     with ExitStack() as stack:
         client = None if args.scheduler is None else stack.enter_context(closing(connect(args.scheduler)))
         points, record = stack.enter_context(claim(out, plan))
+        if "began_in" in record:
+            print("An earlier release began this sweep, so its defaults hold.", file=sys.stderr)
         if model := plan.identity["model"]:
             why = ", which this sweep began with" if "model" in conventions.options else ""
             print(f"Model: {model}{why}.", file=sys.stderr)
