@@ -114,7 +114,7 @@ def _find_own_thresholds(problem: Problem, search: Search) -> None:
     shared, _ = _search_the_grid(replace(problem, shared=True))
     for_every_link = shared.best.repeat(grid.rx_axes)[: grid.top.size]  # the rule "sum" has one xi_fc
     start = np.minimum(for_every_link, grid.top)
-    if rule.weighs_votes or rule.shares_molecule:  # person-by-person optimisation needs N out of K
+    if rule.weighs_votes or rule.k == 1:  # person-by-person optimisation needs a count of several votes
         search.descend(start)
     else:
         search.visit(start)

@@ -40,7 +40,7 @@ BARRIERS = 3, 1, 0.3, 0.1, 0  # one for each round: see `barrier_cost`
 MOST_TURNS = 20  # for each link in one round
 GROUPS = 64  # of similar histories
 FIRST_CANDIDATES = {1: 400, 2: 30}  # along each axis, for a link with one threshold and with two
-MOST_POLISHED = 16  # links. With more, a last descent by the full analysis takes minutes and gains little
+MOST_POLISHED = 16  # links. With more, a last descent by the full analysis would cost more than all the rest
 
 Pools = list[tuple[Histories, Array]]
 Cost = Callable[[Errors], Array]

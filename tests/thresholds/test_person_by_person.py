@@ -23,6 +23,14 @@ def test_the_independent_search_gives_the_error_of_the_papers_sums():
     assert error == pytest.approx(literal.error(s, 2, tuple(xi_rx), tuple(xi_fc))[0], rel=1e-9)
 
 
+@pytest.mark.parametrize("receivers, rule", [(1, "or"), (3, "soft")])
+def test_a_single_vote_gains_nothing_from_thresholds_of_its_own(receivers, rule):
+    s = literal.unequal(receivers, reporting="perfect")
+    best = poisson_optimum(s, rule, shared=False)
+    assert best.is_global
+    assert_allclose(best.error, poisson_error(s, rule, np.arange(60)).total.min())
+
+
 def test_a_weak_receiver_gets_a_far_lower_threshold_than_the_others():
     """A descent from the best shared thresholds stops at four times this error."""
     places = "[[1.68,0.6,0],[1.81,0.19,0.57],[2.32,-0.49,0.35],[2.12,-0.49,-0.35],[1.68,0.19,-0.57]] um"
