@@ -1,5 +1,14 @@
-"""Monte Carlo of the whole system. It borrows no error from the analysis, so each can check the other.
+"""What is the error, by particles? No error is borrowed from the analysis, so each can check the other.
 
-Read `run`, then `loop`. The loop's steps are in `engines`, `decide`, `reporting` and `tally`.
-`importance` is a second loop, for errors too rare to count.
+Notebook 9 teaches the methods. `run` reads the user's arguments, and `chunks` shares out the work. `loop`
+sends sequences through the system: `engines` draw its counts, with the compiled loops of `brownian`, and
+`tally` counts its errors. For rarer errors, `importance` tilts the `patterns` of single molecules.
 """
+
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from mcfusion.arrays import Array
+
+Function = Callable[[Array], ArrayLike]  # a user's detector or fusion rule

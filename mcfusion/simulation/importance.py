@@ -25,9 +25,9 @@ from scipy import special
 from mcfusion.arrays import Array, Bits, Numbers
 from mcfusion.detection.average import interval_weights
 from mcfusion.detection.thresholds import TIE
+from mcfusion.exceptions import refuse
 from mcfusion.simulation import patterns
-from mcfusion.simulation.engines import Engine
-from mcfusion.simulation.engines.base import whole_number
+from mcfusion.simulation.engines import Engine, whole_number
 from mcfusion.simulation.loop import Loop
 from mcfusion.simulation.tally import POOLS, WeightedTally, weigh_errors
 
@@ -148,8 +148,12 @@ def _one_round(loop: Loop, sequences: int) -> WeightedTally:
     rng = loop.run.stream(sequences, 0, 0)
     paths = PATHS_PER_SEQUENCE * max(sequences, 1000)
     reports = [loop.second_hops] if loop.shares_molecule else [[hop] for hop in loop.second_hops]
-    hops = [TiltedHop([loop.first_hop], len(loop.xi_rx), rng, paths)]
-    hops += [TiltedHop(engines, 1, rng, paths) for engines in reports]
+    try:
+        hops = [TiltedHop([loop.first_hop], len(loop.xi_rx), rng, paths)]
+        hops += [TiltedHop(engines, 1, rng, paths) for engines in reports]
+    except MemoryError:
+        mend = "the patterns of this system do not fit in memory. Use fewer receivers, samples or symbols."
+        raise refuse("importance", True, mend) from None
     work = sum(hop.chances.size for hop in hops)
     work += loop.s.noisy * loop.s.sequence_length * loop.first_hop.work
     with closing(loop.run.chunks(partial(_weigh, loop, hops), sequences, work)) as chunks:
@@ -237,7 +241,8 @@ def _last_symbol(
     rank = rng.permuted(in_order, axis=1)
     m = np.full(bit.shape, links) if loop.shares_molecule else _links_needed(loop, point, bit, rank)
     j = rng.integers(m + 1) if loop.s.noisy else m
-    ways = special.comb(links, m) * special.comb(m, j) * (1 + m * loop.s.noisy)
+    guesses = (m + 1) * special.comb(m, j) if loop.s.noisy else 1
+    ways = np.ravel(special.comb(links, m) * guesses)
     chosen, misled = rank < m, rank < j
 
     draws = [hops[0].draw(rng, bits, bit, loop.xi_rx[:, point], misled)]
@@ -252,7 +257,8 @@ def _last_symbol(
         wrong = np.hstack([draw.wrong for draw in draws[1:]])
 
     found = np.all(as_guessed & wrong, axis=1, where=chosen)
-    finders = np.maximum(special.comb(wrong.sum(axis=1, keepdims=True), m), 1)
+    finders = np.maximum(special.comb(wrong.sum(axis=1), m.ravel()), 1)
     _, log_weights, log_ceilings, shifts = zip(*draws)
     of_counts = np.exp(np.where(found, sum(log_weights), -np.inf))
-    return np.ravel(ways / finders) * of_counts, ways.ravel() * np.exp(sum(log_ceilings)), sum(shifts)
+    ceilings = ways * np.exp(sum(log_ceilings))
+    return ways / finders * of_counts, ceilings, sum(shifts)

@@ -1,20 +1,27 @@
-"""The closed loop of Section II: random bits, receivers that decide and report, and a fusion centre."""
+"""The closed loop of Section II: random bits, receivers that decide and report, and a fusion centre.
+
+The points of a curve share their molecules. A link's different thresholds, in rising order, are its *levels*,
+and it casts one vote for each. So votes, and what the fusion centre sees of them, are
+[link, level, sequence, symbol], and `level_of` [link, point] says which of them each point uses.
+"""
 
 from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from mcfusion import limits
 from mcfusion.arrays import Array, Bits, blocks
 from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.detection.average import interval_weights
-from mcfusion.detection.thresholds import VoteWeights
+from mcfusion.detection.thresholds import TIE, VoteWeights
+from mcfusion.exceptions import ScenarioError
 from mcfusion.scenario import Scenario
-from mcfusion.simulation import decide, reporting
+from mcfusion.simulation import Function
 from mcfusion.simulation.chunks import Run
-from mcfusion.simulation.engines import make_engine
+from mcfusion.simulation.engines import Engine, make_engine
 from mcfusion.simulation.tally import Tally, count_errors
 
 BLOCK = 1 << 19  # counts that the fusion centre holds at a time
@@ -28,8 +35,8 @@ class Loop:
     xi_rx: Array  # [link, point]
     xi_fc: Array  # the same. With perfect reporting, a vote of 1 is heard
     votes: VoteWeights
-    detector: decide.Function | None  # a user's, in place of xi_rx
-    rule: decide.Function | None  # a user's, in place of xi_fc and votes
+    detector: Function | None  # a user's, in place of xi_rx
+    rule: Function | None  # a user's, in place of xi_fc and votes
     shares_molecule: bool
     average: str
     run: Run
@@ -37,7 +44,7 @@ class Loop:
     def __post_init__(self) -> None:
         self.first_hop = make_engine(self.run, first_hop(self.s), summed=not self.detector)
         self.second_hops = [make_engine(self.run, hop, summed=True) for hop in report_hops(self.s)]
-        self.levels, self.level_of = decide.threshold_levels(self.xi_rx)
+        self.levels, self.level_of = threshold_levels(self.xi_rx)
 
     def repeat(self, sequences: int, until_errors: float) -> Tally:
         """Send `sequences`, or stop sooner once every point has seen `until_errors` wrong symbols."""
@@ -68,22 +75,22 @@ class Loop:
     def vote(self, counts: Array) -> Array:
         """What the receivers send, given `counts` [sequence, receiver, symbol, sample]."""
         if not self.detector:
-            return decide.threshold_votes(self.levels, counts)
+            return threshold_votes(self.levels, counts)
         largest = limits.MOLECULES / max(1, np.max(self.s.report_molecules or 1))
-        return decide.user_votes(self.detector, largest if self.s.noisy or self.rule else None, counts)
+        return user_votes(self.detector, largest if self.s.noisy or self.rule else None, counts)
 
     def fuse(self, votes: Array, report_streams: list[Generator], noise: Generator) -> Bits:
         """Carry the votes to the fusion centre, and return its decisions [point, sequence, symbol]."""
         seen, level_of = votes, self.level_of
         if self.s.noisy:
-            seen = np.array(list(map(reporting.report, self.second_hops, report_streams, votes)))
+            seen = np.array(list(map(report, self.second_hops, report_streams, votes)))
             if self.shares_molecule:
-                seen, level_of = reporting.share_one_molecule(seen, level_of)
+                seen, level_of = share_one_molecule(seen, level_of)
             if self.s.fc_noise:
-                seen += reporting.background(self.second_hops[0], noise, len(seen), seen.shape[2])
+                seen += background(self.second_hops[0], noise, len(seen), seen.shape[2])
         if self.rule:
-            return decide.user_rule(self.rule, seen, level_of)
-        return decide.weighted_vote(self.xi_fc, self.votes, seen, level_of)
+            return user_rule(self.rule, seen, level_of)
+        return weighted_vote(self.xi_fc, self.votes, seen, level_of)
 
     def worth(self, bits: Bits) -> Array:
         """What each symbol counts for. The paper's average leaves out those with no "1" before them."""
@@ -92,3 +99,98 @@ class Loop:
         if self.average == "paper":
             worth[:, 1:] *= np.logical_or.accumulate(bits[:, :-1], axis=1)
         return worth
+
+
+def threshold_levels(xi_rx: Array) -> tuple[Array, Array]:
+    """From `xi_rx` [link, point]: the thresholds as [link, level], and `level_of`.
+
+    >>> threshold_levels(np.array([[9, 7, 9]]))
+    (array([[7., 9.]]), array([[1, 0, 1]]))
+    """
+    level_of = np.array([np.unique(row, return_inverse=True)[1] for row in xi_rx])
+    levels = np.full((len(xi_rx), level_of.max() + 1), np.inf)
+    np.put_along_axis(levels, level_of, xi_rx, axis=1)
+    return levels, level_of
+
+
+def threshold_votes(levels: Array, counts: Array) -> Bits:
+    """Eq. (4), for the weighted sums in `counts`. A single link for many receivers adds up their counts."""
+    sums = counts[..., 0].swapaxes(0, 1).copy()
+    if len(levels) == 1:
+        sums = sums.sum(axis=0, keepdims=True)
+    return sums[:, None] >= levels[:, :, None, None] * (1 - TIE)
+
+
+def user_votes(function: Function, largest: float | None, counts: Array) -> Array:
+    """A user's function of every sample. It returns votes, or amounts up to `largest`."""
+    what = "The detector must return [sequence, receiver, symbol]"
+    votes = _read_returned(what, function(counts.astype(np.int64)), counts.shape[:-1], largest)
+    return votes.swapaxes(0, 1)[:, None]
+
+
+def report(engine: Engine, rng: Generator, votes: Array) -> Array:
+    """The fusion centre's counts of one receiver's reports, for its `votes` [level, sequence, symbol].
+
+    A "1" at one level is a "1" at all below it. So each report is drawn once, filed under the number of
+    levels that send it, and added to those. Reports that no level sends are drawn too, so that a point's
+    result does not depend on the other thresholds of the call.
+    """
+    levels, sequences, symbols = votes.shape
+    senders = np.count_nonzero(votes, axis=0)
+    rows = senders * sequences + np.arange(sequences)[:, None]
+    amounts = np.where(senders > 0, votes[0], 1.0)
+    filed = engine.counts(rng, amounts, rows, (levels + 1) * sequences)
+    counts = filed.reshape(levels + 1, sequences, symbols)[1:]
+    for level in reversed(range(levels - 1)):
+        counts[level] += counts[level + 1]
+    return counts
+
+
+def share_one_molecule(seen: Array, level_of: Array) -> tuple[Array, Array]:
+    """With one kind of molecule, the fusion centre sees one link: a total for each combination of levels."""
+    combinations, combination_of = np.unique(level_of, axis=1, return_inverse=True)
+    totals = sum(counts[levels] for counts, levels in zip(seen, combinations))
+    return np.array([totals]), combination_of.reshape(1, -1)
+
+
+def background(engine: Engine, rng: Generator, links: int, sequences: int) -> Array:
+    """The molecules from elsewhere that the fusion centre counts. All levels of a link share them."""
+    return engine.background(rng, sequences * links).reshape(sequences, links, 1, -1).transpose(1, 2, 0, 3)
+
+
+def weighted_vote(xi_fc: Array, votes: VoteWeights, seen: Array, level_of: Array) -> Bits:
+    """Every built-in rule, as [point, sequence, symbol]. Links that reach xi_fc add their weights."""
+    score = np.zeros((level_of.shape[1], *seen.shape[2:]))
+    for link, levels in enumerate(level_of):
+        heard = seen[link, levels] >= xi_fc[link, :, None, None] * (1 - TIE)
+        score += heard * votes.weights[link, :, None, None]
+    return score >= votes.cut[:, None, None]
+
+
+def user_rule(function: Function, seen: Array, level_of: Array) -> Bits:
+    """A user's function of seen [sequence, receiver, symbol]. It is called once for each point."""
+    decided = []
+    for levels in level_of.T:
+        at_point = seen[np.arange(len(seen)), levels]
+        bits = function(at_point.swapaxes(0, 1).astype(float))
+        decided.append(_read_returned("The rule must return [sequence, symbol]", bits, seen.shape[2:], None))
+    return np.array(decided)
+
+
+def _read_returned(what: str, result: ArrayLike, shape: tuple[int, ...], largest: float | None) -> Array:
+    """Check what a user's function returned: amounts up to `largest`, or else zeros and ones."""
+    try:
+        array = np.asarray(result)
+    except ValueError:  # rows of unequal lengths
+        array = np.asarray(None)
+    if array.shape != shape or array.dtype.kind not in "biuf":
+        got = f"{array.dtype} of shape {array.shape}" if array.ndim else type(result).__name__
+        raise ScenarioError(f"{what}, here an array of numbers of shape {shape}. It returned {got}.")
+    if largest is None:
+        legal, wanted, kind = (array == 0) | (array == 1), "0 or 1", "bool"
+    else:
+        legal = (array >= 0) & (array <= largest)
+        wanted, kind = f"a vote or an amount from 0 to {largest:.3g}", "float"
+    if not legal.all():
+        raise ScenarioError(f"{what}, each {wanted}. It returned {array[~legal][0]:g}.")
+    return array.astype(kind)

@@ -16,6 +16,7 @@ from scipy import sparse, special
 from scipy.spatial.distance import cdist
 
 from mcfusion.arrays import Array, Bits
+from mcfusion.channel.hop import Hop
 from mcfusion.simulation.engines import Engine, Poisson
 
 NEGLIGIBLE = 1e-280  # a smaller chance is taken as 0
@@ -109,13 +110,13 @@ def _pool(engine: Engine, rng: Generator, size: int) -> tuple[Paths, Array]:
     chances = paths.weight / observations
     for lag in np.flatnonzero(crowded):
         free = paths.lag == lag
-        chances[free] = _with_exact_means(paths.counts[free], paths.weight[free], means.sum(axis=2)[:, lag])
+        exact = means[:, lag].sum(axis=1)
+        chances[free] = _with_exact_means(paths.counts[free], paths.weight[free], exact)
     return paths, chances
 
 
 def _anchored(engine: Engine, rng: Generator, masses: Array, crowded: Bits, size: int) -> Paths:
     """Begin about `size` paths, which share the `masses` [sphere, lag, sample]. Recent lags get the most."""
-    hop = engine.hop
     of_lag = np.arange(1, engine.symbols + 1) ** -1.5
     of_lag *= size / (engine.spheres * of_lag.sum())
     of_sample = masses / (masses.sum(axis=2, keepdims=True) + NEGLIGIBLE)
@@ -125,41 +126,40 @@ def _anchored(engine: Engine, rng: Generator, masses: Array, crowded: Bits, size
 
     anchored = ~crowded[lag]
     time = engine.times[lag, sample] * anchored
-    cloud = np.outer(time, hop.flow)
-    spread = np.sqrt(2 * hop.diffusion * time)
-    start = np.zeros_like(cloud)
-    k = sphere[anchored]
-    start[anchored] = position_inside(rng, cloud[anchored], spread[anchored], hop.centres[k], hop.radii[k])
+    start = np.zeros((cell.size, 3))
+    start[anchored] = position_inside(rng, engine.hop, sphere[anchored], time[anchored])
     weight = masses.take(cell) / numbers.take(cell)
-    return Paths(lag, sample, start, start.copy(), time, weight, np.zeros((len(cell), engine.spheres)))
+    return Paths(lag, sample, start, start.copy(), time, weight, np.zeros((cell.size, engine.spheres)))
 
 
-def position_inside(rng: Generator, cloud: Array, spread: Array, centre: Array, radius: Array) -> Array:
-    """For each row, a draw from the Gaussian about `cloud`, given that it lies inside a sphere.
+def position_inside(rng: Generator, hop: Hop, sphere: Array, time: Array) -> Array:
+    """Where molecules are, given that each is inside its `sphere` a `time` after its release.
 
-    Draw within the cylinder that encloses the sphere and points at the cloud, and try again if that is
-    outside the sphere. Along the axis this is a truncated Gaussian, and away from it a truncated Rayleigh
-    distribution. Both are drawn by inverting them, so a far cloud costs little more than a near one.
+    Draw the Gaussian within the cylinder that encloses the sphere and points at the cloud's centre, and try
+    again if that is outside the sphere. Along the axis this is a truncated Gaussian, and across it a
+    truncated Rayleigh distribution. Both are drawn by inversion, so a far cloud costs little more time.
     """
-    to_cloud = cloud - centre + 1e-100  # a cloud at the very centre needs a direction too
-    distance = np.linalg.norm(to_cloud, axis=1)
-    axis = to_cloud / distance[:, None]
-    lowest = special.ndtr((-radius - distance) / spread)
-    highest = special.ndtr((radius - distance) / spread)
-    widest = -np.expm1(-0.5 * (radius / spread) ** 2)
+    centre = hop.centres[sphere]
+    to_cloud = np.outer(time, hop.flow) - centre + 1e-100  # a cloud at the very centre needs a direction too
+    length = np.linalg.norm(to_cloud, axis=1)
+    spread = np.sqrt(2 * hop.diffusion * time)  # the unit of length from here on
+    distance, radius = length / spread, hop.radii[sphere] / spread
+    lowest, highest = special.ndtr([-radius - distance, radius - distance])
+    widest = -np.expm1(-0.5 * radius**2)
 
-    along, across = np.zeros((2, len(radius)))
-    todo = np.arange(len(radius))
-    while len(todo):
-        gaussian = special.ndtri(rng.uniform(lowest[todo], highest[todo]))
-        squared = -2 * np.log1p(-rng.uniform(0, widest[todo]))
-        along[todo] = distance[todo] + spread[todo] * gaussian
-        across[todo] = spread[todo] * np.sqrt(squared)
-        todo = todo[np.hypot(along[todo], across[todo]) > radius[todo]]
+    along, across = np.zeros((2, time.size))
+    outside = np.ones(time.size, dtype=bool)
+    while outside.any():
+        gaussian = special.ndtri(rng.uniform(lowest[outside], highest[outside]))
+        exponential = -np.log1p(-rng.uniform(0, widest[outside]))
+        along[outside] = distance[outside] + gaussian
+        across[outside] = np.sqrt(2 * exponential)
+        outside = np.hypot(along, across) > radius
 
-    sideways = np.cross(axis, rng.standard_normal(axis.shape))
+    sideways = np.cross(to_cloud, rng.standard_normal(to_cloud.shape))
     across /= np.linalg.norm(sideways, axis=1)
-    return centre + along[:, None] * axis + across[:, None] * sideways
+    offset = to_cloud.T * (along / length) + sideways.T * across
+    return centre + (offset * spread).T
 
 
 def _grown(engine: Engine, rng: Generator, paths: Paths, step: int) -> tuple[Paths, Array]:
@@ -179,12 +179,12 @@ def _grown(engine: Engine, rng: Generator, paths: Paths, step: int) -> tuple[Pat
     sample = np.where(ahead < engine.samples, ahead, engine.samples - 1 - step)
     time = engine.times[paths.lag, sample]
 
-    shrink = time / np.maximum(time, paths.time)
-    elapsed = np.maximum(time - paths.time, 0)
+    later = np.maximum(time, paths.time)
+    shrink, elapsed = time / later, later - paths.time  # u / t and 0 backward; 1 and u - t forward
     variance = 2 * hop.diffusion * abs(time - paths.time) * shrink
     mean = paths.position * shrink[:, None] + np.outer(elapsed, hop.flow)
     position = mean + np.sqrt(variance)[:, None] * rng.standard_normal(mean.shape)
-    position[hop.degradation_rate * elapsed > rng.standard_exponential(len(time))] = np.nan
+    position[hop.degradation_rate * elapsed > rng.standard_exponential(time.size)] = np.nan
 
     observed, sphere = np.nonzero(cdist(position, hop.centres) <= hop.radii)
     paths.counts[observed, sphere] += engine.weights[sample[observed]]

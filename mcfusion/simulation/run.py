@@ -17,8 +17,8 @@ from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
 from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import read_seed, to_whole
+from mcfusion.simulation import Function
 from mcfusion.simulation.chunks import Run, usable_cores
-from mcfusion.simulation.decide import Function
 
 if TYPE_CHECKING:
     from mcfusion.simulation.loop import Loop
@@ -89,7 +89,7 @@ def simulate(
         engine: "particle" (Brownian molecules), "stepping" (the same, slowly) or "poisson" (the paper's
             model).
         importance: Make errors common, and weight each by how rare it really is. This is for errors too
-            rare to count. Each point then costs a run of its own, and `.errors` is the number of counted
+            rare to count. Each point then costs draws of its own, and `.errors` is the number of counted
             errors that would give as narrow an interval.
         until_errors: Stop once every point has this many errors. 400 give an interval of about 10%.
         workers: The number of threads, by default one for each core. It does not change the result.
@@ -120,19 +120,20 @@ def simulate(
     if importance and run.engine == "stepping":
         raise refuse("importance", importance, "the stepping engine tilts nothing. Use engine='particle'.")
     from mcfusion.simulation.importance import weighted_run
+    from mcfusion.simulation.loop import Loop
 
     loop = make_loop(s, fusion, thresholds, average, run, detector, own_rule)
-    enough = wanted or math.inf
-    tally = weighted_run(loop, sequences, enough) if importance else loop.repeat(sequences, enough)
+    send = weighted_run if importance else Loop.repeat
+    tally = send(loop, sequences, wanted or math.inf)
 
-    fewest, enough = int(tally.errors.min()), max(wanted, FEW_WEIGHTS if importance else 0)
+    errors = tally.errors.astype(int)
+    fewest, enough = errors.min(), max(wanted, FEW_WEIGHTS if importance else 0)
     if fewest < enough:
         found = "A few weights carry the estimate, worth only" if importance else "The run found only"
         warn(f"{found} {fewest} errors of the {enough} wanted. Raise `sequences`.", AccuracyWarning)
     total, miss, false_alarm = map(thresholds.shaped, tally.rates())
     low, high = map(thresholds.shaped, tally.interval())
-    errors = thresholds.shaped(tally.errors.astype(int))
-    return SimulatedError(total, miss, false_alarm, low, high, errors, tally.sequences)
+    return SimulatedError(total, miss, false_alarm, low, high, thresholds.shaped(errors), tally.sequences)
 
 
 def sample_counts(
@@ -179,5 +180,6 @@ def sample_counts(
     def fill(chunk: slice) -> None:
         counts[chunk] = drawing.receive(run.stream(chunk.start), sent[chunk])
 
-    list(run.chunks(fill, len(sent), drawing.work * s.sequence_length + math.prod(drawing.shape)))
+    work = drawing.work * s.sequence_length + math.prod(drawing.shape)
+    list(run.chunks(fill, len(sent), work))
     return counts

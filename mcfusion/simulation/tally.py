@@ -1,6 +1,7 @@
-"""Counting wrong decisions, and the confidence interval of their rate."""
+"""Adding up wrong decisions, counted or weighted, and the confidence interval of their rate."""
 
-from dataclasses import dataclass
+import operator
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -27,32 +28,28 @@ class Tally:
     alarms: Numbers = 0
     xx: Numbers = 0
     xw: Numbers = 0
-    wrong_symbols: Numbers = 0
+    errors: Numbers = 0  # the number of wrong symbols
     largest_x: Numbers = 0
     largest_w: float = 0
 
     def __add__(self, other: "Tally") -> "Tally":
-        total = type(self)(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
+        total = Tally(*map(operator.add, astuple(self), astuple(other)))
         total.largest_x = np.maximum(self.largest_x, other.largest_x)
         total.largest_w = max(self.largest_w, other.largest_w)
         return total
 
-    @property
-    def errors(self) -> Array:
-        return self.wrong_symbols
-
-    def rates(self) -> tuple[Array, Array, Array]:
+    def rates(self) -> Array:
         """The rates of all errors, of misses and of false alarms. NaN if nothing sent could show one."""
         wrong = np.array([self.missed + self.alarms, self.missed, self.alarms])
         sent = np.array([[self.ones + self.zeros], [self.ones], [self.zeros]])
-        return tuple(np.minimum(wrong / np.where(sent, sent, np.nan), 1))
+        return np.minimum(wrong / np.where(sent, sent, np.nan), 1)
 
     def interval(self) -> tuple[Array, Array]:
         """A 95% Clopper-Pearson interval, on the number of independent symbols that the run is worth.
 
-        Errors cluster within a sequence, and the variance between sequences measures by how much. Few
-        errors say little about that, so one imagined error that fills a whole sequence is added to the
-        estimate. With no errors at all, each sequence then counts as a single trial.
+        Errors cluster within a sequence, and the variance between sequences measures by how much (Korn and
+        Graubard, 1998). Few errors say little about that, so one imagined error that fills a whole sequence
+        is added to the estimate. With no errors at all, each sequence then counts as a single trial.
 
         A further error can make the sequences more alike, and so narrow the interval. Three floors keep it
         from lowering the upper limit: on the scatter, the limit for no errors, and a dozen bursts as bad as
@@ -61,18 +58,36 @@ class Tally:
         w = self.ones + self.zeros
         if w == 0:
             return np.zeros_like(self.xx), np.ones_like(self.xx)
-        p = self.rates()[0]
-        scatter = np.maximum(self.xx - 2 * p * self.xw + p**2 * self.ww, (3 * p * self.largest_w) ** 2)
-        scatter *= (special.stdtrit(max(self.sequences - 1, 1), 0.975) / special.ndtri(0.975)) ** 2
+        p, _, _ = self.rates()
+        scatter = self.xx + p * (p * self.ww - 2 * self.xw)  # the sum of (x - p w)^2
+        scatter = np.maximum(scatter, (3 * p * self.largest_w) ** 2)
+        scatter *= _student(self.sequences) ** 2
+        if_independent = w * p * (1 - p)
         one_sequence = self.ww / w
-        clustering = (scatter + one_sequence) / (w * p * (1 - p) + 1)
+        clustering = (scatter + one_sequence) / (if_independent + 1)
         trials = w / np.minimum(clustering, one_sequence)
+
         wrong, right = p * trials, (1 - p) * trials
-        low = np.where(wrong > 0, special.betaincinv(np.maximum(wrong, 1e-9), right + 1, 0.025), 0)
-        high = np.where(right > 0, special.betaincinv(wrong + 1, np.maximum(right, 1e-9), 0.975), 1)
-        without_errors = special.betaincinv(1, w / one_sequence, 0.975)
+        low = _clopper_pearson(wrong, right)
+        high = 1 - _clopper_pearson(right, wrong)
+        low_if_all_wrong = _clopper_pearson(w / one_sequence, 0)
         bursts = -np.expm1(-12 * self.largest_x / w) if self.largest_w > 1 else 0  # one symbol has no bursts
-        return np.minimum(low, 1 - without_errors), np.maximum(high, np.maximum(without_errors, bursts))
+        floor = np.maximum(1 - low_if_all_wrong, bursts)
+        return np.minimum(low, low_if_all_wrong), np.maximum(high, floor)
+
+
+def _clopper_pearson(hits: Numbers, others: Numbers) -> Array:
+    """The lower 95% limit of a chance: were it less, so many hits would come under 2.5% of the time.
+
+    >>> print(f"{_clopper_pearson(10, 0) ** 10:.3f}")
+    0.025
+    """
+    return np.where(hits > 0, special.betaincinv(np.maximum(hits, 1e-9), others + 1, 0.025), 0)
+
+
+def _student(samples: int) -> float:
+    """How much wider a 95% interval must be when its variance is itself estimated: Student's t over 1.96."""
+    return special.stdtrit(max(samples - 1, 1), 0.975) / special.ndtri(0.975)
 
 
 def count_errors(bits: Bits, decided: Bits, worth: Array) -> Tally:
@@ -81,9 +96,19 @@ def count_errors(bits: Bits, decided: Bits, worth: Array) -> Tally:
     ones, zeros = worth * bits, worth * ~bits
     missed, alarms = (np.einsum("psj,sj->ps", wrong, part) for part in (ones, zeros))
     x, w = missed + alarms, worth.sum(axis=1)
-    sums = missed.sum(axis=1), alarms.sum(axis=1), (x * x).sum(axis=1), (x * w).sum(axis=1)
-    errors = wrong.sum(axis=(1, 2))
-    return Tally(len(bits), ones.sum(), zeros.sum(), (w * w).sum(), *sums, errors, x.max(axis=1), w.max())
+    return Tally(
+        sequences=len(bits),
+        ones=ones.sum(),
+        zeros=zeros.sum(),
+        ww=np.sum(w * w),
+        missed=missed.sum(axis=1),
+        alarms=alarms.sum(axis=1),
+        xx=np.sum(x * x, axis=1),
+        xw=np.sum(x * w, axis=1),
+        errors=wrong.sum(axis=(1, 2)),
+        largest_x=x.max(axis=1),
+        largest_w=w.max(),
+    )
 
 
 class WeightedTally(NamedTuple):
@@ -126,8 +151,7 @@ class WeightedTally(NamedTuple):
         of_sequences = np.hypot.reduce(self.mixes[..., None] * self.norms, axis=1)
         shifts = np.tensordot(self.mixes, self.shifts, axes=1)
         of_pools = np.hypot.reduce(shifts, axis=-1) / np.sqrt(POOLS * (POOLS - 1))
-        student = special.stdtrit(POOLS - 1, 0.975) / special.ndtri(0.975)  # few pools say little
-        return np.hypot(of_sequences, student * of_pools)
+        return np.hypot(of_sequences, _student(POOLS) * of_pools)
 
     def unseen(self) -> Array:
         """What one more error might add: large weights are rare, and a run may have missed one.
@@ -161,8 +185,8 @@ class WeightedTally(NamedTuple):
 
     def interval(self) -> tuple[Array, Array]:
         """The limits of the total. With no error at all, nothing is known."""
-        low, high = self.limits()
-        return low[0], np.where(low[0] > 0, high[0], 1)
+        (low, _, _), (high, _, _) = self.limits()
+        return low, np.where(low > 0, high, 1)
 
 
 def weigh_errors(p_one: float, bit: Bits, weights: Array, ceilings: Array, shifts: Array) -> WeightedTally:

@@ -35,7 +35,7 @@ def test_importing_loads_nothing_heavy():
 def test_compiled_code_is_cached():
     mc.sample_counts(mc.paper_scenario(), [[1]])
     code = "import mcfusion as mc; mc.sample_counts(mc.paper_scenario(), [[1]])\n"
-    code += "from mcfusion.simulation.engines.brownian import release\n"
+    code += "from mcfusion.simulation.brownian import release\n"
     code += "print(len(release.__wrapped__.stats.cache_hits))"
     assert python(code).stdout == "1\n"
 

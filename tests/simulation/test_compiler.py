@@ -12,10 +12,10 @@ import pytest
 
 import mcfusion as mc
 from mcfusion.channel.hop import first_hop
-from mcfusion.simulation.engines.particle import Particle
+from mcfusion.simulation.engines import Particle
 
 SOURCE = """
-from mcfusion.simulation.compiler import compiled
+from mcfusion.simulation.brownian import compiled
 
 @compiled
 def double(x):

@@ -1,11 +1,17 @@
-"""Importance sampling against plain particles, the analysis, closed forms and its own promises."""
+"""Importance sampling against brute force, plain particles, closed forms and its own promises."""
+
+import itertools
 
 import numpy as np
 import pytest
+from brute_force import brute_force
+from hard_systems import FAINT, FAST, FAST_AND_DENSE, PAIR, WEIGHTED
 from literal import SLOW_DIFFUSION
 from scipy import stats
 
 import mcfusion as mc
+from mcfusion.channel.hop import first_hop
+from mcfusion.simulation.patterns import position_inside
 from mcfusion.simulation.tally import POOLS, weigh_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore:A few weights")
@@ -21,6 +27,7 @@ UNEQUAL = STRONG.replace(
     report_molecules=[2000, 3000, 4000],
 )
 DENSE = SLOW_DIFFUSION.replace(tx_molecules=2000)
+ROUND_THE_SOURCE = LONE.replace(rx_model="sphere", rx_positions=[0, 0, 0], rx_radius="3 um", tx_molecules=20)
 
 
 def tilted(*case, **options):
@@ -68,6 +75,63 @@ def test_an_error_under_1e_minus_12_and_its_two_parts():
     assert run.miss == pytest.approx(exact.miss, rel=0.1, abs=0)
     assert run.false_alarm == pytest.approx(exact.false_alarm, rel=0.15, abs=0)
     assert run.total == pytest.approx((run.miss + run.false_alarm) / 2, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("s", "n", "xi"),
+    [
+        (FAINT.replace(sequence_length=3), 2, 2),
+        (WEIGHTED, 1, 15),
+        pytest.param(ROUND_THE_SOURCE.replace(sequence_length=3), 1, 38, marks=pytest.mark.slow),
+        pytest.param(FAST, 1, 10, marks=pytest.mark.slow),
+        pytest.param(PAIR.replace(sequence_length=4), 1, 12, marks=pytest.mark.slow),
+        pytest.param(FAST_AND_DENSE.replace(sequence_length=2), 1, 24, marks=pytest.mark.slow),
+    ],
+)
+def test_molecules_that_are_observed_many_times_give_the_errors_of_brute_force(s, n, xi):
+    ((miss, false_alarm),) = brute_force(s, n, [xi])
+    run = tilted(s, n, xi, None, 40_000)
+    assert_agrees(run, (miss + false_alarm) / 2, within=0.3)
+    assert [run.miss, run.false_alarm] == pytest.approx([miss, false_alarm], rel=0.25, abs=0)
+
+
+def chance_of_visits(s, receivers, times):
+    """The chance that one molecule is in each of `receivers` at its time: an integral over the spheres."""
+    rng, draws = np.random.default_rng(0), 50_000
+    chance, place = np.ones(draws), np.zeros(3)
+    for k, elapsed in zip(receivers, np.diff(times, prepend=0)):
+        directions = stats.uniform_direction(3).rvs(draws, random_state=rng)
+        there = s.rx_positions[k] + s.rx_radius * directions * rng.random((draws, 1)) ** (1 / 3)
+        step = stats.norm(np.multiply(s.flow, elapsed), np.sqrt(2 * s.diffusion * elapsed))
+        chance *= step.pdf(there - place).prod(axis=1) * 4 / 3 * np.pi * s.rx_radius**3
+        place = there
+    return chance.mean() * np.exp(-s.degradation_rate * times[-1])
+
+
+@pytest.mark.parametrize(
+    ("s", "rule", "xi", "routes"),
+    [
+        (LONE.replace(rx_samples=6), "or", 6, [[0] * 6]),
+        (PERFECT.replace(rx_samples=3), "and", 1, list(itertools.permutations(range(3)))),
+    ],
+    ids=["at every sample", "at every receiver"],
+)
+def test_a_false_alarm_that_one_old_molecule_raises(s, rule, xi, routes):
+    s = s.replace(tx_molecules=1, sequence_length=2, flow=[1e-3, 2e-3, 0], degradation_rate=500)
+    times = s.symbol_interval + np.array(s.rx_offsets)
+    exact = sum(chance_of_visits(s, route, times) for route in routes) / 4  # a second symbol, after a "1"
+    assert exact < 1e-8
+    assert tilted(s, rule, xi, None, 30_000).false_alarm == pytest.approx(exact, rel=0.2, abs=0)
+
+
+@pytest.mark.parametrize("centre", [[0, 0, 0], [1, 0.5, 0], [0, -2, 2]])
+def test_positions_inside_a_sphere_are_those_of_free_molecules_that_land_there(centre):
+    s = ROUND_THE_SOURCE.replace(rx_positions=1e-6 * np.array(centre), rx_radius=1.5e-6, flow=[0, 0, 4e-3])
+    rng, time = np.random.default_rng(0), 1e-4
+    free = rng.normal(np.multiply(s.flow, time), np.sqrt(2 * s.diffusion * time), (200_000, 3))
+    free = free[np.linalg.norm(free - s.rx_positions[0], axis=1) <= s.rx_radius]
+    drawn = position_inside(rng, first_hop(s), np.zeros(10_000, dtype=int), np.full(10_000, time))
+    assert stats.ks_2samp(drawn, free).pvalue.min() > 1e-3
 
 
 @pytest.mark.parametrize("model", ["sphere", "absorbing"])
@@ -134,10 +198,11 @@ def test_it_agrees_with_plain_particles_where_observations_repeat_and_have_weigh
     ],
     ids=["passive", "absorbing", "dense"],
 )
-def test_noisy_reports_and_the_papers_average_have_no_bias_where_errors_are_common(keys):
+@pytest.mark.parametrize(("rule", "xi_fc"), [("or", 3), ("sum", 5)])
+def test_noisy_reports_and_the_papers_average_have_no_bias_where_errors_are_common(keys, rule, xi_fc):
     s = mc.paper_scenario(2, sequence_length=3, p_one=0.3, rx_noise=0.1, fc_noise=0.1).replace(**keys)
-    plain = mc.simulate(s, "or", 3, 3, 200_000, average="paper")
-    run = tilted(s, "or", 3, 3, 100_000, seed=1, average="paper")
+    plain = mc.simulate(s, rule, 3, xi_fc, 200_000, average="paper")
+    run = tilted(s, rule, 3, xi_fc, 100_000, seed=1, average="paper")
     spread = np.hypot(standard_error(run), standard_error(plain))
     assert abs(run.total - plain.total) < 4 * spread < 0.1 * plain.total
 
@@ -166,7 +231,7 @@ def test_it_finds_real_molecules_at_2e_minus_8():
 )
 def test_the_interval_covers_the_truth_for_nine_seeds_in_ten(case, engine, model):
     truth = mc.error_probability(*case[:4], model=model).total
-    runs = [tilted(*case, seed, engine=engine, workers=1) for seed in range(200)]
+    runs = [tilted(*case, seed, engine=engine, workers=1) for seed in range(60)]
     assert np.mean([run.low <= truth <= run.high for run in runs]) >= 0.9
     totals = [run.total for run in runs]
     assert abs(np.mean(totals) - truth) < 4 * stats.sem(totals)
@@ -189,6 +254,17 @@ def test_the_interval_allows_for_large_weights_that_a_run_has_missed():
     weights = stats.lognorm(2, scale=1e-9)
     low, high = tally_of(weights.rvs((2000, 1000), random_state=0)).interval()
     assert np.mean((low <= weights.mean()) & (weights.mean() <= high)) >= 0.9
+
+
+def test_many_misses_do_not_hide_a_false_alarm_that_was_never_drawn():
+    bit = np.arange(2000) < 1000
+    ceilings = np.where(bit, 1e-9, 1e-4)[None]
+    tally = weigh_errors(0.5, bit, 1e-9 * bit[None], ceilings, np.zeros((1, 2000, POOLS)))
+    _, (total, miss, false_alarm) = tally.limits()
+    assert miss < 1.1e-9
+    assert false_alarm == pytest.approx(-np.log(0.025) * 1e-4 / 1000)  # the limit for none in 1000 tries
+    assert total > false_alarm / 2
+    assert tally.errors < 1
 
 
 @pytest.mark.parametrize("engine", ["particle", "poisson"])

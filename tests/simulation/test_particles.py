@@ -6,8 +6,8 @@ from scipy import optimize, stats
 
 import mcfusion as mc
 from mcfusion.channel.hop import first_hop, report_hops
-from mcfusion.simulation.engines import brownian
-from mcfusion.simulation.engines.particle import Particle, _distribution
+from mcfusion.simulation import brownian
+from mcfusion.simulation.engines import Particle, _distribution
 
 pytestmark = pytest.mark.slow
 

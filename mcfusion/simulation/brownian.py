@@ -20,20 +20,29 @@ observations. Spheres must not overlap, and samples must end within their symbol
 Sums of chances must stay under 1. Dense samples can break that for a bridge from the source, which then gets
 a tighter bound: early on, it is still far from the spheres. Where a sum still passes 1, that part is stepped
 instead: the bridge, the future, or every molecule. The distribution is the same, and the run is slower.
+
+Read from the end: `release` is step 1, `_examine` step 2, and `_follow` step 3. Notebook 9 has a picture.
 """
 
 import math
-from typing import NamedTuple, cast
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
+from typing import NamedTuple, ParamSpec, TypeVar, cast
 
+import numba
 import numpy as np
 from numpy.random import Generator as Rng
 
 from mcfusion.arrays import Array
-from mcfusion.simulation.compiler import compiled, inlined
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 Point = tuple[float, float, float]
 Known = tuple[int, Point]  # a tick, and where the molecule is then
 Cloud = tuple[Point, float]  # a Gaussian: its mean, and its variance along each axis
+BALL = 4 / 3 * math.pi  # the volume of a sphere of radius 1
 ORIGIN = (0.0, 0.0, 0.0)
 RELEASE = cast(int, np.int64(-1))  # a plain -1 would have Numba compile each function a second time
 USUAL = -1  # in place of a number of proposals: draw it, for one usual release
@@ -69,8 +78,39 @@ class World(NamedTuple):
     stop: Array  # [1]: set from outside, to end a loop early
 
 
+def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a step of a `compiled` loop. It may allocate nothing, and Python must not call it.
+
+    Inlining and `_nrt=False` save copying, and counting references to, every array that it is passed.
+    """
+    return numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)  # type: ignore[call-overload]
+
+
+def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a loop that Python calls. It runs without the GIL, and is cached where that is possible."""
+    uncached = numba.njit(nogil=True)(function)
+    try:
+        loop = numba.njit(nogil=True, cache=True)(function)
+    except RuntimeError:  # neither the package nor the user's cache folder is writable
+        return uncached
+
+    @wraps(loop)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        try:
+            return loop(*args, **kwargs)
+        except (EOFError, pickle.UnpicklingError):  # a cache file was cut short
+            with suppress(OSError):
+                loop.recompile()  # this empties the cache, for the next call to fill
+        except OSError:  # a cache file cannot be read or written, as on a full disk
+            pass
+        return (loop if loop.signatures else uncached)(*args, **kwargs)
+
+    return call
+
+
 @inlined
 def _draw(rng: Rng, table: Distribution) -> int:
+    """Invert the distribution, beginning where its guide table points (Chen and Asau, 1974)."""
     uniform = rng.random()
     index = table.guide[np.uint64(uniform * len(table.guide))]
     while table.cdf[index] <= uniform:
@@ -88,18 +128,26 @@ def _first_above(values: Array, level: float) -> int:
 
 @inlined
 def _moved(point: Point, by: Point, scale: float) -> Point:
-    return point[0] + scale * by[0], point[1] + scale * by[1], point[2] + scale * by[2]
+    """point + scale x by."""
+    (x, y, z), (dx, dy, dz) = point, by
+    x += scale * dx
+    y += scale * dy
+    z += scale * dz
+    return x, y, z
 
 
 @inlined
 def _squared_distance(a: Point, b: Point) -> float:
-    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2
+    x, y, z = _moved(a, b, -1.0)
+    return x * x + y * y + z * z
 
 
 @inlined
 def _scattered(rng: Rng, cloud: Cloud) -> Point:
+    """Draw a point of the cloud."""
+    mean, variance = cloud
     kick = rng.standard_normal(), rng.standard_normal(), rng.standard_normal()
-    return _moved(cloud[0], kick, math.sqrt(cloud[1]))
+    return _moved(mean, kick, math.sqrt(variance))
 
 
 @inlined
@@ -110,7 +158,7 @@ def _sphere(world: World, k: int) -> tuple[Point, float]:
 @inlined
 def _uniform_in(rng: Rng, centre: Point, radius: float) -> Point:
     while True:
-        offset = 2 * rng.random() - 1, 2 * rng.random() - 1, 2 * rng.random() - 1
+        offset = rng.uniform(-1.0, 1.0), rng.uniform(-1.0, 1.0), rng.uniform(-1.0, 1.0)
         if _squared_distance(offset, ORIGIN) <= 1:
             return _moved(centre, offset, radius)
 
@@ -126,57 +174,83 @@ def _sphere_holding(world: World, point: Point) -> int:
 
 @inlined
 def _peak(variance: float) -> float:
-    return 1 / (2 * math.pi * variance * math.sqrt(2 * math.pi * variance))
+    """The density at the centre of a cloud: (2 pi variance)^-1.5."""
+    area = math.tau * variance
+    return 1 / (area * math.sqrt(area))
 
 
 @inlined
 def _free_at(world: World, start: Known, tick: int) -> Cloud:
-    """Where a molecule may be at `tick`, if it is known at an earlier one."""
-    elapsed = world.times[tick] - world.times[start[0]]
-    return _moved(start[1], world.flow, elapsed), 2 * world.diffusion * elapsed
+    """Where a molecule may be a time t after it was at x: about x + v t, with the variance 2 D t."""
+    first, here = start
+    elapsed = world.times[tick] - world.times[first]
+    return _moved(here, world.flow, elapsed), 2 * world.diffusion * elapsed
 
 
 @inlined
 def _bridge_at(world: World, start: Known, end: Known, tick: int) -> Cloud:
-    """The same for one known at a later tick too. Flow drops out."""
+    """Where it may be at the time t, between x at t0 and y at t1. This is the Brownian bridge.
+
+    With a = (t - t0) / (t1 - t0), the mean is x + a (y - x), and the variance 2 D a (t1 - t). Flow drops out.
+    """
     (first, here), (last, there) = start, end
-    share = (world.times[tick] - world.times[first]) / (world.times[last] - world.times[first])
-    variance = 2 * world.diffusion * share * (world.times[last] - world.times[tick])
+    begins, now, ends = world.times[first], world.times[tick], world.times[last]
+    share = (now - begins) / (ends - begins)
+    variance = 2 * world.diffusion * share * (ends - now)
     return _moved(here, _moved(there, here, -1.0), share), variance
 
 
 @inlined
 def _observed_position(rng: Rng, world: World, tick: int, k: int) -> Point:
-    """Draw from the Gaussian of a free molecule, restricted to sphere k."""
-    mean, variance = _free_at(world, (RELEASE, ORIGIN), tick)
+    """Draw from the Gaussian of a free molecule, restricted to sphere k, by rejection sampling.
+
+    Try points of the Gaussian until one is in the sphere, or else points of the sphere, each kept with its
+    density over the highest density there. Whichever wastes fewer tries is used.
+    """
+    cloud = mean, variance = _free_at(world, (RELEASE, ORIGIN), tick)
     centre, radius = _sphere(world, k)
-    nearest = max(math.sqrt(_squared_distance(mean, centre)) - radius, 0.0) ** 2
-    crowding = 4 / 3 * math.pi * radius**3 * _peak(variance)
-    narrow = crowding > 1 and nearest < 2 * variance * math.log(crowding)  # then uniform tries waste more
+    width = 2 * variance  # the density falls as exp(-squared distance / width)
+    gap = math.sqrt(_squared_distance(mean, centre)) - radius
+    nearest = max(gap, 0.0) ** 2
+    crowding = BALL * radius**3 * _peak(variance)
+    narrow = crowding > 1 and nearest < width * math.log(crowding)
     while True:
         if narrow:
-            point = _scattered(rng, (mean, variance))
+            point = _scattered(rng, cloud)
             if _squared_distance(point, centre) <= radius**2:
                 return point
         else:
             point = _uniform_in(rng, centre, radius)
-            if _squared_distance(point, mean) - nearest <= 2 * variance * rng.standard_exponential():
+            if _squared_distance(point, mean) - nearest <= width * rng.standard_exponential():
                 return point
 
 
 @inlined
+def _within_reach(to_centre: float, allowed: float, radius: float) -> bool:
+    """Whether any point of a sphere is as near as is `allowed`. That and `to_centre` are squared."""
+    return to_centre < (math.sqrt(allowed) + radius) ** 2
+
+
+@inlined
 def _try_observation(rng: Rng, world: World, cloud: Cloud, bound: float) -> tuple[int, Point]:
-    """Pick a point in the spheres evenly, and keep it with chance density / bound. Sphere -1 if not kept."""
-    k = _first_above(world.volumes, rng.random() * world.volumes[-1]) if len(world.spheres) > 1 else 0
+    """Pick a point in the spheres evenly, and keep it with chance density / bound. Sphere -1 if not kept.
+
+    With an exponential draw E, it is kept if its squared distance from the cloud's mean is under
+
+        2 variance (E + ln(peak / bound)).
+    """
+    k = 0
+    if len(world.spheres) > 1:
+        k = _first_above(world.volumes, rng.random() * world.volumes[-1])
     centre, radius = _sphere(world, k)
     mean, variance = cloud
     to_centre = _squared_distance(mean, centre)
-    allowed = 2 * variance * rng.standard_exponential()  # the squared distance at which a point is kept
+    allowed = 2 * variance * rng.standard_exponential()
     peak = _peak(variance)
     # Most tries end here, before the costly logarithm. That can only lower `allowed`, unless peak > bound.
-    if to_centre < (math.sqrt(allowed) + radius) ** 2 or peak > bound:
+    if _within_reach(to_centre, allowed, radius) or peak > bound:
         allowed += 2 * variance * math.log(peak / bound)
-        if allowed > 0 and to_centre < (math.sqrt(allowed) + radius) ** 2:
+        if allowed > 0 and _within_reach(to_centre, allowed, radius):
             point = _uniform_in(rng, centre, radius)
             if _squared_distance(mean, point) < allowed:
                 return k, point
@@ -201,20 +275,26 @@ def _tick_on_bridge(world: World, first: int, last: int, uniform: float) -> tupl
         tick = last - 1
         while sums[tick] > uniform:  # the answer is mostly late
             tick -= 1
-        return tick, (sums[tick + 1] - sums[tick]) / world.volumes[-1]
-    from_start = uniform < one_end
-    gap = _first_above(world.bound_sums[: last - first], (uniform - (0 if from_start else one_end)) / BRIDGE)
-    tick = first + gap if from_start else last - gap
-    return tick, BRIDGE * (world.peaks[tick - first] + world.peaks[last - tick])
+        chance = sums[tick + 1] - sums[tick]
+        return tick, chance / world.volumes[-1]
+    sums = world.bound_sums[: last - first]
+    if uniform < one_end:
+        tick = first + _first_above(sums, uniform / BRIDGE)
+    else:
+        tick = last - _first_above(sums, (uniform - one_end) / BRIDGE)
+    peaks = world.peaks[tick - first] + world.peaks[last - tick]
+    return tick, BRIDGE * peaks
 
 
 @inlined
 def _step_along_bridge(rng: Rng, world: World, start: Known, end: Known) -> bool:
     """Draw whether a bridge is observed, the plain way: tick by tick."""
-    for tick in range(start[0] + 1, end[0]):
-        start = tick, _scattered(rng, _bridge_at(world, start, end, tick))
-        if _sphere_holding(world, start[1]) >= 0:
+    (first, _), (last, _) = start, end
+    for tick in range(first + 1, last):
+        point = _scattered(rng, _bridge_at(world, start, end, tick))
+        if _sphere_holding(world, point) >= 0:
             return True
+        start = tick, point
     return False
 
 
@@ -226,25 +306,28 @@ def _observed_between(rng: Rng, world: World, start: Known, end: Known, uniform:
     bridge up to it is *not* observed. So each acceptance asks the question again, with the answer reversed.
     """
     reverse = False
-    while _bridge_bound(world, start[0], end[0]) <= 1:
-        if uniform >= _bridge_bound(world, start[0], end[0]):
+    while True:
+        (first, _), (last, _) = start, end
+        chance = _bridge_bound(world, first, last)
+        if chance > 1:
+            return reverse != _step_along_bridge(rng, world, start, end)
+        if uniform >= chance:
             return reverse
-        tick, bound = _tick_on_bridge(world, start[0], end[0], uniform)
+        tick, bound = _tick_on_bridge(world, first, last, uniform)
         k, point = _try_observation(rng, world, _bridge_at(world, start, end, tick), bound)
         if k < 0:
             return reverse
         reverse, end, uniform = not reverse, (tick, point), rng.random()
-    return reverse != _step_along_bridge(rng, world, start, end)
 
 
 @inlined
 def _next_observation(rng: Rng, world: World, last: Known, horizon: int, uniform: float) -> tuple[int, Known]:
     """Draw a molecule's next observation before the tick `horizon`, if it lasts. Sphere -1 means none."""
-    now = last[0]
+    now, _ = last
     if now == RELEASE or world.bound_sums[-2 - now] > 1:
         for tick in range(now + 1, horizon):
-            last = tick, _scattered(rng, _free_at(world, last, tick))
-            k = _sphere_holding(world, last[1])
+            point = _scattered(rng, _free_at(world, last, tick))
+            k, last = _sphere_holding(world, point), (tick, point)
             if k >= 0:
                 return k, last
     elif uniform < world.bound_sums[horizon - 1 - now]:
@@ -256,15 +339,22 @@ def _next_observation(rng: Rng, world: World, last: Known, horizon: int, uniform
 
 
 @inlined
+def _count(world: World, counts: Array, observation: int) -> None:
+    counts[world.cells[observation]] += world.weights[observation]
+
+
+@inlined
 def _follow(rng: Rng, world: World, counts: Array, last: Known, horizon: int, uniform: float) -> None:
-    """Record every later observation of one molecule, until it degrades."""
+    """Record every later observation of one molecule. It lasts a time t with the chance exp(-rate t)."""
     while True:
         k, later = _next_observation(rng, world, last, horizon, uniform)
-        decay = world.degradation_rate * (world.times[later[0]] - world.times[last[0]])
-        if k < 0 or (decay > 0 and decay > rng.standard_exponential()):
+        if k < 0:
             return
-        observation = later[0] * len(world.spheres) + k
-        counts[world.cells[observation]] += world.weights[observation]
+        (before, _), (tick, _) = last, later
+        decay = world.degradation_rate * (world.times[tick] - world.times[before])
+        if decay > 0 and decay > rng.standard_exponential():
+            return
+        _count(world, counts, tick * len(world.spheres) + k)
         last, uniform = later, rng.random()
 
 
@@ -276,10 +366,13 @@ def _examine(rng: Rng, world: World, counts: Array, observation: int, horizon: i
     # One draw serves both sides. Under `past`, it proposes an earlier observation, and above, a later one.
     past = min(2 * BRIDGE * world.bound_sums[tick], 1.0)
     uniform = rng.random() * world.examined[tick]
-    if uniform < past and _observed_between(rng, world, (RELEASE, ORIGIN), proposal, uniform):
+    if uniform >= past:
+        uniform = (uniform - past) / (1 - past)
+    elif _observed_between(rng, world, (RELEASE, ORIGIN), proposal, uniform):
         return  # this molecule belongs to its first observation
-    counts[world.cells[observation]] += world.weights[observation]
-    uniform = rng.random() if uniform < past else (uniform - past) / (1 - past)
+    else:
+        uniform = rng.random()
+    _count(world, counts, observation)
     _follow(rng, world, counts, proposal, horizon, uniform)
 
 
@@ -288,7 +381,7 @@ def release(rng: Rng, world: World, proposed: Array, rows: Array, out: Array) ->
     """Propose `proposed` [sequence, symbol] molecules, and count them into those `rows` of `out`."""
     symbols = rows.shape[1]
     observations = len(world.cells)
-    ticks_per_symbol = len(world.times[:-1]) // symbols
+    ticks_per_symbol = observations // len(world.spheres) // symbols
     cells_per_symbol = out.shape[1] // len(world.spheres) // symbols
     for sequence, symbol in np.ndindex(rows.shape):
         number = proposed[sequence, symbol].item()
@@ -303,6 +396,6 @@ def release(rng: Rng, world: World, proposed: Array, rows: Array, out: Array) ->
                 continue
             drawn = _draw(rng, world.proposals)
             if drawn < in_time:
-                counts[world.cells[drawn]] += world.weights[drawn]
+                _count(world, counts, drawn)
             elif observations <= drawn < observations + in_time:
                 _examine(rng, world, counts, drawn - observations, horizon)
