@@ -87,10 +87,10 @@ class TiltedHop:
         with_background = np.insert(by_lag, by_lag.shape[1], True, axis=1)
         molecules = whole_number(rng, with_background * self.molecules)  # [sequence, release]
         xi = np.minimum(xi, 1e18)
-        target = xi - bit * self.unit / 2  # a miss lies just under xi
+        half = self.unit / 2
         # What a molecule adds beyond the threshold changes no vote, and must not attract the tilt.
-        capped = np.minimum(self.patterns, xi + self.unit / 2)
-        slopes = self.slopes(molecules, capped, target, np.where(bit, -1, 1) * tilted)
+        capped = np.minimum(self.patterns, xi + half)
+        slopes = self.slopes(molecules, capped, xi - half, np.where(bit, -1, 1) * tilted)
 
         log_odds, totals = self.tilt(slopes, capped)
         chances = np.exp(log_odds)[:, None] * self.chances
@@ -100,13 +100,14 @@ class TiltedHop:
 
         log_totals = np.sum(molecules * np.log(totals), axis=1)
         log_weight = log_totals - np.sum(of_pattern * log_odds, axis=1)
-        log_ceiling = log_totals - np.sum(slopes * target, axis=1)
+        nearest_error = xi - bit * half  # a miss lies under xi
+        log_ceiling = log_totals - np.sum(slopes * nearest_error, axis=1)
         shifts = np.tensordot(numbers.astype(float), self.shifts, axes=([1, 2], [1, 2]))
         return Drawn(reached != bit, log_weight, np.minimum(log_ceiling, 0), shifts)
 
     def tilt(self, slopes: Array, capped: Array) -> tuple[Array, Array]:
         """slopes . x as [sequence, pattern], and M_r as [sequence, release]."""
-        log_odds = np.clip(slopes @ capped.T, -300, 300)
+        log_odds = slopes @ capped.T
         return log_odds, np.exp(log_odds) @ self.chances.T
 
     def slopes(self, molecules: Array, capped: Array, target: Array, direction: Array) -> Array:
@@ -122,9 +123,12 @@ class TiltedHop:
             return direction * (target - numbers @ capped) > 0
 
         deviation = np.sqrt(self.unit * (target + self.unit))  # of a Poisson count there
-        slopes = falls_short(np.zeros(target.shape)) * direction * 3 / deviation
+        steepest = 600 / capped.sum(axis=1).max(initial=self.unit)  # so that exp() does not overflow
+        first_guess = direction * np.minimum(3 / deviation, steepest)
+        slopes = first_guess * falls_short(np.zeros(direction.shape))  # no tilt where the error is common
         for step in SEARCH_STEPS:
-            slopes *= np.exp(np.where(falls_short(slopes), step, -step))
+            factors = np.exp(np.where(falls_short(slopes), step, -step))
+            slopes = np.clip(slopes * factors, -steepest, steepest)
         return slopes
 
 

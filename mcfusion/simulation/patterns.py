@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import sparse, special
+from scipy import sparse, special, stats
 from scipy.spatial.distance import cdist
 
 from mcfusion.arrays import Array, Bits
 from mcfusion.channel.hop import Hop
-from mcfusion.simulation.engines import Engine, Poisson
+from mcfusion.simulation.brownian import BALL
+from mcfusion.simulation.engines import Engine, Poisson, whole_number
 
 NEGLIGIBLE = 1e-280  # a smaller chance is taken as 0
 
@@ -34,6 +35,7 @@ class Paths(NamedTuple):
     """The pool, while its paths grow. The first axis of each array is the path."""
 
     lag: Array  # the number of symbols since its release
+    sphere: Array  # of its anchor
     anchor: Array  # the sample that it is grown from
     start: Array  # where it is at that sample
     position: Array  # where it was last drawn. NaN once it has degraded
@@ -103,15 +105,17 @@ def _pool(engine: Engine, rng: Generator, size: int) -> tuple[Paths, Array]:
 
     paths = _anchored(engine, rng, masses, crowded, size)
     for step in range(engine.samples):
-        paths, observed = _grown(engine, rng, paths, step)
-        paths = _split(paths, observed, engine.weights.max(), size // engine.samples)
+        paths = _grown(engine, rng, paths, step, budget=size / engine.samples / engine.spheres)
 
-    observations = np.maximum(paths.counts.sum(axis=1), engine.weights.min())
-    chances = paths.weight / observations
+    # The copies keep the total weight only on average, so restore it.
+    origin = paths.sphere * engine.symbols + paths.lag
+    totals = np.bincount(origin, paths.weight)
+    weights = paths.weight / totals[origin] * masses.sum(axis=2).take(origin)
+    chances = weights / np.maximum(paths.counts.sum(axis=1), engine.weights.min())
     for lag in np.flatnonzero(crowded):
         free = paths.lag == lag
         exact = means[:, lag].sum(axis=1)
-        chances[free] = _with_exact_means(paths.counts[free], paths.weight[free], exact)
+        chances[free] = _with_exact_means(paths.counts[free], weights[free], exact)
     return paths, chances
 
 
@@ -129,7 +133,7 @@ def _anchored(engine: Engine, rng: Generator, masses: Array, crowded: Bits, size
     start = np.zeros((cell.size, 3))
     start[anchored] = position_inside(rng, engine.hop, sphere[anchored], time[anchored])
     weight = masses.take(cell) / numbers.take(cell)
-    return Paths(lag, sample, start, start.copy(), time, weight, np.zeros((cell.size, engine.spheres)))
+    return Paths(lag, sphere, sample, start, start, time, weight, np.zeros((cell.size, engine.spheres)))
 
 
 def position_inside(rng: Generator, hop: Hop, sphere: Array, time: Array) -> Array:
@@ -162,8 +166,8 @@ def position_inside(rng: Generator, hop: Hop, sphere: Array, time: Array) -> Arr
     return centre + (offset * spread).T
 
 
-def _grown(engine: Engine, rng: Generator, paths: Paths, step: int) -> tuple[Paths, Array]:
-    """Take each path to one more sample, and say which were observed there.
+def _next_cloud(engine: Engine, paths: Paths, step: int) -> tuple[Array, Array, Array, Array]:
+    """The sample that each path visits next, its mean position and spread then, and its chance to last.
 
     A path goes from its anchor to the last sample, and then from its anchor back to the first. From the
     position x at the time t, that at the time u is Gaussian, with this mean and variance along each axis:
@@ -173,39 +177,70 @@ def _grown(engine: Engine, rng: Generator, paths: Paths, step: int) -> tuple[Pat
     """
     hop = engine.hop
     ahead = paths.anchor + step
-    turning = np.flatnonzero(ahead == engine.samples)
-    paths.position[turning] = paths.start[turning]
-    paths.time[turning] = engine.times[paths.lag[turning], paths.anchor[turning]]
+    turning = ahead == engine.samples
+    x = np.where(turning[:, None], paths.start, paths.position)
+    t = np.where(turning, engine.times[paths.lag, paths.anchor], paths.time)
     sample = np.where(ahead < engine.samples, ahead, engine.samples - 1 - step)
-    time = engine.times[paths.lag, sample]
+    u = engine.times[paths.lag, sample]
 
-    later = np.maximum(time, paths.time)
-    shrink, elapsed = time / later, later - paths.time  # u / t and 0 backward; 1 and u - t forward
-    variance = 2 * hop.diffusion * abs(time - paths.time) * shrink
-    mean = paths.position * shrink[:, None] + np.outer(elapsed, hop.flow)
-    position = mean + np.sqrt(variance)[:, None] * rng.standard_normal(mean.shape)
-    position[hop.degradation_rate * elapsed > rng.standard_exponential(time.size)] = np.nan
-
-    observed, sphere = np.nonzero(cdist(position, hop.centres) <= hop.radii)
-    paths.counts[observed, sphere] += engine.weights[sample[observed]]
-    return paths._replace(position=position, time=time), observed
+    later = np.maximum(u, t)
+    shrink, elapsed = u / later, later - t  # 1 and u - t forward; u / t and 0 backward
+    mean = x * shrink[:, None] + np.outer(elapsed, hop.flow)
+    variance = 2 * hop.diffusion * abs(u - t) * shrink
+    spread = np.sqrt(variance) + 1e-50  # the first step, to the anchor itself, has none
+    return sample, mean, spread[:, None], np.exp(-hop.degradation_rate * elapsed)
 
 
-def _split(paths: Paths, observed: Array, unit: float, budget: int) -> Paths:
-    """Copy the paths that have just reached a rare pattern, and share each one's weight among its copies.
+def _grown(engine: Engine, rng: Generator, paths: Paths, step: int, budget: float) -> Paths:
+    """Take each path to one more sample, and count it if it is observed there.
 
-    This is *splitting* (Kahn and Harris, 1951). The copies go on independently, so the pool reaches
-    molecules that are observed again and again, or by several spheres, however rare they are. The `budget`
-    of copies is shared evenly among the kinds of path: so many observations, at so many spheres.
+    Left to chance, the pool would never hold a molecule that is observed again and again, or by several
+    spheres. Yet one such molecule can raise a false alarm. So some paths also get copies, each put at a
+    uniform point of a random sphere. If a path comes to a point by itself with the density f, and by a copy
+    with the density g, then either way its weight is multiplied by f / (f + g). This is the balance
+    heuristic of Veach and Guibas (1995).
     """
-    counts = paths.counts[observed]
-    observations = np.ceil(counts.sum(axis=1) / unit)
-    kinds = observations * counts.shape[1] + np.count_nonzero(counts, axis=1)
-    _, kind, members = np.unique(kinds, return_inverse=True, return_counts=True)
-    extra = budget // (len(members) * members[kind])
-    paths.weight[observed] /= 1 + extra
-    copied = np.repeat(observed, extra)
-    return Paths(*(np.concatenate([column, column[copied]]) for column in paths))
+    hop = engine.hop
+    sample, mean, spread, survival = _next_cloud(engine, paths, step)
+    by_itself = mean + spread * rng.standard_normal(mean.shape)
+    by_itself[rng.random(survival.size) > survival] = np.nan
+
+    copies = _copies(paths, engine.weights.max(), budget)
+    copied = np.repeat(np.arange(copies.size), whole_number(rng, copies))
+    k = rng.integers(engine.spheres, size=copied.size)
+    on_a_sphere = rng.standard_normal((5, copied.size))  # three of its five axes fill a ball evenly
+    in_a_ball = on_a_sphere[:3] / np.linalg.norm(on_a_sphere, axis=0)
+    placed = hop.centres[k] + np.transpose(in_a_ball * hop.radii[k])
+
+    original = np.append(np.arange(copies.size), copied)
+    paths = paths._replace(time=engine.times[paths.lag, sample])
+    paths = Paths(*(column.take(original, axis=0) for column in paths))
+    paths = paths._replace(position=np.vstack([by_itself, placed]))
+
+    observed, sphere = np.nonzero(cdist(paths.position, hop.centres) <= hop.radii)
+    of = original[observed]
+    gaussians = stats.norm.pdf(paths.position[observed], mean[of], spread[of])
+    f = np.nan_to_num(survival[of] * gaussians.prod(axis=1))
+    volume = BALL * hop.radii[sphere] ** 3
+    g = copies[of] / (engine.spheres * volume)
+    paths.weight[observed] *= f / (f + g)
+    paths.counts[observed, sphere] += engine.weights[sample[of]]
+    return paths
+
+
+def _copies(paths: Paths, unit: float, budget: float) -> Array:
+    """The mean number of copies of each path: an equal part of the `budget` for each kind, however rare.
+
+    Paths are of one kind if they have as many observations, at as many spheres, and all are new or all old.
+    Within a kind, the copies go by weight.
+    """
+    observations = np.ceil(paths.counts.sum(axis=1) / unit).astype(int)
+    spheres = np.count_nonzero(paths.counts, axis=1)
+    kind = observations * paths.counts.shape[1] + spheres
+    kind = 2 * kind + np.sign(paths.lag)
+    totals = np.bincount(kind, paths.weight)
+    shares = paths.weight / (totals[kind] + NEGLIGIBLE)
+    return shares * budget / max(np.count_nonzero(totals), 1)
 
 
 def _with_exact_means(counts: Array, weights: Array, exact: Array) -> Array:

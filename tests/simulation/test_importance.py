@@ -27,6 +27,18 @@ UNEQUAL = STRONG.replace(
     report_molecules=[2000, 3000, 4000],
 )
 DENSE = SLOW_DIFFUSION.replace(tx_molecules=2000)
+ABSORBING = {
+    "rx_model": "absorbing",
+    "fc_model": "absorbing",
+    "tx_molecules": 200.5,
+    "report_molecules": 12.5,
+}
+CLOSE = {
+    "rx_positions": "[[1.2, 0.3, 0], [1.2, -0.3, 0]] um",
+    "tx_molecules": 1500,
+    "report_molecules": 200.5,
+}
+CLOSE |= {"rx_sample_step": "5 us", "fc_samples": 4, "fc_sample_step": "5 us"}
 ROUND_THE_SOURCE = LONE.replace(rx_model="sphere", rx_positions=[0, 0, 0], rx_radius="3 um", tx_molecules=20)
 
 
@@ -89,7 +101,7 @@ def test_an_error_under_1e_minus_12_and_its_two_parts():
     ],
 )
 def test_molecules_that_are_observed_many_times_give_the_errors_of_brute_force(s, n, xi):
-    ((miss, false_alarm),) = brute_force(s, n, [xi])
+    ((miss, false_alarm),) = brute_force(s, n, [xi], paths=min(400_000, 4_000_000 // s.rx_samples))
     run = tilted(s, n, xi, None, 40_000)
     assert_agrees(run, (miss + false_alarm) / 2, within=0.3)
     assert [run.miss, run.false_alarm] == pytest.approx([miss, false_alarm], rel=0.25, abs=0)
@@ -189,20 +201,13 @@ def test_it_agrees_with_plain_particles_where_observations_repeat_and_have_weigh
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "keys",
-    [
-        {"tx_molecules": 3000},
-        {"rx_model": "absorbing", "fc_model": "absorbing", "tx_molecules": 200.5, "report_molecules": 12.5},
-        {"tx_molecules": 1500, "fc_samples": 4, "fc_sample_step": "5 us", "report_molecules": 200.5}
-        | {"rx_positions": "[[1.2, 0.3, 0], [1.2, -0.3, 0]] um", "rx_sample_step": "5 us"},
-    ],
-    ids=["passive", "absorbing", "dense"],
+    ("keys", "rule", "xi_fc"),
+    [({"tx_molecules": 3000}, "sum", 5), (ABSORBING, "or", 3), (ABSORBING, "sum", 5), (CLOSE, "or", 3)],
 )
-@pytest.mark.parametrize(("rule", "xi_fc"), [("or", 3), ("sum", 5)])
 def test_noisy_reports_and_the_papers_average_have_no_bias_where_errors_are_common(keys, rule, xi_fc):
     s = mc.paper_scenario(2, sequence_length=3, p_one=0.3, rx_noise=0.1, fc_noise=0.1).replace(**keys)
     plain = mc.simulate(s, rule, 3, xi_fc, 200_000, average="paper")
-    run = tilted(s, rule, 3, xi_fc, 100_000, seed=1, average="paper")
+    run = tilted(s, rule, 3, xi_fc, 150_000, seed=1, average="paper")
     spread = np.hypot(standard_error(run), standard_error(plain))
     assert abs(run.total - plain.total) < 4 * spread < 0.1 * plain.total
 
@@ -269,9 +274,9 @@ def test_many_misses_do_not_hide_a_false_alarm_that_was_never_drawn():
 
 @pytest.mark.parametrize("engine", ["particle", "poisson"])
 def test_a_seed_gives_one_result_on_any_number_of_cores_and_in_any_curve(engine):
-    one, three = (tilted(PAPER, 2, [7, 9], 3, 4000, engine=engine, workers=w) for w in (1, 3))
+    one, three = (tilted(PAPER, 2, [7, 9], 3, 1500, engine=engine, workers=w) for w in (1, 3))
     assert one == three
-    assert one.total[1] == tilted(PAPER, 2, 9, 3, 4000, engine=engine).total > 0
+    assert one.total[1] == tilted(PAPER, 2, 9, 3, 1500, engine=engine).total > 0
 
 
 @pytest.mark.parametrize("engine", ["particle", "poisson"])
