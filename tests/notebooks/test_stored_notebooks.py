@@ -16,6 +16,15 @@ ROOT = Path(__file__).parents[2]
 LESSONS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 READING_ORDER = "0 1 2 3 4 5 6 A 7 8 9 10 18 11 12 15 16 13 14 17".split()  # noqa: SIM905
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+SECTIONS = "I II III III-A III-B IV IV-A IV-B IV-C V V-A V-B VI".split()  # noqa: SIM905
+PARTS_OF_THE_PAPER = [
+    *(f"section-{number}" for number in SECTIONS),
+    "appendix",
+    *(f"eq-{number}" for number in range(1, 69)),
+    *(f"theorem-{number}" for number in range(1, 5)),
+    *(f"fig-{number}" for number in range(1, 8)),
+    *(f"table-{number}" for number in ["I", "II", "III"]),
+]
 
 every_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 
@@ -93,6 +102,18 @@ def anchors(path):
     return re.findall(r'<a id="([^"]+)"></a>', text) + slugs
 
 
+def parts_named(text):
+    """The anchors of the parts of the paper that this prose names. A formula's own number does not count."""
+    text = re.sub(r"\$\$.*?\$\$|<a id=.*?</a>|\]\([^)]*\)", " ", text, flags=re.DOTALL)
+    named = {"appendix"} if "appendix" in text.lower() else set()
+    for first, last in re.findall(r"\((\d+)\)(?:(?:-|–|\sto\s)\((\d+)\))?", text):
+        named |= {f"eq-{number}" for number in range(int(first), int(last or first) + 1)}
+    number = r"(?:\d|[IV]+(?:-[ABC])?)\b"
+    for kind, numbers in re.findall(rf"(Section|Theorem|Fig|Table)s?\.?((?:(?:,|\s|and)+{number})+)", text):
+        named |= {f"{kind.lower()}-{each}" for each in re.findall(number, numbers)}
+    return named
+
+
 def test_the_notebooks_are_numbered_without_gaps():
     numbers = [int(path.name[:2]) for path in LESSONS if path.stem != "A_appendix"]
     assert numbers == list(range(len(numbers)))
@@ -158,6 +179,76 @@ def test_each_equation_of_the_paper_has_its_anchor(path):
             is_first = prose(path).index(f"\\tag{{{number}}}") >= prose(path).index(formula)
             assert not is_first or f'<a id="eq-{number}"></a>' in before, number
         assert not before.endswith("</a>\n"), "Markdown needs a blank line after an anchor"
+
+
+def test_the_index_lists_each_part_of_the_paper_once_under_its_own_name():
+    index = (ROOT / "docs/paper-index.md").read_text(encoding="utf-8")
+    links = re.findall(r"\[([^]]+)\]\([^#)]+#([^)]+)\)", index)
+    assert sorted(anchor for _, anchor in links) == sorted(PARTS_OF_THE_PAPER)
+    for words, anchor in links:
+        assert anchor in parts_named(words) | parts_named(f"Section {words}")
+
+
+def test_the_index_leads_to_the_one_cell_that_anchors_and_names_each_part():
+    index = (ROOT / "docs/paper-index.md").read_text(encoding="utf-8")
+    texts = [(path.name, cell.source) for path in LESSONS for cell in cells(path, "markdown")]
+    faults = []
+    for anchor in PARTS_OF_THE_PAPER:
+        homes = [(name, text) for name, text in texts for _ in re.findall(f'<a id="{anchor}">', text)]
+        if len(homes) != 1:
+            faults.append(f"{anchor} stands in {[name for name, _ in homes]}")
+            continue
+        [(name, text)] = homes
+        if f"](../notebooks/{name}#{anchor})" not in index:
+            faults.append(f"the index should lead to {name}#{anchor}")
+        if anchor not in parts_named(text):
+            faults.append(f"{name} does not name {anchor} beside its anchor")
+    assert faults == []
+
+
+def test_a_part_counts_as_named_only_in_prose():
+    text = '<a id="eq-7"></a> $$f(8) \\tag{7}$$ Eqs. (1)-(3), Theorems 3 and 4, and Section IV-A.'
+    assert parts_named(text) == {"eq-1", "eq-2", "eq-3", "theorem-3", "theorem-4", "section-IV-A"}
+
+
+@every_lesson
+def test_it_opens_with_its_part_of_the_paper(path):
+    title, *paragraphs = cells(path)[0].source.split("\n\n")
+    assert title.startswith("# ")
+    assert any(each.startswith(("**In the paper:**", "**Beyond the paper:**")) for each in paragraphs)
+
+
+@every_lesson
+def test_it_closes_with_a_recap_and_the_next_lesson(path):
+    assert re.findall(r"^## .*", prose(path), re.MULTILINE)[-1] == "## Recap"
+    following = READING_ORDER[READING_ORDER.index(label(path.name)) + 1 :][:1]
+    assert len(re.findall("^Next:", prose(path), re.MULTILINE)) == len(following)
+    last_line = cells(path)[-1].source.strip().splitlines()[-1]
+    linked = re.findall(r"^Next: \[[^]]+\]\((\w+\.ipynb)\)\.?$", last_line)
+    assert [label(name) for name in linked] == following
+
+
+@every_lesson
+def test_no_cell_passes_35_lines_of_88_characters(path):
+    for cell in cells(path, "code"):
+        lines = cell.source.splitlines()
+        assert len(lines) <= 35, lines[0]
+        assert [line for line in lines if len(line) > 88] == []
+
+
+@every_lesson
+def test_each_picture_has_its_own_alt_text(path):
+    drawing = [cell for cell in cells(path, "code") if has_picture(cell)]
+    texts = [cell.metadata.get("mystnb", {}).get("image", {}).get("alt") for cell in drawing]
+    assert [cell.source for cell, text in zip(drawing, texts) if not text] == []
+    assert len(set(texts)) == len(texts)
+
+
+@every_lesson
+def test_a_folded_cell_neither_optimises_nor_simulates(path):
+    for cell in cells(path, "code"):
+        if "hide-input" in tags(cell):
+            assert not re.search(r"mc\.(optimal_thresholds|simulate)\(", cell.source), cell.source
 
 
 @every_lesson
