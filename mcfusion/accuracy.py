@@ -1,110 +1,197 @@
-"""How far a computed error can be trusted, and what to do when it cannot: simulate, warn or refuse.
+"""How far a computed error can be trusted, and what to do when it cannot.
 
-The *doubt* is an estimate of what the analysis of real molecules leaves out. The paper's model has none, so
-nothing here changes its numbers.
+The quick formulas for real molecules come with a *doubt*, an estimate of what they leave out. At each point
+where that is too large, slower methods take over in turn, and their uncertainty is measured:
+
+1. A sample of paths, and the joint distribution of the counts. Then the same with more paths.
+2. A simulation of the whole system. Then the same with importance sampling.
+
+What is still uncertain after that gets a warning or a refusal. The paper's model has no doubt, so nothing
+here changes its numbers.
 """
 
-import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
+from mcfusion.analysis import chair_varshney
 from mcfusion.analysis.histories import Average
+from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
+from mcfusion.analysis.molecules.network import molecule_network
+from mcfusion.analysis.molecules.paths import Batch
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
-from mcfusion.detection.thresholds import PerReceiver, Threshold, Thresholds
-from mcfusion.exceptions import AccuracyWarning, ScenarioError, warn
+from mcfusion.detection.thresholds import Thresholds
+from mcfusion.exceptions import AccuracyWarning, ScenarioError, progress, warn
 from mcfusion.model.fusion import total_error
 from mcfusion.model.link import Errors
 from mcfusion.results import ErrorProbability
-from mcfusion.simulation.run import simulate
+from mcfusion.simulation.chunks import Run
+from mcfusion.simulation.run import make_loop
 
-SMALLEST = 1e-300
-TOLERATED = 0.05  # a greater doubt calls for particles, or else for a warning
-UNCHECKABLE = 1e-30  # so rare an error is an order of magnitude at best, and no simulation would do better
-ENOUGH_ERRORS = 20_000
-MOST_OBSERVATIONS = 3e7  # in one simulation, which as a rule takes seconds
 MISS, FALSE_ALARM, TOTAL = range(3)  # the rows of an Estimate
 NAMES = ("The miss probability", "The false-alarm probability", "The error probability")
+TOLERATED = np.array([[0.1], [0.1], [0.05]])  # the uncertainty of each, as a share of it
+RAREST = 1e-13  # no slower method is called for a rarer error
+SMALLEST = 1e-300
+BATCHES = 6
+POSITIONS = 400_000, 2_500_000  # in a batch of paths: at first, and if that is too few
+ENOUGH_ERRORS = 20_000  # counted ones, for an interval of about 1.5%
+ENOUGH_WEIGHTS = 2_500  # effective ones, for about 4%
+WEIGHTED_SEQUENCES = 20_000, 200_000  # at first, and if the total is still uncertain
+FAR_OFF = 0.2  # importance sampling seldom beats a smaller uncertainty in that many sequences
+MOST_OBSERVATIONS = 3e7  # in one simulation, which as a rule takes seconds
 
 
 class Estimate(NamedTuple):
     """Each array is [miss or false alarm or total, point]."""
 
     errors: Array
-    doubt: Array  # what the analysis of real molecules may leave out
-    scatter: Array  # the half-width of a 95% interval, where histories or particles were drawn
+    doubt: Array  # what a formula may leave out
+    scatter: Array  # the half-width of a 95% interval, where histories, paths or particles were drawn
 
     @property
-    def is_doubtful(self) -> Array:
-        """For each point, whether the analysis may be off in the total by more than is tolerated."""
-        return self.doubt[TOTAL] > TOLERATED * self.errors[TOTAL] + SMALLEST
+    def uncertainty(self) -> Array:
+        return self.doubt + self.scatter
+
+    def exceeds(self, uncertainty: Array, share: ArrayLike = TOLERATED) -> Array:
+        """Where that `uncertainty` passes a `share` of the error, unless the error is surely too rare."""
+        return (uncertainty > share * self.errors) & (self.errors + uncertainty > RAREST)
 
 
-def with_total(both: ArrayLike, p_one: float) -> Array:
-    """Put eq. (1) in a third row, under the miss and the false alarm."""
-    return np.vstack([both, total_error(Errors(*np.asarray(both)), p_one)])
+def estimate_of(errors: ArrayLike, doubt: ArrayLike, scatter: ArrayLike, p_one: float) -> Estimate:
+    """From the miss and the false alarm of each array. Eq. (1) goes in a third row, under them."""
+    sides = np.broadcast_arrays(errors, doubt, scatter)
+    return Estimate(*(np.vstack([each, total_error(Errors(*each), p_one)]) for each in sides))
 
 
-def most_sequences(network: Network, average: Average) -> int:
-    """The longest simulation that we start unasked. One given history cannot be simulated."""
-    if average.history is not None:
-        return 0
-    observations = sum(count.mean.sum() / count.sizes[-1] for link in network.links for count in link)
-    observations += network.s.receivers * network.s.rx_samples / 2  # an empty sample costs time too
-    return int(MOST_OBSERVATIONS / (network.s.sequence_length * observations))
+def with_any_vote_weights(network: Network, average: Average, thresholds: Thresholds) -> Thresholds:
+    """The same thresholds. For the rule of Chair and Varshney, they also carry the weights of the votes."""
+    if not network.rule.weighs_votes:
+        return thresholds
+    weights = chair_varshney.vote_weights(network.s, thresholds, average.name, average.history)
+    return replace(thresholds, vote_weights=weights)
 
 
-def worth_simulating(network: Network, average: Average, estimate: Estimate) -> Array:
-    """For each point, whether the analysis is in doubt and particles might make enough errors to count."""
-    highest = np.minimum(estimate.errors[TOTAL] + estimate.doubt[TOTAL], 100 * estimate.errors[TOTAL])
-    symbols = most_sequences(network, average) * network.s.sequence_length
-    return estimate.is_doubtful & (highest * symbols > 100)
+def averaged_error(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
+    """The network's own formulas at each point, averaged over the histories."""
+    distinct, which = network.distinct_points(thresholds)
+    distinct = with_any_vote_weights(network, average, distinct)
+    found, half_widths = average.refined(network.errors_after, distinct)
+    errors, of_the_links = np.split(found, [TOTAL])
+    if network.model != "bound":
+        errors = np.minimum(errors, 1)  # the weights may add up to 1 + 1e-16
+    doubt = network.doubt_of_the_counts(errors) + (of_the_links if len(of_the_links) else 0)
+    estimate = estimate_of(errors, doubt, 0, network.s.p_one)._replace(scatter=half_widths)
+    return Estimate(*np.take(estimate, which, axis=2))
 
 
-def simulated(network: Network, average: Average, thresholds: Thresholds) -> tuple[Array, Array]:
-    """The miss and the false alarm of particles, and their 95% half-widths. The seed is fixed."""
+def _by_one_batch(network: Network, average: Average, thresholds: Thresholds, batch: Batch) -> Estimate:
+    """The errors from one sample of paths: by the joint distribution if it fits, or else by formula."""
+    sampled = molecule_network(network.s, network.rule, batch)
+    errors = joint_errors(sampled, average, with_any_vote_weights(network, average, thresholds), batch)
+    if errors is None:
+        return averaged_error(sampled, average, thresholds)
+    return estimate_of(errors, 0, ROUNDING, network.s.p_one)
+
+
+def by_paths(network: Network, average: Average, thresholds: Thresholds, positions: int) -> Estimate:
+    """The mean over independent batches of paths, with Student's interval from their scatter."""
+    batches = [Batch(seed, positions) for seed in range(BATCHES)]
+    found = np.array(
+        [_by_one_batch(network, average, thresholds, each) for each in progress(batches, "batches")]
+    )
+    errors, doubt, scatter = found.mean(axis=0)
+    standard_error = found[:, 0].std(axis=0, ddof=1) / np.sqrt(BATCHES)
+    return Estimate(errors, doubt, scatter + special.stdtrit(BATCHES - 1, 0.975) * standard_error)
+
+
+def most_sequences(network: Network) -> int:
+    """The longest plain simulation that we start unasked."""
     s = network.s
+    observations = sum(count.mean.sum() / count.sizes[-1] for count in network.counts)
+    observations += s.receivers * s.rx_samples / 2  # an empty sample costs time too
+    return int(MOST_OBSERVATIONS / (s.sequence_length * observations))
 
-    def as_argument(rows: Array) -> Threshold:
-        return PerReceiver(rows) if len(rows) > 1 else rows[0]
 
-    xi_rx = as_argument(thresholds.xi_rx)
-    xi_fc = None if thresholds.xi_fc is None else as_argument(thresholds.xi_fc)
-    sequences = most_sequences(network, average)
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # `checked` has the last word
-        run = simulate(
-            s, network.rule.name, xi_rx, xi_fc, sequences, 0, average.name, until_errors=ENOUGH_ERRORS
-        )
-    errors = np.nan_to_num([run.miss, run.false_alarm])
-    sent = run.sequences * s.sequence_length * np.array([[s.p_one], [1 - s.p_one]]) + 1
+def by_particles(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
+    """The errors that a plain simulation counts."""
+    s = network.s
+    loop = make_loop(s, network.rule, thresholds, average.name, Run())
+    tally = loop.repeat(most_sequences(network), ENOUGH_ERRORS)
+    total, *sides = np.nan_to_num(tally.rates())
+    low, high = tally.interval()
     # Errors come in bursts, which widens an interval. That of the total says by how much.
-    widening = np.maximum((run.high - run.low) / 4 * np.sqrt(run.errors) / (run.total + SMALLEST), 1)
-    return errors, 2 * widening * np.sqrt((errors + 4 / sent) / sent)
+    poisson_width = 4 * total / np.sqrt(tally.errors + 1)
+    widening = np.maximum((high - low) / (poisson_width + SMALLEST), 1)
+    sent = np.array([[tally.ones], [tally.zeros]]) + 1
+    standard_errors = np.sqrt(sides * sent + 4) / sent
+    return estimate_of(sides, 0, 2 * widening * standard_errors, s.p_one)
 
 
-def _simulated_where_doubtful(
-    network: Network, average: Average, thresholds: Thresholds, estimate: Estimate
+def by_importance(network: Network, average: Average, thresholds: Thresholds, sequences: int) -> Estimate:
+    """The errors by importance sampling, in at most so many `sequences`."""
+    from mcfusion.simulation.importance import weighted_run  # its compiler is slow to load
+
+    loop = make_loop(network.s, network.rule, thresholds, average.name, Run())
+    tally = weighted_run(loop, sequences, ENOUGH_WEIGHTS)
+    _, *sides = tally.rates()
+    _, high = tally.limits()
+    return estimate_of(sides, 0, high[1:] - sides, network.s.p_one)
+
+
+def _surer(old: Estimate, new: Estimate, p_one: float) -> Estimate:
+    """For each miss and false alarm, the `new` value if it is sure enough, or at least the surer one."""
+    is_seen = new.errors > new.scatter / 10  # or else the method says only that the error is small
+    new = new._replace(errors=np.where(is_seen, new.errors, np.minimum(old.errors, new.scatter)))
+    is_surer = new.uncertainty < np.maximum(old.uncertainty, TOLERATED * new.errors)
+    errors, doubt, scatter = np.where(is_surer, new, old)[:, :TOTAL]
+    return estimate_of(errors, doubt, scatter, p_one)
+
+
+def best_estimate(
+    network: Network, average: Average, thresholds: Thresholds, only_the_total: bool = False
 ) -> Estimate:
-    """Put particles in the place of the analysis wherever they give a smaller uncertainty."""
-    points = np.flatnonzero(worth_simulating(network, average, estimate))
-    if len(points) == 0:
+    """The quick formulas and, at each point where they are in doubt, the slower methods in turn."""
+    estimate = averaged_error(network, average, thresholds)
+    in_doubt = estimate.exceeds(estimate.doubt)
+    in_doubt[:TOTAL] &= not only_the_total
+    if not in_doubt.any():
         return estimate
-    errors, half_widths = simulated(network, average, thresholds.take(points))
-    merged = np.array(estimate)[:, :2]
-    better = half_widths < estimate.doubt[:2, points]
-    merged[..., points] = np.where(better, [errors, 0 * errors, half_widths], merged[..., points])
-    return Estimate(*(with_total(each, network.s.p_one) for each in merged))
+    in_doubt |= in_doubt[TOTAL]  # which takes both of its parts
+
+    def improve(where: Array, method: Callable[..., Estimate], *effort: int) -> None:
+        """Try `method` at the points `where` a row needs it, and keep the surer values in `estimate`."""
+        points = np.any(in_doubt & where, axis=0)
+        if points.any():
+            old = Estimate(*np.compress(points, estimate, axis=2))
+            new = method(network, average, thresholds.take(points), *effort)
+            for whole, part in zip(estimate, _surer(old, new, network.s.p_one)):
+                whole[:, points] = part
+
+    # Paths mend a doubt about the counts. They mend one about the links only if the FFT can hold those.
+    fits = grid_for(first_hop(network.s), network.rx_counts) is not None
+    of_the_counts = network.doubt_of_the_counts(estimate.errors) > estimate.doubt / 4
+    improve(fits | of_the_counts, by_paths, POSITIONS[0])
+    improve(estimate.exceeds(estimate.scatter), by_paths, POSITIONS[1])
+    if average.history is None:  # one given history cannot be simulated
+        symbols = most_sequences(network) * network.s.sequence_length
+        improve(estimate.exceeds(estimate.doubt) & (estimate.errors * symbols > 2000), by_particles)
+        improve(estimate.exceeds(estimate.doubt, FAR_OFF), by_importance, WEIGHTED_SEQUENCES[0])
+        improve(estimate.exceeds(estimate.uncertainty, FAR_OFF)[TOTAL], by_importance, WEIGHTED_SEQUENCES[1])
+    return estimate
 
 
 def _can_happen(network: Network, average: Average, thresholds: Thresholds) -> Array:
     """Whether a miss, and a false alarm, has any chance at all, as [miss or false alarm, point]."""
-    counts = [count for link in network.links for count in link]
     earlier_ones = network.s.p_one > 0 if average.history is None else any(average.history)
-    interference = earlier_ones and any(count.mean[1:].any() for count in counts)
-    disturbed = interference or any(count.noise_mean for count in counts)
+    interference = earlier_ones and any(count.mean[1:].any() for count in network.counts)
+    disturbed = interference or any(count.noise_mean for count in network.counts)
     may_miss, may_alarm = np.zeros((2, thresholds.points))  # the number of links that may
     for k, link in enumerate(network.links):
         own = thresholds.of(k).rows
@@ -122,29 +209,25 @@ def _underflowed(estimate: Estimate, can_happen: Array) -> bool:
 
 
 def checked(
-    network: Network, average: Average, thresholds: Thresholds, analysis: Estimate
+    network: Network, average: Average, thresholds: Thresholds, estimate: Estimate
 ) -> ErrorProbability:
-    """The result for a user: simulated where the `analysis` is in doubt, and with any warning that is due.
-
-    It has the shape in which the thresholds were given. Its doubt is judged at the best of them.
-    """
-    estimate = _simulated_where_doubtful(network, average, thresholds, analysis)
+    """The result for a user, in the shape of the thresholds, with any warning that a point is due."""
     warn_of_doubts(first_hop(network.s), *report_hops(network.s))
-    uncertainty = estimate.doubt + estimate.scatter
-    best = estimate.errors[TOTAL].argmin()
-    shares = uncertainty[:, best] / np.maximum(estimate.errors[:, best], SMALLEST)
-    if estimate.doubt[TOTAL, best] > estimate.errors[TOTAL, best] > UNCHECKABLE:
+    uncertainty = estimate.uncertainty
+    shares = uncertainty / np.maximum(estimate.errors, SMALLEST)
+    uncertain = estimate.exceeds(uncertainty)
+    if np.any(uncertain[TOTAL] & (shares[TOTAL] > 1)):
         raise ScenarioError(
-            "the receivers share so many molecules that the analysis does not hold, and the errors are too "
-            "rare for a quick simulation. Use mc.simulate, if need be with importance=True, or "
-            "model='poisson' for the paper's approximation."
+            "molecules are observed so often here that neither the analysis nor a short simulation can "
+            "tell so rare an error. Use mc.simulate with importance=True, and a million sequences or more."
         )
     if _underflowed(estimate, _can_happen(network, average, thresholds)):
         message = f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0."
         warn(message, AccuracyWarning)
-    if shares.max() > TOLERATED:
-        worst = TOTAL if shares[TOTAL] > TOLERATED else shares.argmax()
-        size = f"{shares[worst]:.1%}" if shares[worst] < 1 else "more than its own size"
-        warn(f"{NAMES[worst]} is uncertain by {size} here. Check it with mc.simulate.", AccuracyWarning)
+    uncertain[TOTAL] = shares[TOTAL] > TOLERATED[TOTAL]  # however rare it is
+    for row in np.flatnonzero(uncertain.any(axis=1))[-1:]:
+        share = shares[row, uncertain[row]].max()
+        size = f"up to {share:.1%}" if share < 1 else "more than its own size"
+        warn(f"{NAMES[row]} is uncertain by {size} here. Check it with mc.simulate.", AccuracyWarning)
     miss, false_alarm, total = map(thresholds.shaped, estimate.errors)
     return ErrorProbability(total, miss, false_alarm, thresholds.shaped(uncertainty[TOTAL]), network.model)

@@ -1,4 +1,4 @@
-"""The array type that every part of the package uses, and two ways to work on long arrays."""
+"""The array type that every part of the package uses, and three ways to work on long arrays."""
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -11,6 +11,9 @@ Array = np.ndarray
 Bits = NDArray[np.bool_]
 Numbers: TypeAlias = Any  # one number, or an array of them
 
+# Far tails underflow as a matter of course, also for a user who has told NumPy to raise an error then.
+underflow_is_zero = np.errstate(under="ignore")
+
 
 def blocks(length: int, size: int) -> Iterator[slice]:
     """Cut `length` items into slices of `size`, which is taken as 1 if it is less.
@@ -21,6 +24,18 @@ def blocks(length: int, size: int) -> Iterator[slice]:
     size = max(1, size)
     for start in range(0, length, size):
         yield slice(start, min(start + size, length))
+
+
+def distinct_rows(table: Array) -> tuple[Array, Array]:
+    """The index of one row of each kind, and the kind of every row.
+
+    Irrational factors turn each row into one number, and numbers sort much faster than rows.
+
+    >>> distinct_rows(np.array([[1, 0], [0, 1], [1, 0]]))
+    (array([0, 1]), array([0, 1, 0]))
+    """
+    factors = np.sqrt(np.pi + np.arange(table.shape[1]))
+    return np.unique(table @ factors, return_index=True, return_inverse=True)[1:]
 
 
 def convolved(releases: Array, response: Array) -> Array:

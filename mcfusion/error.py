@@ -1,27 +1,23 @@
 """The expected global error probability, eq. (1): from the user's arguments to a checked result."""
 
-from dataclasses import replace
-
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion.accuracy import Estimate, checked, with_total
-from mcfusion.analysis import chair_varshney
+from mcfusion.accuracy import best_estimate, checked
 from mcfusion.analysis.histories import Average, read_average
 from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.network import Network, poisson_network
+from mcfusion.arrays import underflow_is_zero
 from mcfusion.channel.hop import first_hop
 from mcfusion.detection.rules import Rule, read_rule
 from mcfusion.detection.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.exceptions import choose
-from mcfusion.model.fusion import total_error
-from mcfusion.model.link import Errors
 from mcfusion.results import ErrorProbability
 from mcfusion.scenario import Scenario
 
 MODELS = {"molecules": molecule_network, "poisson": poisson_network}
 
 
+@underflow_is_zero
 def error_probability(
     s: Scenario,
     rule: str | int,
@@ -64,26 +60,7 @@ def read_model(s: Scenario, rule: Rule, model: object) -> Network:
     return MODELS[choose("model", model, MODELS)](s, rule)
 
 
-def with_any_vote_weights(network: Network, average: Average, thresholds: Thresholds) -> Thresholds:
-    """The same thresholds. For the rule of Chair and Varshney, they also carry the weights of the votes."""
-    if not network.rule.weighs_votes:
-        return thresholds
-    weights = chair_varshney.vote_weights(network.s, thresholds, average.name, average.history)
-    return replace(thresholds, vote_weights=weights)
-
-
-def averaged_error(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
-    """The network's errors at each point, averaged over the histories."""
-    distinct, which = network.distinct_points(thresholds)
-    distinct = with_any_vote_weights(network, average, distinct)
-    (miss, false_alarm, *doubts), half_widths = average.refined(network.errors_after, distinct)
-    errors = np.array([miss, false_alarm, total_error(Errors(miss, false_alarm), network.s.p_one)])
-    if network.model != "bound":
-        errors = np.minimum(errors, 1)  # the weights may add up to 1 + 1e-16
-    left_out = with_total(doubts, network.s.p_one) if doubts else 0 * errors
-    return Estimate(errors[:, which], left_out[:, which], half_widths[:, which])
-
-
+@underflow_is_zero
 def checked_error(network: Network, average: Average, thresholds: Thresholds) -> ErrorProbability:
     """The averaged error, as the result for a user."""
-    return checked(network, average, thresholds, averaged_error(network, average, thresholds))
+    return checked(network, average, thresholds, best_estimate(network, average, thresholds))

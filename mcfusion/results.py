@@ -103,10 +103,14 @@ class Optimum(_Record):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RocCurve(_Record):
-    """Detection against false alarm, one point for each receiver threshold."""
+    """Detection against false alarm, one point for each receiver threshold.
+
+    `uncertainty` is how far the total error of each point, eq. (1), may be off, as in `ErrorProbability`.
+    """
 
     xi_rx: Values
     false_alarm: Values
     detection: Values
     miss: Values
+    uncertainty: Values = 0.0
     model: str = "molecules"

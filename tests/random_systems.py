@@ -5,6 +5,11 @@ import warnings
 import numpy as np
 
 import mcfusion as mc
+from mcfusion.accuracy import averaged_error
+from mcfusion.analysis.histories import read_average
+from mcfusion.detection.rules import read_rule
+from mcfusion.detection.thresholds import read_thresholds
+from mcfusion.error import read_model
 
 
 def _random_keys(rng):
@@ -104,6 +109,86 @@ def random_case(seed):
     return s, str(rng.choice(rules))
 
 
+def _rare_keys(rng, kind):
+    """Systems that break the quick formulas: in a fast flow, in line with one, fast to decay, or weighted."""
+
+    def between(low, high):
+        return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+    keys = {"diffusion": 1e-10, "tx_molecules": 1000, "rx_radius": between(1.5e-6, 3.2e-6)}
+    if kind == "fast":
+        distance, speed, samples = between(1e-5, 4e-5), between(3e-5, 8e-4), rng.choice([5, 10, 20, 40])
+        window = distance / speed * rng.uniform(1.3, 2)
+        keys |= {
+            "rx_positions": [[distance, 0, 0]],
+            "flow": [speed, 0, 0],
+            "rx_noise": between(0.2, 2) / samples,
+        }
+    elif kind == "line":
+        k, speed, samples = rng.integers(2, 4), between(2e-5, 2e-4), rng.choice([3, 5, 10])
+        centres = np.outer(8e-6 * np.arange(1, k + 1), [1, 0, 0]) + rng.normal(0, 2e-6, (k, 3))
+        window = 8e-6 * k / speed * rng.uniform(1, 1.5)
+        keys |= {"rx_positions": centres, "flow": [speed, 0, 0], "rx_noise": between(0.01, 1) / samples}
+    elif kind == "decay":
+        k, samples, window = rng.integers(2, 4), rng.choice([2, 3, 6]), between(0.15, 0.4)
+        keys |= {"rx_positions": [1e-5, 0, 0] + rng.normal(0, 3.5e-6, (k, 3))}
+        keys |= {"degradation_rate": between(3, 10)}
+    else:
+        k, samples, window = rng.integers(2, 4), rng.choice([1, 2, 3]), between(0.3, 0.8)
+        angles = 2 * np.pi * np.arange(k) / k
+        centres = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) * rng.uniform(
+            7e-6, 1e-5, (k, 1)
+        )
+        keys |= {"rx_model": "absorbing", "rx_radius": 5e-6, "rx_positions": centres}
+        keys |= {"rx_weights": rng.integers(1, 4, samples), "degradation_rate": rng.uniform(0, 2)}
+    interval = window * rng.uniform(1.5, 3)
+    return keys | {"rx_samples": samples, "rx_sample_step": window / samples, "symbol_interval": interval}
+
+
+RARE_KINDS = "fast", "line", "decay", "weighted"
+
+
+def _quick_errors(s, n):
+    """The total error by the quick formulas, at each whole threshold from 1 to 60."""
+    rule = read_rule(s, n)
+    thresholds = read_thresholds(s, rule, np.arange(1, 61), None)
+    return averaged_error(read_model(s, rule, None), read_average(s, "all"), thresholds).errors[-1]
+
+
+def _with_rare_errors(s, n, wanted):
+    """Scale the transmitter until the least error is about `wanted`. None if brute force cannot follow."""
+    for _ in range(6):
+        errors = _quick_errors(s.replace(reporting="perfect"), n)
+        if abs(np.log10(errors.min() / wanted + 1e-300)) < 0.5:
+            return s if (errors.argmin() + 4) ** s.receivers < 30_000 and errors.argmin() < 55 else None
+        growth = np.clip(np.log(wanted) / np.log(errors.min() + 1e-300), 0.3, 3)
+        s = s.replace(tx_molecules=np.ceil(s.tx_molecules * growth))
+    return None
+
+
+def rare_case(seed, kind=None):
+    """A small system whose least error is 1e-4 to 1e-12, and a number N. Every third is of a hard kind."""
+    rng = np.random.default_rng([seed, 1])
+    kind = kind or (None if seed % 3 else RARE_KINDS[seed // 3 % 4])
+    wanted = 10 ** -rng.uniform(4.5, 11.5)
+    while True:
+        keys = _rare_keys(rng, kind) if kind in RARE_KINDS else _random_keys(rng)
+        if len(keys["rx_positions"]) > 3 or np.any(np.array(keys.get("rx_weights", 1)) % 1):
+            continue
+        try:
+            s = mc.Scenario(**keys | {"sequence_length": rng.choice([3, 4])})
+        except mc.ScenarioError:
+            continue
+        n = int(rng.integers(1, s.receivers + 1))
+        signal = mc.mean_counts(s)[:, 0].sum(axis=1).mean()
+        if s := _with_rare_errors(s.replace(tx_molecules=np.ceil(1000 * 25 / signal)), n, wanted):
+            break
+    if s.noisy:
+        signals = mc.mean_counts(s, "fc")[:, 0].sum(axis=1)
+        s = s.replace(report_molecules=1000 * -np.log(wanted) * rng.uniform(2, 3) / signals)
+    return s, n
+
+
 def judge(s, rule, errors, sequences=1_000_000):
     """Each model's gap to particles at the default optimum, as shares of the particles' error."""
     with warnings.catch_warnings(action="ignore", category=mc.AccuracyWarning):
@@ -118,5 +203,5 @@ def judge(s, rule, errors, sequences=1_000_000):
         "molecules": best.error / truth - 1,
         "interval": (run.high - run.low) / 2 / truth,
         "uncertainty": best.uncertainty / truth,
-        "simulated": "particles" in best.note,
+        "measured": "slower" in best.note,
     }

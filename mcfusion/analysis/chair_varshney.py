@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from mcfusion.analysis.histories import Histories, read_average
-from mcfusion.analysis.network import poisson_network
+from mcfusion.analysis.network import link_errors, poisson_network
+from mcfusion.analysis.votes import one_by_one
 from mcfusion.arrays import Array
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Thresholds, VoteWeights
@@ -25,15 +26,14 @@ def vote_weights(
     """The weight of each vote, and the total that makes a "1", at each point of `thresholds`."""
     network = poisson_network(s, read_rule(s, 1))
 
-    def errors_after(histories: Histories, some: Thresholds) -> list[Array]:
-        return [side for hops in network.hops(histories, some) for side in hops.errors]
+    def errors_after(histories: Histories, some: Thresholds) -> Array:
+        return np.concatenate(one_by_one(link_errors(network.hops(histories, some))))
 
     over = replace(read_average(s, average, history), replicates=2)  # enough for a logarithm
     errors = np.clip(over.of(errors_after, thresholds), 1e-300, 1 - 1e-15)
-    miss, false_alarm = errors[0::2], errors[1::2]
-
-    twins = network.twins(thresholds)  # equal links weigh the same, whatever was drawn
-    miss, false_alarm = miss[twins], false_alarm[twins]
+    miss, false_alarm = errors[0::2], errors[1::2]  # [link, point]
+    for first, *others in network.groups(thresholds):  # equal links weigh the same, whatever was drawn
+        miss[others], false_alarm[others] = miss[first], false_alarm[first]
 
     informative = miss + false_alarm < 1
     for_one = informative * (np.log1p(-miss) - np.log(false_alarm))

@@ -61,7 +61,7 @@ def add_releases(old: Bits, recent: Array, per_release: Array) -> Array:
 
 
 # Gives the miss, the false alarm and perhaps more, each as [history, point].
-ErrorsAfter = Callable[[Histories, Thresholds], Sequence[Array]]
+ErrorsAfter = Callable[[Histories, Thresholds], Sequence[Array] | Array]
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,8 @@ class Average:
 
     def _sum(self, errors_after: ErrorsAfter, part: Histories, thresholds: Thresholds) -> Array:
         """The weighted sum over the histories of one part, as [miss or false alarm or more, point]."""
-        size = 2**20 // (len(part.weights) * min(self.s.receivers, 16))  # small enough for memory
+        links = max(min(self.s.receivers, 16), self.s.receivers // 16)  # many links are as a rule equal
+        size = 2**20 // (len(part.weights) * links)  # small enough for memory
         sums = []
         for block in progress(list(blocks(thresholds.points, size)), unit="blocks of thresholds"):
             errors = errors_after(part, thresholds.take(block))

@@ -1,9 +1,10 @@
 """A Scenario's links, run through the paper's equations: each hop, then each link, then the fusion."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -13,18 +14,18 @@ from mcfusion.analysis.counts.weighted import WeightedCount
 from mcfusion.analysis.histories import Histories, add_releases
 from mcfusion.analysis.long_sequences import draw_old_counts
 from mcfusion.analysis.summed_reports import errors_of_the_total
+from mcfusion.analysis.votes import Group, LinkErrors
 from mcfusion.arrays import Array, Bits
 from mcfusion.channel.hop import Hop, first_hop, report_hops
 from mcfusion.detection.rules import Rule
 from mcfusion.detection.thresholds import TIE, Thresholds
 from mcfusion.model.channel import bit_sequences
-from mcfusion.model.fusion import n_out_of_k
 from mcfusion.model.link import Detector, Errors, Outcomes, Tails, hop_outcomes, noisy_link, report_outcomes
 from mcfusion.scenario import Scenario
 
 Link = tuple[Count, ...]  # the count at a receiver and, with noisy reporting, that at the fusion centre
 AnyCount = TypeVar("AnyCount", bound=Count)
-Fuse = Callable[[Sequence[Errors]], Errors]  # from each link's errors to the global ones
+Fuse = Callable[[LinkErrors], Errors]  # from each link's errors to the global ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +44,8 @@ class Hops:
 
     def take(self, points: Array) -> "Hops":
         """Some of the points."""
-        report = self.report and Outcomes(*(each.take(points, axis=1) for each in self.report))
-        return Hops(Outcomes(*(each.take(points, axis=1) for each in self.decision)), report)
+        report = self.report and Outcomes(*np.take(self.report, points, axis=2))
+        return Hops(Outcomes(*np.take(self.decision, points, axis=2)), report)
 
 
 def detector(count: Count, histories: Histories, thresholds: Array, old: Bits | None = None) -> Detector:
@@ -55,26 +56,28 @@ def detector(count: Count, histories: Histories, thresholds: Array, old: Bits | 
     `old` takes the place of the histories' own old bits.
     """
     old = histories.old if old is None else old
-    values, which = np.unique(thresholds, return_inverse=True)
+    distinct, which = np.unique(thresholds, return_inverse=True)
+    longest = max(histories.lengths) + 1
 
     @cache
-    def table(symbols: int) -> list[Array]:
+    def table(symbols: int) -> Array:
+        """The tails after every sequence of so many symbols, as [tail, sequence, row of old bits, point]."""
         summaries = add_releases(old, bit_sequences(symbols), count.per_release)
-        both = count.tails(summaries, values)
-        return [tail.reshape(2**symbols, len(old), -1).take(which, axis=2) for tail in both]
+        both = np.reshape(count.tails(summaries, distinct), (2, 2**symbols, len(old), -1))
+        return both.take(which, axis=3)
 
     def tails(bits: Array) -> Tails:
         symbols = bits.shape[1]
-        rows = bits @ 2 ** np.arange(symbols)[::-1]  # read as a binary number, a sequence is its own row
-        below, reached = table(symbols if old.size else max(histories.lengths) + 1)
-        return Tails(below[rows], reached[rows])
+        place_values = 2 ** np.arange(symbols)[::-1]  # read as a binary number, a sequence is its own row
+        return Tails(*table(symbols if old.size else longest)[:, bits @ place_values])
 
     return tails
 
 
 def as_table(parts: Sequence[Outcomes]) -> Outcomes:
     """Join outcomes [pattern, row of old bits, point] for each length into one [history, point]."""
-    return Outcomes(*(np.concatenate(each).reshape(-1, each[0].shape[-1]) for each in zip(*parts)))
+    joined = np.concatenate(parts, axis=1)
+    return Outcomes(*joined.reshape(4, -1, joined.shape[-1]))
 
 
 def decision_outcomes(count: Count, histories: Histories, thresholds: Thresholds) -> Outcomes:
@@ -85,19 +88,39 @@ def decision_outcomes(count: Count, histories: Histories, thresholds: Thresholds
 def _after_old_decisions(link: Link, receiver: int, part: Histories, xi_rx: Array, xi_fc: Array) -> Detector:
     """The fusion centre's detector in a long sequence, where the old decisions are drawn for each xi_rx."""
     counts = draw_old_counts(link[0], part.old, part.old_lengths, [part.seed, receiver + 1])
-    each = [detector(link[1], part, xi_fc[xi_rx == xi], counts >= xi * (1 - TIE)) for xi in np.unique(xi_rx)]
-    as_given = np.argsort(np.argsort(xi_rx, kind="stable"))
-    return lambda bits: Tails(*np.concatenate([tails(bits) for tails in each], axis=-1)[..., as_given])
+    detectors = []
+    for xi in np.unique(xi_rx):
+        points = xi_rx == xi
+        old_decisions = counts >= xi * (1 - TIE)
+        detectors.append((points, detector(link[1], part, xi_fc[points], old_decisions)))
+
+    def tails(bits: Array) -> Tails:
+        found = np.empty((2, len(bits), len(counts), len(xi_rx)))
+        for points, tails_there in detectors:
+            found[..., points] = tails_there(bits)
+        return Tails(*found)
+
+    return tails
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(Generic[AnyCount]):
     """Links that err independently once the bits are known, as the paper assumes."""
 
     s: Scenario
     rule: Rule
-    links: tuple[Link, ...]  # equal links are one object
+    links: tuple[tuple[AnyCount, ...], ...]
     model: str = "poisson"
+
+    @property
+    def rx_counts(self) -> tuple[AnyCount, ...]:
+        """The count at each receiver."""
+        return tuple(link[0] for link in self.links)
+
+    @property
+    def counts(self) -> list[AnyCount]:
+        """Every count, on either hop."""
+        return [count for link in self.links for count in link]
 
     def errors_after(self, histories: Histories, thresholds: Thresholds) -> Sequence[Array]:
         """Q_md and Q_fa of the fusion centre's decision, as [history, point]."""
@@ -105,31 +128,31 @@ class Network:
             return tuple(errors_of_the_total(partial(self.fused, histories), self.links[0][1], thresholds))
         if thresholds.vote_weights is not None:
             return self.fused(histories, thresholds, partial(votes.weighted_vote, thresholds.vote_weights))
-        return self.fused(histories, thresholds, self.count_votes)
-
-    def count_votes(self, links: Sequence[Errors]) -> Errors:
-        """Eqs. (8)-(9)."""
-        if all(link is links[0] for link in links):
-            return n_out_of_k(self.rule.n, len(links), links[0])
-        return votes.unequal_n_out_of_k(self.rule.n, links)
+        return self.fused(histories, thresholds, partial(votes.count_votes, self.rule.n))
 
     def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Sequence[Array]:
         """The links' errors, put through `fuse`."""
-        return fuse([hops.errors for hops in self.hops(histories, thresholds)])
+        return fuse(link_errors(self.hops(histories, thresholds)))
 
-    def hops(self, histories: Histories, thresholds: Thresholds) -> list[Hops]:
-        """The outcomes of every link. Equal links are worked out once, and are one object."""
-        draws_its_own = self.s.noisy and histories.old.size  # old decisions, which tell equal links apart
-        twins = range(len(self.links)) if draws_its_own else self.twins(thresholds)
+    def doubt_of_the_counts(self, errors: Array) -> Array:
+        """How far the distributions of the counts may have moved the averaged `errors`."""
+        return 0 * errors
+
+    def hops(self, histories: Histories, thresholds: Thresholds) -> dict[Group, Hops]:
+        """The outcomes of each group of equal links."""
+        groups = self.groups(thresholds)
+        if self.s.noisy and histories.old.size:  # each link draws old decisions of its own
+            groups = [(receiver,) for receiver in range(len(self.links))]
         hops = {}
-        for k in set(twins):
-            own = thresholds.of(k)
+        for group in groups:
+            receiver = group[0]
+            own = thresholds.of(receiver)
             if len(thresholds.rows) == len(own.rows):
-                hops[k] = self.hops_of(k, histories, own)
+                hops[group] = self.hops_of(receiver, histories, own)
             else:  # a link with thresholds of its own meets each of them in many combinations
                 distinct, which = self.distinct_points(own)
-                hops[k] = self.hops_of(k, histories, distinct).take(which)
-        return [hops[twin] for twin in twins]
+                hops[group] = self.hops_of(receiver, histories, distinct).take(which)
+        return hops
 
     def hops_of(self, receiver: int, histories: Histories, thresholds: Thresholds) -> Hops:
         """The outcomes of one receiver's link, at its own `thresholds`."""
@@ -147,7 +170,7 @@ class Network:
 
     def distinct_points(self, thresholds: Thresholds) -> tuple[Thresholds, Array]:
         """The points that differ, and which of them each point is. All unreachable thresholds are alike."""
-        rx_limit = max(link[0].unreachable for link in self.links)
+        rx_limit = max(count.unreachable for count in self.rx_counts)
         xi_rx = np.where(thresholds.xi_rx < rx_limit, thresholds.xi_rx, np.inf)
         rows = [xi_rx]
         if thresholds.xi_fc is not None:
@@ -157,22 +180,32 @@ class Network:
         distinct, which = np.unique(np.vstack(rows), axis=1, return_inverse=True)
         return Thresholds(distinct[: len(xi_rx)], distinct[len(xi_rx) :] if self.s.noisy else None), which
 
-    def twins(self, thresholds: Thresholds) -> list[int]:
-        """For each receiver, the first one with the same link and the same thresholds."""
-        kinds = [(link, thresholds.of(k).rows.tobytes()) for k, link in enumerate(self.links)]
-        return [kinds.index(kind) for kind in kinds]
+    def groups(self, thresholds: Thresholds) -> list[Group]:
+        """The receivers, grouped by equal counts and equal thresholds."""
+        groups = defaultdict(list)
+        for receiver, link in enumerate(self.links):
+            kind = link, thresholds.of(receiver).rows.tobytes()
+            groups[kind].append(receiver)
+        return list(map(tuple, groups.values()))
+
+
+def link_errors(hops: Mapping[Group, Hops]) -> LinkErrors:
+    """The errors of each group's link."""
+    return {group: each.errors for group, each in hops.items()}
 
 
 def poisson_count(hop: Hop, spheres: list[int], noise: float) -> Count:
     """The paper's model: every sample of the `spheres` is an independent Poisson count."""
-    kind = Count if len(np.unique(hop.weights[hop.weights > 0])) == 1 else WeightedCount
-    return kind(hop.molecules * hop.chances()[spheres].sum(axis=0), hop.weights, noise)
+    kind = WeightedCount if np.ptp(hop.weights[hop.weights > 0]) else Count
+    sample_means = hop.molecules * hop.chances()[spheres].sum(axis=0)
+    return kind(sample_means, hop.weights, noise)
 
 
-def _fingerprint(hop: Hop, spheres: list[int], noise: float) -> bytes:
+def _fingerprint(hop: Hop, sphere: int, noise: float) -> bytes:
     """The same for two counts whose means, noise and radius agree to eleven digits."""
-    radius = hop.radii[spheres] if hop.has_geometry else 1
-    numbers = np.hstack([hop.molecules * hop.chances()[spheres].ravel(), noise, radius])
+    means = hop.molecules * hop.chances()[sphere]
+    radius = hop.radii[sphere] if hop.has_geometry else 1
+    numbers = np.append(means, [noise, radius])
     return np.log(numbers + 1e-308).round(11).tobytes()  # so that small numbers keep as many digits
 
 
@@ -185,7 +218,7 @@ def links_of(
     known: dict[bytes, AnyCount] = {}
 
     def count(hop: Hop, sphere: int, noise: float, name: bytes) -> AnyCount:
-        key = name + _fingerprint(hop, [sphere], noise)
+        key = name + _fingerprint(hop, sphere, noise)
         if key not in known:
             known[key] = make_count(hop, [sphere], noise)
         return known[key]

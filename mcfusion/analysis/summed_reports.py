@@ -11,6 +11,7 @@ import numpy as np
 
 from mcfusion.analysis.counts.lattice import common_step
 from mcfusion.analysis.counts.poisson import Count
+from mcfusion.analysis.votes import LinkErrors, one_by_one
 from mcfusion.arrays import Array
 from mcfusion.detection.thresholds import TIE, Thresholds
 from mcfusion.exceptions import progress, refuse
@@ -49,28 +50,32 @@ def _with_one_more(total: Errors, link: Errors, levels: Array) -> Errors:
     return result
 
 
-def _add_reports(levels: Array, links: Sequence[Errors]) -> Errors:
-    """The errors of the total at `levels`, from each link's at every level from 0 to the highest."""
-    total, *others = links
-    if not others:
-        return Errors(total.miss[:, levels], total.false_alarm[:, levels])
+def _add_reports(levels: Array, never: Array, links: LinkErrors) -> Errors:
+    """The errors of the total at `levels`, from each link's at every level from 0 to the highest.
+
+    `never` marks the points whose threshold is infinite, so that every "1" is missed.
+    """
+    total, *others = one_by_one(links)
     for link in others[:-1]:
         total = _with_one_more(total, link, np.arange(link.miss.shape[1]))
-    return _with_one_more(total, others[-1], levels)
+    miss, false_alarm = (
+        _with_one_more(total, others[-1], levels) if others else np.take(total, levels, axis=2)
+    )
+    return Errors(np.where(never, 1, miss), np.where(never, 0, false_alarm))
 
 
 def errors_of_the_total(fused: Callable[..., Sequence[Array]], count: Count, thresholds: Thresholds) -> Array:
     """What `fused(thresholds, fuse)` gives for this rule, one setting of xi_rx at a time."""
     never = np.isinf(thresholds.rows[-1])
     xi_fc = np.where(never, 0, thresholds.rows[-1])
-    settings, which = np.unique(thresholds.xi_rx, axis=1, return_inverse=True)
+    settings, setting_of = np.unique(thresholds.xi_rx, axis=1, return_inverse=True)
     by_setting = []
     for index, xi_rx in enumerate(progress(settings.T, unit="thresholds")):
-        every_level, needed = _levels(count, xi_fc[which == index])
-        asked = Thresholds(xi_rx[:, None].repeat(len(every_level), axis=1), every_level[None])
-        by_setting.append(fused(asked, partial(_add_reports, needed)))
-    as_given = np.argsort(np.argsort(which, kind="stable"))
-    errors = np.concatenate(by_setting, axis=-1)[..., as_given]
-    errors[..., never] = 0
-    errors[0][:, never] = 1  # every "1" is missed
+        points = setting_of == index
+        every_level, needed = _levels(count, xi_fc[points])
+        asked = Thresholds(np.tile(xi_rx[:, None], len(every_level)), every_level[None])
+        by_setting.append(fused(asked, partial(_add_reports, needed, never[points])))
+    found = np.concatenate(by_setting, axis=-1)
+    errors = np.empty_like(found)
+    errors[..., np.argsort(setting_of, kind="stable")] = found  # back in the order that was asked for
     return errors

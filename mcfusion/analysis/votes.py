@@ -1,60 +1,80 @@
 """Fusion beyond eqs. (8)-(9): links that differ, and votes that carry weights."""
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mcfusion import limits
-from mcfusion.arrays import Array, Numbers, blocks
+from mcfusion.arrays import Array, blocks
 from mcfusion.detection.thresholds import VoteWeights
 from mcfusion.exceptions import ScenarioError
 from mcfusion.model.channel import bit_sequences
-from mcfusion.model.fusion import binomial_tail
+from mcfusion.model.fusion import binomial_tail, n_out_of_k
 from mcfusion.model.link import Errors
 
+# Receivers whose links are equal form a group, which is worked out once. Its length is the multiplicity.
+Group = tuple[int, ...]
+LinkErrors = Mapping[Group, Errors]
 
-def at_least(n: int, chances: Sequence[Array]) -> Array:
-    """The chance that `n` or more independent events happen. Events that are alike share one array.
 
-    The commonest kind gives a binomial tail, and the others join it one at a time:
+def one_by_one(links: LinkErrors) -> list[Errors]:
+    """The errors of each receiver's link, in the receivers' order.
+
+    >>> one_by_one({(0, 2): "near", (1,): "far"})
+    ['near', 'far', 'near']
+    """
+    by_receiver = {receiver: errors for group, errors in links.items() for receiver in group}
+    return [by_receiver[receiver] for receiver in sorted(by_receiver)]
+
+
+def at_least(n: int, alike: int, chance: Array, others: Sequence[Array]) -> Array:
+    """The chance that `n` or more independent events happen. So many are `alike`, with the same `chance`.
+
+    Those give a binomial tail, and the `others` join it one at a time:
 
         P(n or more) = p P(n - 1 or more of the rest) + (1 - p) P(n or more of the rest)
 
-    >>> half = np.array([0.5])
-    >>> at_least(2, [half, half, np.array([0.25])])
+    >>> at_least(2, 2, np.array([0.5]), others=[np.array([0.25])])
     array([0.375])
     """
-    kinds = [id(p) for p in chances]
-    common = chances[kinds.index(max(set(kinds), key=kinds.count))]
-    others = [p for p in chances if p is not common]
-    alike = len(chances) - len(others)
-
-    def among_alike(least: int) -> Numbers:
-        return binomial_tail(least, alike, common) if 1 <= least <= alike else float(least < 1)
-
-    tails = [among_alike(n - fewer) for fewer in range(len(others) + 1)]
+    tails = np.zeros((len(others) + 1, *chance.shape), dtype=chance.dtype)  # of n, n - 1, ... or more
+    tails[n:] = 1
+    for row in range(max(n - alike, 0), min(n, len(tails))):
+        tails[row] = binomial_tail(n - row, alike, chance)
     for p in others:
-        tails = [p * one_fewer + (1 - p) * same for same, one_fewer in itertools.pairwise(tails)]
-    return np.broadcast_to(tails[0], common.shape)
+        tails = p * tails[1:] + (1 - p) * tails[:-1]
+    return tails[0]
 
 
-def unequal_n_out_of_k(n: int, links: Sequence[Errors]) -> Errors:
-    """Eqs. (8)-(9) when each link has its own errors."""
-    misses, false_alarms = zip(*links)
-    return Errors(miss=at_least(len(links) - n + 1, misses), false_alarm=at_least(n, false_alarms))
+def count_votes(n: int, links: LinkErrors) -> Errors:
+    """Eqs. (8)-(9), also where the links differ."""
+    largest = max(links, key=len)
+    alike, common = len(largest), links[largest]
+    others = one_by_one({group: errors for group, errors in links.items() if group != largest})
+    if not others:
+        return n_out_of_k(n, alike, common)
+    misses, false_alarms = zip(*others)
+    misses_needed = alike + len(others) - n + 1
+    return Errors(
+        miss=at_least(misses_needed, alike, common.miss, misses),
+        false_alarm=at_least(n, alike, common.false_alarm, false_alarms),
+    )
 
 
-def _pattern_chances(chances: Sequence[Array]) -> Array:
-    """From the chances of independent events to that of each row of `bit_sequences`, as [..., pattern]."""
-    patterns = np.ones((*chances[0].shape, 1))
-    for p in reversed(chances):
-        patterns = np.concatenate([patterns * (1 - p[..., None]), patterns * p[..., None]], axis=-1)
+def pattern_chances(ones: Array, zeros: Array) -> Array:
+    """The chance of each row of `bit_sequences`, as [..., pattern], from that of each independent bit.
+
+    >>> pattern_chances(ones=np.array([[0.5], [0.1]]), zeros=np.array([[0.5], [0.9]]))
+    array([[0.45, 0.05, 0.45, 0.05]])
+    """
+    patterns = np.ones((*ones[0].shape, 1))
+    for one, zero in zip(ones[::-1], zeros[::-1]):
+        patterns = np.concatenate([patterns * zero[..., None], patterns * one[..., None]], axis=-1)
     return patterns
 
 
-def _wrong_votes_outweigh(limit: float, weights: Array, chances: Sequence[Array]) -> Array:
-    """The chance [history] that the weights of the wrong votes add up to more than `limit`.
+def _wrong_votes_outweigh(limit: float, weights: Array, chances: Array) -> Array:
+    """The chance that the weights of the wrong votes add up to more than `limit`. `chances` is [vote, case].
 
     Listing 2^K patterns would be slow, so each half of the votes lists its own. A pattern on the left then
     needs one of the `enough` heaviest patterns on the right.
@@ -64,38 +84,45 @@ def _wrong_votes_outweigh(limit: float, weights: Array, chances: Sequence[Array]
     heaviest_first = np.argsort(-right_sums)
     enough = np.searchsorted(-right_sums[heaviest_first], left_sums - limit)
     found = []
-    for rows in blocks(len(chances[0]), 2**21 >> half):
-        left = _pattern_chances([p[rows] for p in chances[:half]])
-        right = _pattern_chances([p[rows] for p in chances[half:]])[:, heaviest_first]
-        heavy_enough = np.pad(np.cumsum(right, axis=1), ((0, 0), (1, 0)))[:, enough]
-        found.append((left * heavy_enough).sum(axis=1))
+    for cases in blocks(chances.shape[1], 2**21 >> half):
+        left, right = (pattern_chances(part, 1 - part) for part in np.split(chances[:, cases], [half]))
+        among_heaviest = np.cumsum(right[:, heaviest_first], axis=1)
+        heavy_enough = np.pad(among_heaviest, ((0, 0), (1, 0)))[:, enough]
+        found.append(np.vecdot(left, heavy_enough))
     return np.concatenate(found)
 
 
-def _one_weighted_vote(weights: Array, cut: float, links: Sequence[Errors]) -> Errors:
+def _one_weighted_vote(weights: Array, cut: float, links: LinkErrors) -> Errors:
     """The errors when the fusion centre decides "1" if the weights of the "1" votes reach `cut`."""
-    if np.all(weights == weights[0]):
-        return unequal_n_out_of_k(np.sum(np.arange(len(links) + 1) * weights[0] < cut), links)
-    if len(links) > limits.WEIGHTED_VOTE_RECEIVERS:
+    if np.ptp(weights) == 0:
+        totals = np.arange(len(weights) + 1) * weights[0]
+        n = int(np.sum(totals < cut))
+        if 1 <= n <= len(weights):
+            return count_votes(n, links)
+        never = np.full_like(one_by_one(links)[0].miss, n > 0)  # the prior alone decides
+        return Errors(miss=never, false_alarm=1 - never)
+    if len(weights) > limits.WEIGHTED_VOTE_RECEIVERS:
         most = limits.WEIGHTED_VOTE_RECEIVERS
         raise ScenarioError(f"a weighted vote is exact for up to {most} unequal votes. Use mc.simulate.")
-    misses, false_alarms = zip(*links)
+    misses, false_alarms = np.stack(one_by_one(links), axis=1)
     miss = _wrong_votes_outweigh(weights.sum() - cut, weights, misses)
     return Errors(miss, _wrong_votes_outweigh(cut, weights, false_alarms))
 
 
-def weighted_vote(votes: VoteWeights, links: Sequence[Errors]) -> Errors:
+def weighted_vote(votes: VoteWeights, links: LinkErrors) -> Errors:
     """The errors of the global decision, from those of each link. All are [history, point].
 
     With few votes, many points decide alike on every pattern of them, and are worked out together.
     """
-    kinds = bit_sequences(len(links)) @ votes.weights >= votes.cut if len(links) <= 8 else np.vstack(votes)
-    _, examples, kind_of = np.unique(kinds, axis=1, return_index=True, return_inverse=True)
-    errors = np.empty_like(links[0])
+    receivers = len(votes.weights)
+    decisions = bit_sequences(receivers) @ votes.weights >= votes.cut if receivers <= 8 else np.vstack(votes)
+    _, examples, kind_of = np.unique(decisions, axis=1, return_index=True, return_inverse=True)
+    errors = np.empty_like(one_by_one(links)[0])
     for kind, example in enumerate(examples):
         points = kind_of == kind
-        flat = {id(link): Errors(*(side[:, points].ravel() for side in link)) for link in links}
-        as_given = [flat[id(link)] for link in links]  # equal links stay one object
-        found = _one_weighted_vote(votes.weights[:, example], votes.cut[example], as_given)
+        flat = {
+            group: Errors(*np.compress(points, link, axis=2).reshape(2, -1)) for group, link in links.items()
+        }
+        found = _one_weighted_vote(votes.weights[:, example], votes.cut[example], flat)
         errors[..., points] = np.reshape(found, (2, errors.shape[1], -1))
     return Errors(*errors)

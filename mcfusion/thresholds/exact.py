@@ -16,12 +16,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mcfusion.accuracy import with_any_vote_weights
 from mcfusion.analysis.histories import Average
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Thresholds
-from mcfusion.error import with_any_vote_weights
 from mcfusion.exceptions import progress
 from mcfusion.model.link import Errors
 from mcfusion.thresholds.grid import EQUAL, Search, make_grid

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion.accuracy import FALSE_ALARM, TOLERATED, TOTAL, Estimate, checked, simulated, worth_simulating
+from mcfusion.accuracy import FALSE_ALARM, TOLERATED, TOTAL, Estimate, averaged_error, best_estimate, checked
 from mcfusion.analysis.histories import Average, Histories, read_average
 from mcfusion.analysis.network import Network
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, underflow_is_zero
 from mcfusion.detection.rules import Rule, read_rule
 from mcfusion.detection.thresholds import PerReceiver, Threshold, Thresholds, read_thresholds
-from mcfusion.error import averaged_error, read_model
+from mcfusion.error import read_model
 from mcfusion.exceptions import choose, refuse
 from mcfusion.model.convex import integer_neighbours
 from mcfusion.model.link import Errors
@@ -26,12 +26,13 @@ from mcfusion.thresholds.person_by_person import total_response
 
 _NO_GAIN = 1 - 1e-9
 _NEARLY_ALWAYS = 0.999
-SIMULATED = (
-    "The receivers share many molecules, so particles chose among the thresholds near the analysis's best."
+MEASURED = (
+    "The quick formulas are in doubt here, so slower methods chose among the thresholds near their best."
 )
 UNCERTAIN = "The best by the analysis, whose uncertainty leaves room for other thresholds."
 
 
+@underflow_is_zero
 def optimal_thresholds(
     s: Scenario,
     rule: str | int = "majority",
@@ -107,7 +108,7 @@ def _convex(network: Network, average: Average, fixed_fc: Array | None) -> Optim
     roundings = read_thresholds(network.s, network.rule, xi_rx, free_fc[0] if free_fc else xi_fc)
     errors = averaged_error(network, average, roundings).errors[TOTAL]
     best = roundings.take(errors.argmin(keepdims=True))
-    estimate = averaged_error(network, average, best)  # alone, so its last digits are the exact method's
+    estimate = best_estimate(network, average, best)  # alone, so its last digits are the exact method's
     optimum = _optimum_at(network, average, best, estimate, shared=True, fixed_fc=False)
     return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap, is_global=False, note=note)
 
@@ -125,18 +126,30 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
 
     at = grid.thresholds(point[None])
     estimate = averaged_error(network, average, at)
-    if worth_simulating(network, average, estimate):
-        by_particles = replace(search, errors_at=lambda some: simulated(network, average, some)[0])
-        at = grid.thresholds(by_particles.descend(point, far=False).best[None])
-        estimate, caveat = averaged_error(network, average, at), SIMULATED
-    elif estimate.is_doubtful or (cap is not None and estimate.doubt[FALSE_ALARM] > TOLERATED * cap):
+    too_uncertain = estimate.doubt > TOLERATED * estimate.errors
+    if too_uncertain[TOTAL] or (cap and estimate.doubt[FALSE_ALARM] > TOLERATED[TOTAL] * cap):
         caveat = caveat or UNCERTAIN
+    if estimate.exceeds(estimate.doubt).any():
+        measured = point if always_zero else _measured_optimum(network, average, search)
+        if caveat is UNCERTAIN or np.any(measured != point):
+            caveat = MEASURED
+        at = grid.thresholds(measured[None])
+        estimate = best_estimate(network, average, at)
     optimum = _optimum_at(network, average, at, estimate, shared, grid.fixed_fc is not None)
     surprise = _surprise(network, cap, always_zero, optimum.false_alarm)
     if not shared and not surprise:
         surprise = _ignored_receivers(network, average, at)
     note = f"{surprise} {caveat}".strip()
     return replace(optimum, is_global=not caveat, always_zero=always_zero, note=note)
+
+
+def _measured_optimum(network: Network, average: Average, search: Search) -> Array:
+    """Descend from the best point of the quick formulas, with slower methods wherever those are in doubt."""
+
+    def errors_at(thresholds: Thresholds) -> Array:
+        return best_estimate(network, average, thresholds, only_the_total=not search.cap).errors
+
+    return replace(search, errors_at=errors_at).descend(search.best, far=search.best.max() > 100).best
 
 
 def _optimum_at(

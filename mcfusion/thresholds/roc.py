@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcfusion.analysis.histories import read_average
+from mcfusion.arrays import underflow_is_zero
 from mcfusion.detection.rules import read_rule
 from mcfusion.detection.thresholds import Threshold, read_thresholds
 from mcfusion.error import checked_error, read_model
@@ -14,6 +15,7 @@ from mcfusion.thresholds.grid import highest_threshold, spacing
 from mcfusion.thresholds.optimum import read_fixed_fc
 
 
+@underflow_is_zero
 def roc_curve(
     s: Scenario,
     rule: str | int = "majority",
@@ -41,7 +43,7 @@ def roc_curve(
     fusion_rule = read_rule(s, rule)
     read_fixed_fc(s, fusion_rule, xi_fc)
     network = read_model(s, fusion_rule, model)
-    counts = list({link[0] for link in network.links})
+    counts = list(set(network.rx_counts))
     unit = spacing(counts).unit
     top = max(highest_threshold(count, unit, 1e-6 / s.receivers) for count in counts)
     steps = np.unique(np.linspace(0, top, min(top + 1, 2_000)).round().astype(int))
@@ -49,4 +51,4 @@ def roc_curve(
     thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)
     over = replace(read_average(s, average), replicates=4)  # most of a curve's points need no more
     found = checked_error(network, over, thresholds)
-    return RocCurve(xi_rx, found.false_alarm, 1 - found.miss, found.miss, found.model)
+    return RocCurve(xi_rx, found.false_alarm, 1 - found.miss, found.miss, found.uncertainty, found.model)

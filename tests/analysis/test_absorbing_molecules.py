@@ -35,7 +35,6 @@ def test_a_rare_error_is_neither_off_nor_said_to_be():
     assert best.error == pytest.approx(1.679e-9, rel=0.002) and best.uncertainty < 0.01 * best.error
 
 
-@pytest.mark.filterwarnings("ignore:.*uncertain by")
 @pytest.mark.parametrize(
     "s, xi",
     [
@@ -54,10 +53,9 @@ def test_the_miss_and_the_false_alarm_are_within_one_percent_of_the_multinomial(
     assert_allclose([(each.miss, each.false_alarm) for each in found], multinomial_errors(s, xi), rtol=0.01)
 
 
-def test_false_alarms_that_need_most_of_several_releases_own_up_to_their_doubt():
-    with pytest.warns(mc.AccuracyWarning, match="false-alarm probability is uncertain"):
-        found = mc.error_probability(UNEQUAL, "and", 10)
-    assert found.false_alarm > 1.05 * multinomial_errors(UNEQUAL, [10] * 3)[-1, 1]
+def test_false_alarms_that_need_a_large_share_of_several_releases_are_right():
+    found = mc.error_probability(UNEQUAL, "and", 4)
+    assert_allclose((found.miss, found.false_alarm), multinomial_errors(UNEQUAL, [4] * 3)[-1], rtol=0.02)
 
 
 def test_the_uncertainty_of_the_total_covers_its_gap_to_the_multinomial():

@@ -76,7 +76,7 @@ def test_denser_samples_can_be_worse_though_poisson_counts_prefer_them():
 
 
 @pytest.mark.parametrize("rule, low, high", [("majority", 0.0776, 0.0812), ("and", 0.1209, 0.1252)])
-def test_particles_take_over_where_one_molecule_visits_several_receivers(rule, low, high):
+def test_a_slower_method_takes_over_where_one_molecule_visits_several_receivers(rule, low, high):
     found = mc.error_probability(IN_LINE, rule, 1)
     assert low < found.total < high and found.uncertainty < 0.03 * found.total
     assert found.total == pytest.approx((found.miss + found.false_alarm) / 2)
@@ -85,22 +85,17 @@ def test_particles_take_over_where_one_molecule_visits_several_receivers(rule, l
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*uncertain by")
-def test_particles_take_over_for_a_rarer_error_and_for_the_optimum():
+def test_a_slower_method_takes_over_for_a_rarer_error_and_for_the_optimum():
     assert 3.2e-4 < mc.error_probability(CROWDED_LINE, "majority", 1).total < 6.2e-4
     best = mc.optimal_thresholds(IN_LINE.replace(tx_molecules=6), "majority")
     run = mc.simulate(IN_LINE.replace(tx_molecules=6), "majority", np.arange(6), sequences=300_000, seed=1)
-    assert best.xi_rx == run.total.argmin() and not best.is_global and "particles" in best.note
+    assert best.xi_rx == run.total.argmin() and not best.is_global and "slower" in best.note
     assert abs(best.error - run.total.min()) < best.uncertainty + (run.high - run.low)[best.xi_rx]
-
-
-def test_where_no_method_holds_the_answer_is_a_refusal():
-    with pytest.raises(mc.ScenarioError, match="mc.simulate"):
-        mc.error_probability(CROWDED_LINE.replace(tx_molecules=15), "majority", 1)
 
 
 @pytest.mark.parametrize("rate, molecules, xi", [(1000, 8000, 3), (3000, 8000, 1), (8000, 32_000, 1)])
 def test_releases_that_have_long_degraded_cast_no_doubt(rate, molecules, xi, monkeypatch):
-    monkeypatch.delattr("mcfusion.accuracy.simulate")  # the analysis must answer alone
+    monkeypatch.delattr("mcfusion.accuracy._surer")  # the quick formulas must answer alone
     s = SPHERES.replace(degradation_rate=rate, tx_molecules=molecules)
     best = mc.optimal_thresholds(s, "majority")
     assert best.xi_rx == xi and best.is_global and best.uncertainty < 0.05 * best.error
@@ -120,15 +115,12 @@ def test_faint_false_alarms_from_shared_molecules_match_particles(votes):
     assert abs(real - alarms) < 4 * alarms**0.5 + 0.05 * alarms < alarms - poisson
 
 
-def test_a_cap_holds_for_real_molecules_and_doubt_about_false_alarms_counts():
+def test_a_cap_holds_for_real_molecules():
     s = mc.paper_scenario(6, reporting="perfect")
     best, poisson = (
         mc.optimal_thresholds(s, max_false_alarm=1.5e-11, model=model) for model in (None, "poisson")
     )
     assert best.false_alarm <= 1.5e-11 < mc.error_probability(s, "majority", poisson.xi_rx).false_alarm
-    with pytest.warns(mc.AccuracyWarning, match="false-alarm probability is uncertain"):
-        found = mc.error_probability(SLOW_DIFFUSION, "and", 70)
-    assert found.uncertainty < 0.01 * found.total
 
 
 @pytest.mark.slow

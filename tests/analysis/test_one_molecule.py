@@ -49,12 +49,12 @@ def test_the_distribution_and_the_product_moment_match_brownian_paths(keys):
     s = NEAR.replace(**keys)
     hop, sums = first_hop(s), walked_sums(s)
     for spheres in [0], [0, 1]:
-        chances = one_molecule(hop, spheres, [0], hop.weights)[0]
+        chances = one_molecule(hop, spheres, [0], hop.weights, int(hop.weights.sum()) + 1)[0]
         counted = np.bincount(sums[:, spheres].sum(axis=1), minlength=len(chances)) / len(sums)
         # Forgetting all but the molecule's shell moves single terms by a few percent, in so dense a system.
         assert np.all(abs(chances - counted)[1:] < 4 * np.sqrt(chances / len(sums))[1:] + 0.04 * chances[1:])
     product = sums.prod(axis=1)
-    assert abs(product_moments(hop, [0])[0, 0, 1] - product.mean()) < 4 * product.std() / len(sums) ** 0.5
+    assert abs(product_moments(hop, 0)[0, 0, 1] - product.mean()) < 4 * product.std() / len(sums) ** 0.5
 
 
 def by_distance(s, lag=0, cells=150):
@@ -81,7 +81,7 @@ def test_the_distribution_matches_the_chain_of_distances_down_to_its_rarest_term
         1, rx_model="sphere", rx_radius=0.4e-6, rx_sample_step=40e-6, rx_positions=[1e-6, 0, 0]
     )
     hop = first_hop(s)
-    chances, exact = one_molecule(hop, [0], [0], hop.weights)[0], by_distance(s)
+    chances, exact = one_molecule(hop, [0], [0], hop.weights, 6)[0], by_distance(s)
     assert exact[5] < 1e-4 * exact[1]
     assert_allclose(chances[1:3], exact[1:3], rtol=2e-3)
     assert_allclose(chances[3:], exact[3:], rtol=0.03)

@@ -15,7 +15,7 @@ from mcfusion.model.link import Errors
 def test_votes_that_weigh_exactly_what_is_needed_make_a_one():
     miss, false_alarm = 0.1, 0.2
     link = Errors(np.array([[miss]]), np.array([[false_alarm]]))
-    found = weighted_vote(VoteWeights(np.array([[2.0], [1], [1]]), needed=np.array([2])), [link] * 3)
+    found = weighted_vote(VoteWeights(np.array([[2.0], [1], [1]]), needed=np.array([2])), {(0, 1, 2): link})
     assert found.miss.item() == pytest.approx(miss * (1 - (1 - miss) ** 2))
     assert found.false_alarm.item() == pytest.approx(1 - (1 - false_alarm) * (1 - false_alarm**2))
 

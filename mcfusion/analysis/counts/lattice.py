@@ -7,6 +7,7 @@ Counts too large to list go to the saddlepoint formula, which is at its best the
 
 import math
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,11 +15,12 @@ import numpy as np
 
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.counts.saddlepoint import Sources, saddlepoint_tails
-from mcfusion.arrays import Array, blocks
+from mcfusion.arrays import Array, blocks, distinct_rows
 from mcfusion.detection.thresholds import TIE
 from mcfusion.model.link import Tails
 
 NEAR = 7  # the latest releases, whose every pattern is listed
+ENLARGED = 2.0**505
 ROUNDING_VARIANCE = 2e-4  # the share of the variance that rounding may add: 1% in a tail at 10 sigma
 
 
@@ -48,7 +50,8 @@ def decimal_step(least: float) -> float:
 def in_steps(values: Array, step: float) -> Array:
     """`values` in steps. A hair under a round number stays under it: eight times 0.99999 is not 8."""
     places = (values / step).round(7)
-    return np.where(np.ceil(places) % 100 == 0, np.floor(places), places)
+    just_under = np.ceil(places) % 100 == 0
+    return np.where(just_under, np.floor(places), places)
 
 
 def onto_lattice(chances: Array, values: Array, lattice: Lattice) -> Array:
@@ -67,9 +70,16 @@ def onto_lattice(chances: Array, values: Array, lattice: Lattice) -> Array:
 
 def convolve(first: Array, second: Array) -> Array:
     """The distribution of the sum of two independent counts."""
-    full = np.convolve(first, second[: np.flatnonzero(second)[-1] + 1])
-    chances = np.append(full[: len(first) - 1], full[len(first) - 1 :].sum())
+    last = len(first) - 1
+    chances = np.convolve(first, second[: second.nonzero()[0][-1] + 1])
+    chances[last] = chances[last:].sum()
+    chances = chances[: last + 1]
     return chances / chances.sum()
+
+
+def enlarged(chances: Array) -> Array:
+    """Chances times ENLARGED. Products of such numbers never come near underflow, where processors crawl."""
+    return np.where(chances > 1e-303, chances, 0) * ENLARGED
 
 
 def compound_poisson(rates: Array) -> Array:
@@ -82,7 +92,8 @@ def compound_poisson(rates: Array) -> Array:
     jumps = np.flatnonzero(rates[:, 1:].any(axis=0)) + 1
     if len(jumps) == 0:
         return np.eye(1, size + 1).repeat(len(rates), axis=0)
-    margin = int(6 * math.sqrt(size * jumps[-1])) + 4 * jumps[-1]
+    largest = jumps[-1]
+    margin = int(6 * math.sqrt(size * largest)) + 4 * largest
     chances = _panjer(jumps, rates[:, jumps], length=size + margin)
     listed, past_the_end = chances[:size], chances[size:].sum(axis=0)
     rest = 1 - listed.sum(axis=0)  # this loses its digits when it is small, and the margin then holds it all
@@ -127,11 +138,13 @@ class LatticeCount(Count, ABC):
         """Finish the count. `stream_strengths` [lag, stream] is what a release adds once it is old."""
         self.sources = sources
         self.exact_step = common_step(sources.values)
-        self.largest_jump = sources.values.max()
+        self.jumps = sources.values
+        from_old = stream_strengths[NEAR:].sum(axis=0) @ sources.streams
+        self.most_jumps = sources.molecules * sources.near.sum(axis=0) + from_old + sources.background
         self.per_release = np.pad(stream_strengths, ((0, 0), (1, 0)))
         self.per_release[:NEAR] = 0
         self.per_release[:NEAR, 0] = 2.0 ** np.arange(len(sources.near))
-        self._near_tails: dict[Lattice, Tails] = {}
+        self._near_tails: dict[Lattice, Array] = {}
 
     @abstractmethod
     def near(self, lattice: Lattice) -> Array:
@@ -155,7 +168,8 @@ class LatticeCount(Count, ABC):
         values = self.sources.values
         between = values / step % 1
         usage = self.sources.near.sum(axis=0) + 1e-300
-        added_variance = usage @ (between * (1 - between)) * step**2 / (usage @ values**2)
+        added_by_rounding = between * (1 - between) * step**2
+        added_variance = usage @ added_by_rounding / (usage @ values**2)
         if threshold < 30 * self.sizes[-1] or added_variance < ROUNDING_VARIANCE:
             return Lattice(step, math.ceil(top / step))
         return None
@@ -163,35 +177,40 @@ class LatticeCount(Count, ABC):
     def tails(self, summaries: Array, thresholds: Array) -> Tails:
         patterns = summaries[:, 0].round().astype(int)
         strengths = summaries[:, 1:]
-        # Many cases share their old releases. Irrational factors tell the different rows apart.
-        mixed = strengths @ np.sqrt(np.pi + np.arange(strengths.shape[1]))
-        _, firsts, far_index = np.unique(mixed, return_index=True, return_inverse=True)
-        far: dict[Lattice, Array] = {}
+        by_lattice: dict = defaultdict(list)
+        for row in np.flatnonzero(thresholds < self.unreachable):
+            by_lattice[self._lattice_for(thresholds[row])].append(row)
+        too_large = by_lattice.pop(None, [])
 
         found = np.zeros((2, len(thresholds), len(summaries)))
-        too_large = []
-        for row, threshold in enumerate(thresholds):
-            if threshold >= self.unreachable:
-                found[0, row] = 1
-            elif lattice := self._lattice_for(threshold):
-                if lattice not in far:
-                    far[lattice] = self.far(lattice, strengths[firsts])
-                found[:, row] = self._combined(lattice, far[lattice], threshold)[:, far_index, patterns]
-            else:
-                too_large.append(row)
+        found[0] = 1  # where a threshold is unreachable
+        for lattice, rows in by_lattice.items():
+            found[:, rows] = self._listed_tails(lattice, patterns, strengths, thresholds[rows])
         for block in blocks(len(too_large), 2048 // len(summaries)):
-            rows, cases = (each.ravel() for each in np.meshgrid(too_large[block], range(len(summaries))))
+            rows, cases = np.reshape(np.meshgrid(too_large[block], range(len(summaries))), (2, -1))
             asked = patterns[cases], strengths[cases], thresholds[rows]
             found[:, rows, cases] = saddlepoint_tails(self.sources, *asked, self.exact_step)
         return Tails(*np.minimum(found, 1).swapaxes(1, 2))
 
-    def _combined(self, lattice: Lattice, far: Array, threshold: float) -> Array:
-        """The tails of near + far, as [tail, far case, pattern]. Near must bring what far lacks."""
+    def _listed_tails(self, lattice: Lattice, patterns: Array, strengths: Array, thresholds: Array) -> Array:
+        """The tails of near + far, as [tail, threshold, case]. Near must bring what far lacks:
+
+        P(near + far >= n) = the sum over v of P(far = v) P(near >= n - v)
+        """
         if lattice not in self._near_tails:
-            self._near_tails[lattice] = tails_of(self.near(lattice))
-        near = self._near_tails[lattice]
-        n = math.ceil(threshold / lattice.step * (1 - TIE))
-        far_short_by = np.ascontiguousarray(far[:, :n][:, ::-1])  # by 1, 2, ..., n
-        far_alone = far[:, n:].sum(axis=1, keepdims=True)
-        below = far_short_by @ near.below[:, 1 : n + 1].T
-        return np.array([below, far_short_by @ near.reached[:, 1 : n + 1].T + far_alone])
+            near = np.transpose(tails_of(self.near(lattice)), (2, 0, 1))  # [threshold, tail, pattern]
+            self._near_tails[lattice] = enlarged(near[::-1].reshape(len(near), -1))
+        near = self._near_tails[lattice]  # from the highest threshold down
+
+        firsts, far_of = distinct_rows(strengths)  # many cases share their old releases
+        far = enlarged(self.far(lattice, strengths[firsts]))
+        far = far[:, : np.flatnonzero(far.sum(axis=0))[-1] + 1]  # the rest has no chance
+        found = np.empty((2, len(thresholds), len(patterns)))
+        for row, threshold in enumerate(thresholds):
+            n = math.ceil(threshold / lattice.step * (1 - TIE))
+            short, enough = far[:, :n], far[:, n:]
+            lacking = near[lattice.size - n :][: short.shape[1]]  # the tails at n, n - 1, ...
+            both = (short @ lacking).reshape(len(far), 2, -1)
+            both[:, 1] += ENLARGED * enough.sum(axis=1, keepdims=True)
+            found[:, row] = both[far_of, :, patterns].T
+        return found / ENLARGED**2

@@ -29,7 +29,8 @@ class Count:
         self.noise_mean = noise * weights.sum()
         self.noise_variance = noise * np.sum(weights**2)
         self.sizes = np.unique(weights[weights > 0])
-        self.largest_jump = self.sizes[-1]  # the most that one molecule can add
+        self.jumps = weights  # what one molecule can add
+        self.most_jumps = sample_means.sum(axis=0) + noise  # the mean number of each, after a run of ones
         self.per_release = self.mean  # [lag, ...]: what a release adds to the summary
 
     def tails(self, summaries: Array, thresholds: Array) -> Tails:
@@ -48,24 +49,27 @@ class Count:
             return float(self.sizes[0])
         return math.gcd(*map(int, self.sizes)) if np.all(self.sizes % 1 == 0) else 0
 
+    def ceiling(self, rarity: float) -> float:
+        """A count that even a run of ones reaches with a chance below exp(-rarity).
+
+        By Chernoff's bound, a count reaches x with a chance below exp(K(t) - t x), for any t > 0. Here
+
+            K(t) = the sum over the jumps of their mean number x (exp(t x jump) - 1)
+
+        We try many t, and keep the least x.
+        """
+        t = np.geomspace(1e-12, 600, 400) / self.jumps.max()
+        cumulants = np.expm1(np.outer(t, self.jumps)) @ self.most_jumps
+        return float(np.min((cumulants + rarity) / t))
+
     @cached_property
     def unreachable(self) -> float:
-        """A threshold so high that its chance underflows to 0, even after a run of ones.
-
-        By Chernoff's bound, a Poisson count reaches x times its mean with a chance below
-
-            exp(-mean (x ln x - x + 1))
-
-        Lambert's W function gives the x at which that is exp(-750).
-        """
-        mean = max(self.mean.sum() + self.noise_mean, self.largest_jump)
-        exponent = 750 * self.largest_jump / mean  # exp(-750) is 0 in floating point
-        if exponent < 1e-6:  # Lambert's W has no digits to spare there, and the Gaussian form is as good
-            return float(mean * (1 + 2 * math.sqrt(exponent)))
-        return float(mean * np.exp(1 + special.lambertw((exponent - 1) / np.e).real))
+        """A threshold so high that its chance is 0 in floating point."""
+        return self.ceiling(rarity=750)
 
 
 def poisson_chances(means: Array, most: int) -> Array:
     """The chances exp(-mean) mean^n / n! of n = 0, ..., most - 1, as [case, n]."""
     n = np.arange(most)
-    return np.exp(special.xlogy(n, means[:, None]) - means[:, None] - special.gammaln(n + 1))
+    means = means[:, None] + 1e-320  # whose logarithm is finite
+    return np.exp(n * np.log(means) - means - special.gammaln(n + 1))

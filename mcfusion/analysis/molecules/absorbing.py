@@ -12,7 +12,7 @@ ratio of the joint error to that of independent links is taken from here, so mos
 cancels, and similar histories can share one ratio.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 
@@ -21,7 +21,9 @@ from scipy import special
 
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.histories import Histories
+from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.network import Fuse, Hops
+from mcfusion.analysis.votes import Group
 from mcfusion.arrays import Array
 from mcfusion.model.link import Errors, poisson_tails
 
@@ -50,39 +52,57 @@ class PooledLink:
         means = self.rest + self.pooled * scales + 1e-100
         steps = np.diff(means, axis=0)
         n = self.needed
-        turns = np.abs(steps * (1 - (n - 1) / means[:-1]))  # how far that term's phase moves in a step
-        order = 3 + int(min(turns[np.abs(means[:-1]) > 1e-9].max(initial=0), 200) / 2)
+        starts = means[:-1]
+        turns = np.abs(steps * (1 - (n - 1) / starts))  # how far that term's phase moves in a step
+        most_turns = turns.max(where=np.abs(starts) > 1e-9, initial=0)
         gains = 0 * steps
-        for node, weight in zip(*_quadrature(order)):
-            mean = means[:-1] + node * steps
-            gains += weight * steps * np.exp((n - 1) * np.log(mean) - mean - special.gammaln(n))
+        for node, weight in zip(*_quadrature(3 + int(min(most_turns, 200) / 2))):
+            mean = starts + node * steps
+            log_term = (n - 1) * np.log(mean) - mean - special.gammaln(n)
+            gains += weight * steps * np.exp(log_term)
         start = poisson_tails(means[:1].real, self.needed)[self.side]
         wrong = np.cumsum(np.concatenate([start, gains if self.side else -gains]), axis=0)
         return self.added + self.passed_on * wrong
 
 
-def depoissonised(error: Callable[[Array], Array], n: Array) -> Array:
-    """Q_N for N = `n`, from `error`, which gives F(z) at z = N x scales [node, ...].
+def _saddle_point(error: Callable[[Array], Array], n: Array) -> tuple[Array, Array]:
+    """The radius z / N of the circle on which the integral's terms do not cancel, and the variance there.
 
-    The circle goes through the saddle point, where the terms of the integral do not cancel. There the
-    distribution proportional to Q_n z^n / n! has mean N, which Newton's method finds.
+    At that z, the distribution proportional to Q_n z^n / n! has the mean N. Newton's method finds it.
     """
     radius = np.ones_like(n)
     angle = 0.01 / np.sqrt(n)
+    small_turn = np.exp([0 * angle, 1j * angle])
     for _ in range(6):
-        real, turned = error(radius * np.exp([0 * angle, 1j * angle])) + 1e-300
+        real, turned = error(radius * small_turn) + 1e-300
         change = np.log(turned / real)  # i angle mean - angle^2 variance / 2, of F's part
-        mean = np.maximum(n * radius + change.imag / angle, 1e-9)
-        variance = np.maximum(n * radius - 2 * change.real / angle**2, 0.1)
-        radius = radius * np.exp(np.clip(np.log(n / mean) * mean / variance, -1, 1))
+        z = n * radius
+        mean = np.maximum(z + change.imag / angle, 1e-9)
+        variance = np.maximum(z - 2 * change.real / angle**2, 0.1)
+        step = np.log(n / mean) * mean / variance
+        radius = radius * np.exp(np.clip(step, -1, 1))
+    return radius, variance
 
+
+def depoissonised(error: Callable[[Array], Array], n: Array) -> Array:
+    """Q_N for N = `n`, by Cauchy's integral. `error` gives F(z) at z = N x scales [node, ...].
+
+    With F(z) = exp(-z / 10), no molecule of a Poisson release is absorbed. Of exactly 20, that is 0.9^20:
+
+    >>> n = np.array([20.0])
+    >>> depoissonised(lambda scales: np.exp(-n * scales / 10), n).round(4), round(0.9**20, 4)
+    (array([0.1216]), 0.1216)
+    """
+    radius, variance = _saddle_point(error, n)
     spacing = np.minimum(np.pi / NODES, 0.4 / np.sqrt(np.minimum(variance, n)))
-    angles = np.multiply.outer(np.append(0, np.arange(NODES) + 0.5), spacing)
-    terms = error(radius * np.exp(1j * angles)) * np.exp(n * (radius * np.expm1(1j * angles) - 1j * angles))
-    integral = terms[1:].real.sum(axis=0) * spacing / np.pi
-    has_no_digits = (integral < 1e-280) | (integral < 1e-6 * terms[0].real / np.sqrt(n))
+    turns = 1j * np.multiply.outer(np.append(0, np.arange(NODES) + 0.5), spacing)
+    z = n * radius
+    kernel = np.exp(z * np.expm1(turns) - n * turns)  # exp(z) / z^N, over its value on the real axis
+    on_the_axis, *terms = (error(radius * np.exp(turns)) * kernel).real
+    integral = sum(terms) * spacing / np.pi
+    has_no_digits = integral < np.maximum(1e-6 * on_the_axis / np.sqrt(n), 1e-280)
     integral[has_no_digits] = np.nan
-    log_factor = special.gammaln(n + 1) + n * radius - n * np.log(n * radius)
+    log_factor = special.gammaln(n + 1) + z - n * np.log(z)
     return np.exp(np.minimum(np.log(integral) + log_factor, 0))
 
 
@@ -112,14 +132,15 @@ class PooledRelease:
         self.side, self.share, self.histories = side, share, histories
         self.members = _groups(histories, share)
         self.weights = histories.weights[:, None] * error + 1e-300
-        self.weights /= self.members.T @ self.members @ self.weights  # so that each group's add up to 1
+        self.weights /= self.members.T @ (self.members @ self.weights)  # each group's then add up to 1
 
         second, third, fourth = (self.summed(molecules * share**power) + 1e-60 for power in (2, 3, 4))
         n = second**3 / third**2
         whole = np.maximum(np.floor(n + 1e-6), 1)
         self.molecules = np.where(n > 20, n, whole)  # with few, the integral needs a whole power of z
         self.pooled_share = np.sqrt(second / self.molecules)
-        self.mismatch = np.where(second > 1e-30, np.abs(fourth / second**2 - 1 / self.molecules), 0)
+        mismatch = np.abs(fourth / second**2 - 1 / self.molecules)  # of the next such sum
+        self.mismatch = np.where(second > 1e-30, mismatch, 0)
 
     def typical(self, values: Array) -> Array:
         """The mean in each group, in which a history counts for as much as it adds to the error."""
@@ -149,28 +170,28 @@ def _groups(histories: Histories, means: Array) -> Array:
 
 
 @np.errstate(all="ignore")  # F can leave the range of floating point before Q does
-def dependence(release: PooledRelease, links: Sequence[PooledLink], fuse: Fuse) -> Array:
+def dependence(release: PooledRelease, links: Mapping[Group, PooledLink], fuse: Fuse) -> Array:
     """The global error over what independent links would give, and its doubt, as [2, history, point].
 
     Args:
         release: The pooled release.
-        links: Each receiver's link. Equal links are one object.
+        links: The link of each group of equal receivers.
         fuse: The fusion rule.
     """
     n = release.molecules
 
-    def fused(error_of: Callable[[PooledLink], Array]) -> Array:
-        errors = {link: error_of(link).reshape(-1, n.shape[-1]) for link in set(links)}
-        on_both_sides = {link: Errors(error, error) for link, error in errors.items()}  # only one is used
-        return fuse([on_both_sides[link] for link in links])[release.side].reshape(-1, *n.shape)
+    def fused(errors: Mapping[Group, Array]) -> Array:
+        """From the links' errors [node, group of histories, point] to the global one."""
+        flat = {group: error.reshape(-1, n.shape[-1]) for group, error in errors.items()}
+        both_sides = fuse({group: Errors(error, error) for group, error in flat.items()})
+        return both_sides[release.side].reshape(-1, *n.shape)
 
-    joint = depoissonised(lambda scales: fused(lambda link: link.error(scales)), n)
-    independent = fused(lambda link: depoissonised(link.error, n))[0]
+    def global_error(scales: Array) -> Array:
+        return fused({group: link.error(scales) for group, link in links.items()})
+
+    # The true error fuses first, and then fixes the number of molecules. Independent links do the reverse.
+    joint = depoissonised(global_error, n)
+    independent = fused({group: depoissonised(link.error, n) for group, link in links.items()})[0]
     failed = ~np.isfinite(joint / independent)
     ratio = np.where(failed, 1, joint / independent)
-
-    size = np.abs(np.log(ratio + 1e-300))
-    of_grouping = 2e-3 * np.minimum(size, 2)
-    # Pooling misses the fourth cumulant, whose effect grows as the square of the second's.
-    of_pooling = np.expm1(np.minimum(5 * release.mismatch * size**2, 50))
-    return release.members.T @ np.array([ratio, of_grouping + of_pooling + failed])
+    return release.members.T @ np.array([ratio, doubt.of_pooling(release.mismatch, ratio) + failed])

@@ -1,15 +1,18 @@
 """A count of real molecules. Molecules move independently, so a release is a convolution power of one."""
 
 import copy
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from scipy import special
 
 from mcfusion.analysis.counts import lattice as lattices
-from mcfusion.analysis.counts.lattice import NEAR, Lattice, LatticeCount, compound_poisson, convolve
+from mcfusion.analysis.counts.lattice import NEAR, Lattice, LatticeCount, compound_poisson, convolve, enlarged
 from mcfusion.analysis.counts.poisson import poisson_chances
 from mcfusion.analysis.counts.saddlepoint import Sources
+from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.molecules.one_molecule import one_molecule, shells_needed
+from mcfusion.analysis.molecules.paths import Batch, patterns
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
 from mcfusion.model.link import poisson_tails
@@ -39,69 +42,90 @@ def whole_release(one: Array, molecules: float) -> Array:
     return convolve(total, fraction * one + (1 - fraction) * nothing)  # the last is released only at times
 
 
-def _sources(hop: Hop, spheres: list[int], noise: float, means: Array) -> Sources:
+def _from_paths(hop: Hop, spheres: list[int], lag: int, batch: Batch, lattice: Lattice) -> Array:
+    """What `one_molecule` gives for one lag, from a sample of paths."""
+    counts, chances = patterns(hop, lag, batch)
+    return lattices.onto_lattice(chances, counts[:, spheres].sum(axis=1), lattice)
+
+
+def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Batch | None) -> Sources:
     """What one molecule, and the background, can add to the count. `means` [lag] is that of a release."""
     greatest_sum = hop.weights.max() if hop.absorbs else hop.weights.sum()
     step = lattices.common_step(hop.weights)
     if greatest_sum > _MOST_VALUES * step:
         step = lattices.decimal_step(greatest_sum / _MOST_VALUES)
+    worths = lattices.in_steps(hop.weights, step)
+    lattice = Lattice(step, int(np.ceil(worths).max() if hop.absorbs else np.ceil(worths).sum()))
     lags = typical_lags(means)
-    one = one_molecule(hop, spheres, lags, lattices.in_steps(hop.weights, step))  # [lag, value in steps]
+    if batch is None:
+        one = one_molecule(hop, spheres, lags, worths, lattice.size + 1)  # [lag, value in steps]
+    else:
+        one = np.array([_from_paths(hop, spheres, lag, batch, lattice) for lag in lags])
     noise_by_sample = np.full(len(hop.weights), noise)
-    background = lattices.onto_lattice(noise_by_sample, hop.weights, Lattice(step, one.shape[1] - 1))
+    background = lattices.onto_lattice(noise_by_sample, hop.weights, lattice)
 
-    values = np.flatnonzero(one[:, 1:].any(axis=0) | (background[1:] > 0)) + 1  # those that can occur
+    can_occur = one.any(axis=0) | (background > 0)
+    values = np.flatnonzero(can_occur[1:]) + 1
     values = values if len(values) else np.ones(1, dtype=int)
-    old_stream = one[-1:, values] * hop.molecules / (means[lags[-1]] + 1e-300)  # for a mean count of 1
+    old_mean = means[lags[-1]] + 1e-300
+    old_stream = one[-1:, values] * hop.molecules / old_mean  # for a mean count of 1
     return Sources(step * values, hop.molecules, one[:NEAR, values], old_stream, background[values])
 
 
 class MoleculeCount(LatticeCount):
-    """The weighted sum of all samples of the `spheres`, always counted in the real sphere of eq. (14)."""
+    """The weighted sum of all samples of the `spheres`, always counted in the real sphere of eq. (14).
+
+    What one molecule adds comes from a formula or, if a `batch` is given, from that sample of paths.
+    """
 
     most_points = 2**12
 
-    def __init__(self, hop: Hop, spheres: list[int], noise: float) -> None:
+    def __init__(self, hop: Hop, spheres: list[int], noise: float, batch: Batch | None = None) -> None:
         hop = hop.exact()
         chances = hop.chances()[spheres].sum(axis=0)
         super().__init__(hop.molecules * chances, hop.weights, noise)
-        self.describe(_sources(hop, spheres, noise, self.mean), self.mean[:, None])
+        self.describe(_sources(hop, spheres, noise, self.mean, batch), self.mean[:, None])
         self._by_number: dict[Lattice, Array] = {}
 
         observed = self.sources.near.sum(axis=0) + 1e-300
         self.when_observed = observed / observed.sum()  # [value], for a molecule that is observed at all
         self.mean_when_observed = self.when_observed @ self.sources.values
-        repeats = max(chances[:NEAR, hop.weights > 0].sum() / observed.sum() - 1, 0)  # by such a molecule
-        # Shells forget a little of a molecule's depth, and in a strong flow much of how far upstream it lay.
+        observations = chances[:NEAR, hop.weights > 0].sum()
+        repeats = max(observations / observed.sum() - 1, 0)  # by such a molecule
         peclet = np.linalg.norm(hop.flow) * hop.radii[spheres].max() / hop.diffusion
-        forgotten = 1 / shells_needed(hop, spheres) ** 2 + 2.5 * peclet**2 / (peclet**2 + 10)
-        self.forgetting = forgotten * repeats**2 / (repeats + 0.5)
+        self.doubt = partial(doubt.of_shells, shells_needed(hop, spheres), peclet, 0 if batch else repeats)
 
     def near(self, lattice: Lattice) -> Array:
-        patterns = [np.eye(1, lattice.size + 1)[0]]
+        by_pattern = [np.eye(1, lattice.size + 1)[0]]
         for one in self.on(lattice, self.sources.near):
             one[0] = max(1 - one[1:].sum(), 0)
             release = whole_release(one, self.sources.molecules)
-            patterns += [convolve(pattern, release) for pattern in patterns]
-        return np.array(patterns)
+            by_pattern += [convolve(earlier, release) for earlier in by_pattern]
+        return np.array(by_pattern)
 
     def far(self, lattice: Lattice, strengths: Array) -> Array:
         """Old releases bring a Poisson number of molecules, so mix what each number gives."""
         rates = self.on(lattice, self.sources.streams[0])
         rates[0] = 0
         if lattice not in self._by_number:
-            sums = [compound_poisson(self.on(lattice, self.sources.background[None]))[0]]
-            if self.sources.one_more is not None:
-                sums = [convolve(sums[0], self.on(lattice, self.sources.one_more))]
-            greatest_mean = self.mean[NEAR:].sum() * rates.sum()
-            while sums[-1][:-1].any() and poisson_tails(greatest_mean, len(sums)).reached > 0:
-                sums.append(convolve(sums[-1], rates / rates.sum()))
-            self._by_number[lattice] = np.array(sums)
+            self._by_number[lattice] = enlarged(self._far_by_number(lattice, rates))
         by_number = self._by_number[lattice]
         means = strengths[:, 0] * rates.sum()
         chances = poisson_chances(means, len(by_number))
         chances[:, -1] = poisson_tails(means, len(by_number) - 1).reached
-        return chances @ by_number
+        return enlarged(chances) @ by_number / lattices.ENLARGED**2
+
+    def _far_by_number(self, lattice: Lattice, rates: Array) -> Array:
+        """The distribution [number, value] of the background together with 0, 1, 2, ... old molecules."""
+        chances = compound_poisson(self.on(lattice, self.sources.background[None]))[0]
+        if self.sources.one_more is not None:
+            chances = convolve(chances, self.on(lattice, self.sources.one_more))
+        greatest_mean = self.mean[NEAR:].sum() * rates.sum()
+        by_number = [chances]
+        while chances[:-1].any() and special.pdtrc(len(by_number) - 1, greatest_mean) > 0:
+            chances = convolve(chances, rates / rates.sum())
+            by_number.append(chances)
+        return np.array(by_number)
 
     @cached_property
     def with_one_more(self) -> "MoleculeCount":

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, Numbers
 from mcfusion.channel.hop import Hop
 from mcfusion.model.channel import sphere_probability
 
@@ -22,21 +22,23 @@ def _shell_edges(shells: int) -> Array:
 def _ball_quadrature(order: int, shells: int) -> tuple[Array, Array]:
     """Nodes [node, 3] and weights for an integral over the unit ball. They come shell by shell."""
     edges = _shell_edges(shells)[:, None]
-    across, across_weights = special.roots_sh_legendre(max(2, order // shells))
     widths = np.diff(edges, axis=0)
-    radii, radial_weights = edges[:-1] + widths * across, widths * across_weights
+    across, across_weights = special.roots_sh_legendre(max(2, order // shells))
+    radii = edges[:-1] + widths * across
     heights, height_weights = special.roots_legendre(order)
-    r, z, angle = np.meshgrid(radii, heights, np.arange(order) * 2 * np.pi / order, indexing="ij")
+    angles = np.linspace(0, 2 * np.pi, order, endpoint=False)
+    r, z, angle = np.meshgrid(radii, heights, angles, indexing="ij")
     ring = np.sqrt(1 - z**2)
     directions = np.stack([ring * np.cos(angle), ring * np.sin(angle), z], axis=-1)
-    weights = r**2 * np.outer(radial_weights, height_weights)[..., None]
+    weights = r**2 * np.outer(widths * across_weights, height_weights)[..., None]
     return (r[..., None] * directions).reshape(-1, 3), weights.ravel()
 
 
 def _radius_in_steps(hop: Hop, spheres: list[int]) -> float:
     """The largest radius, over the spread of a molecule between the closest samples."""
     shortest_gap = np.diff(hop.times[0], prepend=0).min()
-    return float(hop.radii[spheres].max() / np.sqrt(2 * hop.diffusion * shortest_gap))
+    spread = np.sqrt(2 * hop.diffusion * shortest_gap)
+    return hop.radii[spheres].max() / spread
 
 
 def shells_needed(hop: Hop, spheres: list[int]) -> int:
@@ -67,51 +69,59 @@ def _here_and_later(
         from that node into each shell of another sphere, as [gap, node, other, shell].
     """
     gaps = _sample_pairs(hop)[-1][:, None, None]
-    times = hop.times[lags][..., None]
-    affordable = (2e6 / (len(others) ** 2 * len(gaps) * shells)) ** (1 / 3)
-    order = int(max(2, min(3.5 + 3 * _radius_in_steps(hop, [sphere]), 14, affordable)))
-    nodes, weights = _ball_quadrature(order, shells)
+    integrals = len(others) ** 2 * len(gaps) * shells
+    affordable = np.cbrt(2e6 / integrals)
+    wanted = 3.5 + 3 * _radius_in_steps(hop, [sphere])
+    nodes, weights = _ball_quadrature(int(max(2, min(wanted, 14, affordable))), shells)
+
     # The place from which a molecule stays longest lies upstream, so the shells close in on that.
-    core = -hop.flow / (np.linalg.norm(hop.flow) + 2 * hop.diffusion / hop.radii[sphere]) * (shells > 1)
+    speed_of_diffusion = 2 * hop.diffusion / hop.radii[sphere]
+    core = -hop.flow / (np.linalg.norm(hop.flow) + speed_of_diffusion) * (shells > 1)
     depths = np.linalg.norm(nodes, axis=1)
     weights = weights * (1 - nodes @ core / depths)
-    places = hop.centres[sphere] + hop.radii[sphere] * (nodes + np.outer(1 - depths, core))
+    shifted = nodes + np.outer(1 - depths, core)
+    places = hop.centres[sphere] + hop.radii[sphere] * shifted
 
-    squared = np.square(places - times[..., None] * hop.flow).sum(axis=-1)
-    where_inside = special.softmax(np.log(weights) - squared / (4 * hop.diffusion * times), axis=-1)
+    # The exponent is -|x - v t|^2 / 4Dt. Its part that is the same at all nodes drops out.
+    times = hop.times[lags, :, None]
+    exponent = (2 * places @ hop.flow - np.vecdot(places, places) / times) / (4 * hop.diffusion)
+    where_inside = special.softmax(np.log(weights) + exponent, axis=-1)
+
     drifted = places + gaps * hop.flow
     edges = np.outer(hop.radii[others], _shell_edges(shells)[1:])  # [other, shell]
-    centres = hop.centres[others, None] + (hop.radii[others, None] - edges)[..., None] * core
+    off_centre = hop.radii[others, None] - edges
+    centres = hop.centres[others, None] + off_centre[..., None] * core
     distances = np.linalg.norm(drifted[:, :, None, None] - centres, axis=-1)
     within = sphere_probability(gaps[..., None], distances, edges, hop.diffusion)
-    arrives = np.diff(within, prepend=0) * np.exp(-hop.degradation_rate * gaps[..., None])
-    return hop.chances()[sphere, lags, :, None] * where_inside, arrives
+    survives = np.exp(-hop.degradation_rate * gaps[..., None])
+    return hop.chances()[sphere, lags, :, None] * where_inside, np.diff(within, prepend=0) * survives
 
 
 def _once_and_twice(hop: Hop, spheres: list[int], lags: list[int]) -> tuple[Array, Array]:
-    """The chance of each state, as [lag, state], and of it and a later one, as [lag, state, later state].
+    """The chance to be observed in one shell at one sample, and also in another shell a gap later.
 
-    A state is a sample and a shell, in any of the `spheres`. The chance of two states is an integral over
-    the first one's shell: of the chance to be at a node, times that of getting from there to the second.
+    The second chance is an integral over the first shell: of the chance to be at a node, times that of
+    getting from there into the other shell. The shells of all the `spheres` are taken together.
+
+    Returns:
+        Once, as [sample, lag, shell], and twice, as [sample, lag, shell, gap, later shell].
     """
-    samples, shells = len(hop.weights), shells_needed(hop, spheres)
-    once = np.zeros((len(lags), samples, shells))
-    twice = np.zeros((samples, samples, len(lags), shells, shells))  # the earlier before the later
-    first, later, which, gaps = _sample_pairs(hop)
+    shells = shells_needed(hop, spheres)
+    once: Numbers = 0
+    twice: Numbers = 0
     for sphere in spheres:
         neighbours = [other for other in spheres if other != sphere]
         for others in filter(None, [neighbours, [sphere]]):  # the same sphere needs the finer quadrature
             here, arrives = _here_and_later(hop, sphere, others, lags, shells)
-            here = here.reshape(len(lags), samples, shells, -1)  # [lag, sample, shell, node]
-            arrives = arrives.sum(axis=2).reshape(len(gaps), shells, -1, shells)  # [gap, shell, node, to]
-            by_gap = np.einsum("lmsn,gsnt->mglst", here, arrives, optimize=True)  # the sum over nodes n
-            twice[first, later] += by_gap[first, which]
-        once += here.sum(axis=-1)
-    states = samples * shells
-    return once.reshape(-1, states), twice.transpose(2, 0, 3, 1, 4).reshape(-1, states, states)
+            here = here.reshape(*here.shape[:2], shells, -1)  # [lag, sample, shell, node]
+            arrives = arrives.sum(axis=2).reshape(len(arrives), shells, -1, shells)  # [gap, shell, node, to]
+            twice += np.einsum("lmsn,gsnt->mlsgt", here, arrives, optimize=True)  # the sum over nodes n
+        once += np.einsum("lmsn->mls", here)
+    return once, twice
 
 
-def product_moments(hop: Hop, lags: list[int]) -> Array:
+@lru_cache(maxsize=4)
+def product_moments(hop: Hop, *lags: int) -> Array:
     """E[X_k X_m] as [lag, k, m], where X_k is what one molecule adds to the weighted count of sphere k."""
     spheres = list(range(len(hop.radii)))
     moments = np.zeros((len(lags), len(spheres), len(spheres)))
@@ -121,7 +131,7 @@ def product_moments(hop: Hop, lags: list[int]) -> Array:
     pair_weights = np.zeros((len(gaps), len(hop.weights)))  # [gap, first sample]
     np.add.at(pair_weights, (which, first), hop.weights[first] * hop.weights[later])
     for sphere in spheres:
-        here, arrives = _here_and_later(hop, sphere, spheres, lags, shells=1)
+        here, arrives = _here_and_later(hop, sphere, spheres, list(lags), shells=1)
         moments[:, sphere] = np.tensordot(pair_weights @ here, arrives[..., 0])
     return moments + moments.swapaxes(1, 2)
 
@@ -131,32 +141,37 @@ def _add_observation(future: Array, worth: float) -> Array:
     chances = future.copy()
     chances[..., 0] = 1 - future[..., 1:].sum(axis=-1)
     whole, part = int(worth), worth % 1  # a fraction is shared between its neighbours
-    return (1 - part) * np.roll(chances, whole, axis=-1) + part * np.roll(chances, whole + 1, axis=-1)
+    shifted = np.roll(chances, whole, axis=-1)
+    return (1 - part) * shifted + part * np.roll(shifted, 1, axis=-1)
 
 
-def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array) -> Array:
+def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array, size: int) -> Array:
     """The distribution [lag, sum] of what one molecule adds to the count of `spheres`. Sum 0 is left aside.
 
-    An observation in sample m is worth `worths[m]`. Each is a first one, or the next after another:
+    An observation in sample m is worth `worths[m]`. Of where the molecule was at an observation, we remember
+    only the shell. In still fluid the distance from the centre is all that matters, so thin shells make
+    this exact. The mean and the variance are exact in any case.
 
-        observed = first + first x again        again = next + next x again
+    Take a molecule that is observed now. Let A be the distribution of what it adds *after* now, and F that
+    *from* now on, which is A shifted by this observation's worth. F - A is what this observation changes.
+    Along any one path those changes telescope, so we can work back from the last sample:
 
-    These renewal equations give `first` and `next`, with which we work back from the last sample. Of where
-    the molecule was, they remember only the shell. In still fluid the distance from the centre is all that
-    matters, so thin shells make this exact. The mean and the variance are exact in any case.
+        A(now) = the sum over later observations of P(later | now) (F - A)(later)
+        the distribution of the whole sum = the sum over all observations of P(observation) (F - A)
     """
-    size = int(np.ceil(worths).max() if hop.absorbs else np.ceil(worths).sum()) + 1
     if hop.absorbs or len(worths) == 1:
         observed = hop.chances()[spheres][:, lags].sum(axis=0)  # [lag, sample]
         return observed @ [_add_observation(np.zeros(size), worth) for worth in worths]
-    distributions = []
-    for observed, twice in zip(*_once_and_twice(hop, spheres, lags)):
-        again = twice / (observed[:, None] + 1e-300)
-        known = np.vstack([observed, again])
-        solved = np.linalg.solve(np.eye(len(again)) + again.T, known.T).T
-        first, following = solved[0], solved[1:]
-        future = np.zeros((len(observed), size))  # the distribution of the sum from each state on
-        for worth, states in reversed(list(zip(worths, np.split(np.arange(len(observed)), len(worths))))):
-            future[states] = _add_observation(following[states] @ future, worth)
-        distributions.append(first @ future)
-    return np.maximum(distributions, 0)
+    once, twice = _once_and_twice(hop, spheres, lags)
+    first, _, gap_of_pair, _ = _sample_pairs(hop)
+    gaps_after = np.split(gap_of_pair, np.searchsorted(first, range(1, len(worths))))  # for each sample
+    shells = once.shape[-1]
+    change = np.zeros((len(lags), len(worths) * shells, size))  # F - A, as [lag, sample and shell, sum]
+    for sample in reversed(range(len(worths))):
+        now, later = sample * shells, (sample + 1) * shells
+        both = twice[sample][:, :, gaps_after[sample]].reshape(len(lags), shells, -1)
+        again = both / (once[sample, ..., None] + 1e-300)  # P(later | now)
+        after = again @ change[:, later:]
+        change[:, now:later] = _add_observation(after, worths[sample]) - after
+    observed = once.swapaxes(0, 1).reshape(len(lags), 1, -1)
+    return np.maximum(observed @ change, 0)[:, 0]

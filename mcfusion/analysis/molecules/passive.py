@@ -10,56 +10,87 @@ The *gross* b has a plus in place of that minus. It measures the doubt, which do
 """
 
 import itertools
-from collections.abc import Callable
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 
 from mcfusion.analysis.counts.lattice import NEAR
 from mcfusion.analysis.histories import Histories
+from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.molecules.count import MoleculeCount, typical_lags
 from mcfusion.analysis.molecules.one_molecule import product_moments
+from mcfusion.analysis.network import Fuse
+from mcfusion.analysis.votes import Group, LinkErrors
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
 
 MOST_PAIRS = 28  # beyond this, pairs of about the same strength are taken together
+Pair = tuple[int, int]
 
 
-@lru_cache(maxsize=4)
-def shared_by_pairs(
-    hop: Hop, counts: tuple[MoleculeCount, ...], twins: tuple[int, ...]
-) -> dict[tuple, Array]:
-    """For one pair of receivers of each kind, b of one release, summed over that kind.
-
-    Each value is [lag, 2]: the net b, and the gross b, in which the two effects do not cancel.
-    """
+def shared_molecules(hop: Hop, counts: tuple[MoleculeCount, ...]) -> Array:
+    """The net and the gross b of one release, as [net or gross, lag, k, m]."""
     total_mean = np.sum([count.mean for count in counts], axis=0)
     lags = typical_lags(total_mean)
-    means = (hop.chances()[:, lags] @ hop.weights).T
-    together, apart = product_moments(hop, lags), means[:, :, None] * means[:, None, :]
-    sizes = np.array([count.mean_when_observed for count in counts])
-    shared = hop.molecules * np.stack([together - apart, together + apart], axis=1) / np.outer(sizes, sizes)
+    means = hop.chances()[:, lags] @ hop.weights
+    together = product_moments(hop, *lags)
+    apart = np.einsum("kl,ml->lkm", means, means)
+    sizes = [count.mean_when_observed for count in counts]
+    return hop.molecules * np.array([together - apart, together + apart]) / np.outer(sizes, sizes)
 
-    kinds: dict[frozenset[int], list[tuple[int, int]]] = {}
-    for one, other in itertools.combinations(range(len(counts)), 2):
-        kinds.setdefault(frozenset([twins[one], twins[other]]), []).append((one, other))
-    batches = [np.array(pairs) for pairs in kinds.values()]
-    if len(batches) > MOST_PAIRS:
-        pairs = np.concatenate(batches)
-        batches = np.array_split(pairs[np.argsort(shared[0, 0, *pairs.T])], MOST_PAIRS)
+
+@lru_cache(maxsize=8)
+def shared_by_pairs(
+    hop: Hop, counts: tuple[MoleculeCount, ...], groups: tuple[Group, ...]
+) -> dict[Pair, Array]:
+    """For one pair of receivers of each kind, b summed over that kind, as [lag, net or gross]."""
+    shared = shared_molecules(hop, counts)
+    group_of = {receiver: group for group in groups for receiver in group}
+    by_kind = defaultdict(list)
+    for k, m in itertools.combinations(range(len(counts)), 2):
+        by_kind[frozenset([group_of[k], group_of[m]])].append((k, m))
+    kinds = list(map(np.array, by_kind.values()))
+    if len(kinds) > MOST_PAIRS:
+        pairs = np.concatenate(kinds)
+        weakest_first = np.argsort(shared[0, 0, *pairs.T])
+        kinds = np.array_split(pairs[weakest_first], MOST_PAIRS)
+
+    # One old lag stands for all, in proportion to their mean counts.
+    total_mean = np.sum([count.mean for count in counts], axis=0)
+    proportions = total_mean / (total_mean[typical_lags(total_mean)[-1]] + 1e-300)
     found = {}
-    for batch in batches:
-        typical = shared[:, :, *batch.T].sum(axis=-1)
-        by_lag = np.outer(total_mean / (total_mean[lags[-1]] + 1e-300), typical[-1])
+    for pairs in kinds:
+        typical = shared[..., *pairs.T].sum(axis=-1).T
+        by_lag = np.outer(proportions, typical[-1])
         by_lag[:NEAR] = typical[:NEAR]
-        found[tuple(batch[len(batch) // 2])] = by_lag
+        found[tuple(pairs[len(pairs) // 2])] = by_lag
     return found
+
+
+def errors_with_one_more(links: LinkErrors, raised: LinkErrors, fuse: Fuse) -> Callable[..., Array]:
+    """A function that gives Q when called with no receiver, Q_k with one, and Q_km with two.
+
+    `links` holds each link's errors as they are, and `raised` those with one more molecule at its receiver.
+    """
+
+    @cache
+    def errors(*chosen: int) -> Array:
+        split = {}
+        for group in links:
+            split[tuple(k for k in group if k not in chosen)] = links[group]
+            split[tuple(k for k in group if k in chosen)] = raised[group]
+        split.pop((), None)
+        return np.array(fuse(split))
+
+    return errors
 
 
 def corrected(
     hop: Hop,
     counts: tuple[MoleculeCount, ...],
-    twins: tuple[int, ...],
+    groups: Sequence[Group],
     histories: Histories,
     errors: Callable[..., Array],
     needed: Array,
@@ -69,57 +100,58 @@ def corrected(
     Args:
         hop: The first hop.
         counts: Each receiver's count.
-        twins: For each receiver, the first one whose link is the same.
+        groups: The receivers whose links are equal.
         histories: The earlier bits.
-        errors: The global errors of independent links. `errors()` is Q, and `errors(k, m)` is Q_km.
+        errors: The global errors of independent links, from `errors_with_one_more`.
         needed: The most observations that a global "1" takes, as [point].
     """
 
     def after_histories(by_lag: Array) -> Array:
-        return np.array(histories.sums(by_lag)[::-1])[..., None]  # a miss follows a "1"
+        after_zero, after_one = histories.sums(by_lag)
+        return np.array([after_one, after_zero])[..., None]  # a miss follows a "1"
 
-    pairs = shared_by_pairs(hop, counts, twins)
-    change, gross_change, involved = np.zeros((3, *errors().shape))
+    independent = errors()
+    first_of = {receiver: group[0] for group in groups for receiver in group}  # it stands for its equals
+    pairs = shared_by_pairs(hop, counts, tuple(groups))
+
+    # Step 1: the change to first order, as a share of Q.
+    q = np.maximum(independent, 1e-300)
+    change, gross_change, involved = np.zeros((3, *q.shape))
     for (k, m), shared in pairs.items():
         net, gross = shared.T
-        second_difference = errors(k, m) - (errors(twins[k]) + errors(twins[m])) + errors()
-        change += after_histories(net) * second_difference
-        gross_change += after_histories(gross) * np.abs(second_difference)
+        second_difference = errors(k, m) - (errors(first_of[k]) + errors(first_of[m])) + independent
+        change += after_histories(net) * second_difference / q
+        gross_change += after_histories(gross) * np.abs(second_difference) / q
 
-    # When Q happens, a count is off by about mean x |dQ / dmean| / Q molecules.
-    for k in set(twins):
-        mean = (after_histories(counts[k].mean) + counts[k].noise_mean) / counts[k].mean_when_observed
-        involved += twins.count(k) * mean * np.abs(errors(k) - errors())
+    # Step 2: how many molecules an error involves. When it happens, a count is off by about
+    # mean x |dQ / dmean| / Q of them. Of many unequal receivers, those in `pairs` stand for all.
+    paired = {first_of[receiver] for pair in pairs for receiver in pair}
+    examined = {group[0]: len(group) for group in groups if group[0] in paired}
+    for k, multiplicity in examined.items():
+        count = counts[k]
+        molecules = (after_histories(count.mean) + count.noise_mean) / count.mean_when_observed
+        involved += multiplicity * molecules * np.abs(errors(k) - independent) / q
+    involved *= len(counts) / sum(examined.values())
 
-    # The share of a receiver's molecules that another receiver observes, or might have observed.
-    all_observed = sum(count.mean.sum() / count.mean_when_observed for count in counts)
-    overlap = 2 * sum(shared[:, 1].sum() for shared in pairs.values()) / (all_observed + 1e-300)
-    q = np.maximum(errors(), 1e-300)
-    rounds = np.maximum(involved / q / 2, 1)
-    growth = _compounded(change / q, rounds)
+    # Step 3: compound the change, in a round for each pair of those molecules.
+    rounds = np.maximum(involved / 2, 1)
     with np.errstate(divide="ignore"):
-        result = np.exp(np.minimum(np.log(errors()) + growth, 0))
-    return result, _doubt(_compounded(gross_change / q, rounds), rounds, needed / 2, overlap)
+        log_errors = np.log(independent) + _compounded(change, rounds)
+
+    # For the doubt: the share of a receiver's molecules that another observes, or might have observed.
+    all_observed = sum(count.mean.sum() / count.mean_when_observed for count in counts)
+    all_shared = sum(by_lag[:, 1].sum() for by_lag in pairs.values())
+    overlap = 2 * all_shared / (all_observed + 1e-300)
+    left_out = doubt.of_sharing(_compounded(gross_change, rounds), rounds, needed / 2, overlap)
+    return np.exp(np.minimum(log_errors, 0)), left_out
 
 
 def _compounded(change: Array, rounds: Array) -> Array:
     """The logarithm of the factor by which an error grows, from its relative `change` to first order.
 
     An error comes about through a certain number of molecules too many or too few. Each pair of them could
-    be one shared molecule, so the change compounds like interest, in a round for each pair.
+    be one shared molecule, so the change compounds like interest:
+
+        factor = (1 + change / rounds)^rounds
     """
     return rounds * np.log1p(np.maximum(change / rounds, -0.9))
-
-
-def _doubt(growth: Array, rounds: Array, most_pairs: Array, overlap: float) -> Array:
-    """What the correction leaves out, as a share of the error. `growth` is the gross change, compounded.
-
-    It leaves out how two shared molecules act together, which cannot matter if an error takes only one pair
-    of observations. And it leaves out those that visit a third receiver, as the share `overlap` does. The
-    factor 3 is fitted to joint distributions of Brownian molecules.
-
-    The doubt must grow slowly. Long after a release that degrades, counts are so faint that the change is
-    huge. But such a history hardly ever errs, and should cast no doubt on the others.
-    """
-    together = 3 * growth / rounds * (1 - 1 / np.maximum(most_pairs, rounds))
-    return growth * (together + overlap)

@@ -1,0 +1,52 @@
+"""The *doubt* of the quick formulas: a generous estimate of what each leaves out, as a share of the error.
+
+It decides where a slower method, with a measured uncertainty, takes over. Each estimate is a measure of how
+hard the case is, times one fitted factor. `scripts/fit_doubt.py` fits the factors, and they stand only here.
+"""
+
+import numpy as np
+
+from mcfusion.arrays import Array
+
+DEPTH = 0.01
+UPSTREAM = 0.04
+SHARING = 3.0
+POOLING = 5.0
+HALF_FORGOTTEN = 3.0  # the Peclet number at which half is forgotten. It is chosen, and UPSTREAM fitted to it
+
+
+def _as_share(log_factor: Array) -> Array:
+    """From the logarithm of the factor by which an error may be off, to that share of the error."""
+    return np.expm1(np.minimum(log_factor, 100))
+
+
+def of_shells(shells: int, peclet: float, repeats: float, errors: Array) -> Array:
+    """What `one_molecule.py` loses by remembering only a molecule's shell.
+
+    That is a little of its depth, and in a strong flow all of how far upstream it lay. It matters as far as
+    an observed molecule has further observations, on average `repeats` of them. And a rarer error comes
+    from rarer paths, for which it matters more.
+    """
+    strength_of_flow = peclet**2 / (peclet**2 + HALF_FORGOTTEN**2)
+    forgotten = DEPTH / shells**2 + UPSTREAM * strength_of_flow
+    rarity = np.abs(np.log(errors + 1e-300))
+    return _as_share(forgotten * repeats * rarity)
+
+
+def of_sharing(growth: Array, rounds: Array, most_pairs: Array, overlap: float) -> Array:
+    """What the correction of `passive.py` leaves out. `growth` is its gross change, compounded.
+
+    It leaves out how two shared molecules act together, which cannot matter if an error takes only one pair
+    of observations. And it leaves out those that visit a third receiver, as the share `overlap` does.
+
+    The doubt must grow slowly. Long after a release that degrades, counts are so faint that the change is
+    huge. But such a history hardly ever errs, and should cast no doubt on the others.
+    """
+    together = growth / rounds * (1 - 1 / np.maximum(most_pairs, rounds))
+    return SHARING * growth * (together + overlap / 3)
+
+
+def of_pooling(mismatch: Array, ratio: Array) -> Array:
+    """Pooled releases miss the fourth cumulant, whose effect grows as the square of the second's."""
+    effect = np.abs(np.log(ratio + 1e-300))
+    return _as_share(POOLING * mismatch * effect**2) + 2e-3 * np.minimum(effect, 2)

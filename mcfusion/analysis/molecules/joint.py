@@ -1,0 +1,161 @@
+"""The joint distribution of a few receivers' counts, from its generating function and one FFT.
+
+The generating function of the counts X_1, ..., X_K is G(z) = E[z_1^X_1 ... z_K^X_K]. Where independent counts
+add up, their generating functions multiply, and at the roots of unity G is the FFT of the distribution:
+
+    one molecule:     g(z) = 1 + the sum over its patterns of chance x (z^pattern - 1)
+    a release of N:   G(z) = g(z)^N
+    a random bit:     1 - P_1 + P_1 G(z), which averages over all histories at once
+
+Nothing here is approximate. But an FFT's rounding hides chances near 1e-16, and its grid
+grows exponentially with K.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from mcfusion.analysis.counts.lattice import common_step
+from mcfusion.analysis.counts.poisson import Count
+from mcfusion.analysis.histories import Average, Histories
+from mcfusion.analysis.molecules.paths import Batch, Patterns, observed_once, patterns
+from mcfusion.analysis.network import Fuse, Hops, Network, decision_outcomes
+from mcfusion.analysis.votes import pattern_chances
+from mcfusion.arrays import Array
+from mcfusion.channel.hop import Hop, first_hop
+from mcfusion.detection.average import interval_weights
+from mcfusion.detection.thresholds import TIE, Thresholds
+from mcfusion.model.channel import bit_sequences
+from mcfusion.model.link import Errors, Outcomes
+
+MOST_CELLS = 1e7  # of the grid, times the releases: about a second
+MOST_RECEIVERS = 5
+ROUNDING = 2e-15  # what an FFT may add to a chance
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The values 0, step, 2 step, ... that each receiver's count can take."""
+
+    step: float
+    shape: tuple[int, ...]
+
+    def transform(self, one: Patterns) -> Array:
+        """The sum over the patterns of chance x (z^pattern - 1), at the roots of unity."""
+        cells = np.rint(one.counts / self.step).astype(int) % self.shape
+        table = np.zeros(self.shape)
+        np.add.at(table, tuple(cells.T), one.chances)
+        return fft.rfftn(table) - one.chances.sum()
+
+
+def grid_for(hop: Hop, counts: Sequence[Count]) -> Grid | None:
+    """A grid that even a run of ones hardly ever leaves, or None if that is too large."""
+    step = common_step(hop.weights)
+    if not step or not 1 < len(counts) <= MOST_RECEIVERS:
+        return None
+    shape = tuple(fft.next_fast_len(math.ceil(count.ceiling(rarity=36) / step)) for count in counts)
+    return Grid(step, shape) if math.prod(shape) * len(hop.times) <= MOST_CELLS else None
+
+
+def _release(hop: Hop, grid: Grid, lag: int, batch: Batch) -> Array:
+    """G(z) of one release. A last, fractional molecule is released only at times."""
+    excess = grid.transform(patterns(hop, lag, batch))  # g(z) - 1
+    whole, fraction = divmod(hop.molecules, 1)
+    # ln g(z), from its modulus and its angle. A plain logarithm would lose the digits of a small excess.
+    squared_less_one = np.maximum(2 * excess.real + np.abs(excess) ** 2, 1e-16 - 1)
+    log_g = np.log1p(squared_less_one) / 2 + 1j * np.angle(1 + excess)
+    return np.exp(whole * log_g) * (1 + fraction * excess)
+
+
+@lru_cache(maxsize=12)
+def joint_distribution(hop: Hop, grid: Grid, average: Average, batch: Batch) -> Array:
+    """The distribution of the counts after a "1" and after a "0", as [bit, count 1, ..., count K]."""
+    s = average.s
+    if average.history is None:
+        chances_of_one = np.full(s.sequence_length - 1, s.p_one)  # by lag
+        length_weights = interval_weights(s, average.name)
+    else:
+        chances_of_one = np.flip(average.history)
+        length_weights = np.append(0 * chances_of_one, 1)
+    keeps_zeros = average.name == "all" or average.history is not None
+
+    # Lengthen the histories bit by bit. Those of zeros alone stay apart, since the paper leaves them out.
+    with_a_one, zeros_alone = 0.0, 1.0
+    interference = length_weights[0]
+    for lag, p in enumerate(chances_of_one, start=1):
+        sent = p * _release(hop, grid, lag, batch)
+        with_a_one = with_a_one * (1 - p + sent) + zeros_alone * sent
+        zeros_alone *= 1 - p
+        interference = interference + length_weights[lag] * (with_a_one + keeps_zeros * zeros_alone)
+
+    background = observed_once(np.full(hop.chances()[:, 0].shape, hop.noise), hop.weights)
+    after_zero = interference * np.exp(grid.transform(background))
+    after_one = after_zero * _release(hop, grid, 0, batch)
+    return np.array([fft.irfftn(each, grid.shape) for each in (after_one, after_zero)])
+
+
+def vote_chances(joint: Array, step: float, xi_rx: Array) -> Array:
+    """The chance of each pattern of votes, as [bit, pattern], at one threshold for each receiver."""
+    for xi in xi_rx:
+        votes_one = np.arange(joint.shape[1]) * step >= xi * (1 - TIE)
+        joint = np.tensordot(joint, [~votes_one, votes_one], axes=(1, 1))  # the new axis goes last
+    return np.maximum(joint.reshape(2, -1), 0)
+
+
+class _GivenVotes(Network):
+    """Its errors are a miss and a false alarm for each pattern of votes, were that pattern certain."""
+
+    def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Sequence[Array]:
+        by_vote: dict[int, list[Errors]] = {}
+        for group, hops in self.hops(histories, thresholds).items():
+            no, yes = np.zeros_like(hops.decision.miss), np.ones_like(hops.decision.miss)
+            certain = Outcomes(yes, no, yes, no), Outcomes(no, yes, no, yes)
+            by_vote |= dict.fromkeys(group, [Hops(decision, hops.report).errors for decision in certain])
+        errors: list[Array] = []
+        for votes in bit_sequences(len(self.links)):
+            errors += fuse({(receiver,): by_vote[receiver][vote] for receiver, vote in enumerate(votes)})
+        return errors
+
+
+def _errors_given_votes(network: Network, average: Average, thresholds: Thresholds) -> Array:
+    """The chance of an error once the votes are known, as [pattern, miss or false alarm, point].
+
+    With perfect reporting that is 0 or 1. With noisy reporting it depends on the history, which the votes
+    themselves make more or less likely. By Bayes' rule, with independent receivers for that purpose alone:
+
+        P(error | votes) = the average of P(votes | history) P(error | votes, history), over that of the first
+    """
+    given = _GivenVotes(network.s, network.rule, network.links)
+
+    def both_averages(histories: Histories, some: Thresholds) -> Array:
+        decisions = [
+            decision_outcomes(count, histories, some.of(k)) for k, count in enumerate(network.rx_counts)
+        ]
+        rejection, false_alarm, miss, detection = np.stack(decisions, axis=1)
+        by_bit = np.array([pattern_chances(detection, miss), pattern_chances(false_alarm, rejection)])
+        errors = given.errors_after(histories, some)
+        chances = np.moveaxis(by_bit, -1, 0).reshape(np.shape(errors)) + 1e-290
+        return np.concatenate([chances * errors, chances])
+
+    wrong, cast = average.of(both_averages, thresholds).reshape(2, -1, 2, thresholds.points)
+    return wrong / cast
+
+
+def joint_errors(network: Network, average: Average, thresholds: Thresholds, batch: Batch) -> Array | None:
+    """The miss and the false alarm, as the sum over the votes of P(votes) P(error | votes).
+
+    It is None if the receivers are too many, or their counts too large, for the FFT.
+    """
+    hop = first_hop(network.s).exact()
+    grid = grid_for(hop, network.rx_counts)
+    if grid is None:
+        return None
+    joint = joint_distribution(hop, grid, average, Batch(0, 0) if hop.absorbs else batch)  # nothing is drawn
+    every_xi_rx = np.broadcast_to(thresholds.xi_rx, (len(grid.shape), thresholds.points))
+    settings, setting_of = np.unique(every_xi_rx, axis=1, return_inverse=True)
+    chances = np.array([vote_chances(joint, grid.step, xi_rx) for xi_rx in settings.T])[setting_of]
+    return np.einsum("pbv,vbp->bp", chances, _errors_given_votes(network, average, thresholds))

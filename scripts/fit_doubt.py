@@ -1,0 +1,68 @@
+"""Fit the factors of mcfusion/analysis/molecules/doubt.py, and print them. This takes a few minutes.
+
+The quick formulas are compared with a sample of paths, on seeded systems that the study in benchmarks/ does
+not use. Each factor is the least on a ladder at which the doubt covers every gap that matters: any over 5% in
+a miss or a false alarm above 1e-13. A doubt over 10% is enough, since slower methods then take over.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from mcfusion.accuracy import POSITIONS, RAREST, averaged_error, by_paths
+from mcfusion.analysis.histories import read_average
+from mcfusion.analysis.molecules import doubt
+from mcfusion.detection.rules import read_rule
+from mcfusion.detection.thresholds import read_thresholds
+from mcfusion.error import read_model
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from hard_systems import FAINT, FAR, FAST, FAST_AND_DENSE, PAIR, WEIGHTED  # noqa: E402
+from random_systems import rare_case  # noqa: E402
+
+LADDER = np.outer(10.0 ** np.arange(-3, 3), [1, 1.5, 2, 3, 5, 7]).ravel()
+
+
+def drawn(*kinds):
+    return [rare_case(1000 + seed, kind) for kind in kinds for seed in range(8)]
+
+
+def one_link_in_still_fluid():
+    links = [(s, n) for s, n in drawn("fast") if s.rx_samples > 5]
+    return [(s.replace(flow=[0, 0, 0], rx_positions=[[2 * s.rx_radius, 0, 0]]), n) for s, n in links]
+
+
+def absorbing_with_equal_weights():
+    return [(s.replace(rx_weights=None), n) for s, n in drawn("weighted")]
+
+
+# Each factor is fitted where only it and those before it matter.
+SYSTEMS = {
+    "DEPTH": one_link_in_still_fluid,
+    "UPSTREAM": lambda: [*drawn("fast"), (FAST, 1), (FAR, 1), (FAST_AND_DENSE, 1)],
+    "SHARING": lambda: [*drawn("line", "decay", "weighted"), (PAIR, 1), (FAINT, 2), (WEIGHTED, 1)],
+    "POOLING": absorbing_with_equal_weights,
+}
+
+
+def compared(s, n):
+    """The arguments of a curve, and the doubt that each of its misses and false alarms needs."""
+    rule = read_rule(s, n)
+    curve = read_model(s, rule, None), read_average(s, "all"), read_thresholds(s, rule, range(1, 61), None)
+    quick, measured = averaged_error(*curve), by_paths(*curve, POSITIONS[0])
+    gap = np.abs(quick.errors - measured.errors) - measured.uncertainty
+    matters = (gap > 0.05 * quick.errors) & (measured.errors > RAREST)
+    return curve, matters * np.minimum(gap, 0.1 * quick.errors)
+
+
+if __name__ == "__main__":
+    for name, systems in SYSTEMS.items():
+        cases = [compared(s, n) for s, n in systems()]
+        gaps = sum(np.count_nonzero(needed[:2]) for _, needed in cases)
+        rungs = iter(LADDER)
+        setattr(doubt, name, next(rungs))
+        for curve, needed in cases:
+            while np.any(averaged_error(*curve).doubt[:2] < needed[:2]):
+                setattr(doubt, name, next(rungs))
+        print(f"{name} = {getattr(doubt, name):g}  # from {gaps} gaps in {len(cases)} systems", flush=True)

@@ -1,0 +1,102 @@
+"""Rare errors where the quick formulas fail, against brute force and the exact multinomial."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from brute_force import brute_force
+from hard_systems import FAINT, FAR, FAST, FAST_AND_DENSE, PAIR, WEIGHTED
+from numpy.testing import assert_allclose
+
+import mcfusion as mc
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(miss|alarm) probability is uncertain")
+SHORT = {"sequence_length": 3}
+
+
+def assert_right(found, exact):
+    """The total within 5%, and the miss and the false alarm within 10%, as far as they pass 1e-13."""
+    assert_allclose(found.total, exact.mean(axis=1), rtol=0.05)
+    assert_allclose(np.transpose([found.miss, found.false_alarm]), exact, rtol=0.1, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "s, n, thresholds",
+    [
+        pytest.param(FAST, 1, [10, 11], id="fast", marks=pytest.mark.slow),
+        pytest.param(FAR, 1, [5], id="far"),
+        pytest.param(FAINT, 2, [2, 3], id="faint", marks=pytest.mark.slow),
+        pytest.param(WEIGHTED, 1, [12, 15], id="weighted"),
+        pytest.param(WEIGHTED.replace(tx_molecules=20.5, rx_noise=0.2, **SHORT), 2, [4, 9], id="noise"),
+        pytest.param(FAINT.replace(**SHORT), "soft", [4], id="soft", marks=pytest.mark.slow),
+    ],
+)
+def test_each_point_of_a_curve_is_right(s, n, thresholds):
+    assert_right(mc.error_probability(s, n, thresholds), brute_force(s, n, thresholds, paths=200_000))
+
+
+@pytest.mark.parametrize(
+    "s, thresholds",
+    [
+        pytest.param(WEIGHTED, range(10, 20), id="weighted"),
+        pytest.param(FAST, range(8, 14), id="fast", marks=pytest.mark.slow),
+        pytest.param(PAIR, range(10, 15), id="pair", marks=pytest.mark.slow),
+        pytest.param(FAST_AND_DENSE, range(15, 30), id="dense", marks=pytest.mark.slow),
+    ],
+)
+def test_the_optimum_is_the_true_one(s, thresholds):
+    exact = brute_force(s, 1, list(thresholds), paths=1_000_000).mean(axis=1)
+    best = mc.optimal_thresholds(s, "or")
+    assert exact[thresholds.index(best.xi_rx)] < 1.05 * exact.min()
+    # Brute force draws its paths too, and is itself only good to about 5% at this size.
+    assert abs(best.error - exact.min()) < best.uncertainty + 0.1 * exact.min()
+    assert not best.is_global
+
+
+def test_a_point_is_judged_alike_alone_in_a_curve_and_in_a_roc_curve():
+    alone, roc = mc.error_probability(WEIGHTED, "or", 15), mc.roc_curve(WEIGHTED, "or")
+    assert alone.total == pytest.approx(1.718e-10, rel=0.001)
+    in_the_roc = roc.miss[15], roc.false_alarm[15], roc.uncertainty[15]
+    assert_allclose(in_the_roc, (alone.miss, alone.false_alarm, alone.uncertainty), rtol=1e-6)
+
+
+def test_noisy_reports_and_the_papers_average_follow_the_joint_distribution():
+    centre = {"fc_position": "[0, 0, 12] um", "fc_radius": "4 um", "fc_samples": 1, "fc_sample_step": 0.1}
+    reports = {"reporting": "noisy", "fc_model": "absorbing", "report_time": 0.3, "report_molecules": 6000}
+    s = WEIGHTED.replace(rx_sample_step=0.1, degradation_rate=6, p_one=0.3, **SHORT, **centre, **reports)
+    found = mc.error_probability(s, "or", [4, 7], 14, "paper")
+    exact = brute_force(s, 1, [4, 7], 14, "paper")
+    assert_allclose(np.transpose([found.miss, found.false_alarm]), exact, rtol=0.02)
+
+
+def test_one_history_weighs_as_it_does_in_the_average():
+    s = WEIGHTED.replace(sequence_length=2)
+    first, after_zero, after_one = (mc.error_probability(s, 1, 16, history=h).miss for h in ([], [0], [1]))
+    assert first / 2 + (after_zero + after_one) / 4 == pytest.approx(brute_force(s, 1, [16])[0, 0], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_receivers_too_many_for_the_fft_are_simulated():
+    line = [[5e-6 * k, 0, 0] for k in range(1, 7)]
+    flow = {"flow": [0.05, 0, 0], "rx_positions": line, "rx_radius": 2.2e-6, "diffusion": 5e-9}
+    s = FAST.replace(rx_samples=6, rx_sample_step=1e-4, symbol_interval=2e-3, tx_molecules=4, **flow, **SHORT)
+    found = mc.error_probability(s, "majority", 2)
+    run = mc.simulate(s, "majority", 2, sequences=50_000, seed=1, engine="stepping", until_errors=1500)
+    assert abs(found.total - run.total) < run.high - run.low
+    assert found.uncertainty < 0.05 * found.total
+
+
+@pytest.mark.slow
+def test_sixteen_symbols_of_absorbing_receivers_fit_in_memory():
+    tracemalloc.start()
+    long = mc.error_probability(mc.paper_scenario(rx_model="absorbing", sequence_length=16), 2, 200, 3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e9 and 0 < long.total < 1
+
+
+def test_underflow_is_no_error_where_numpy_is_told_to_raise():
+    s = mc.load_scenario("examples/absorbing.toml")
+    with np.errstate(all="raise"):
+        best = mc.optimal_thresholds(s.replace(sequence_length=9))
+    assert 0 < best.error < 0.5
