@@ -81,7 +81,7 @@ def _channel_view(axes: list[Axes], distance: float, interval: float) -> str:
     bottom.bar(0, signal, color=style.SIGNAL, label="Signal")
     bottom.bar(range(1, 10), interference, color=style.INTERFERENCE, hatch="///", label="Interference")
     bottom.legend(frameon=False, ncols=2, loc="upper right")
-    bottom.set(xlabel="Symbols since the release", ylabel="Mean summed count", ymargin=0.3)
+    bottom.set(xlabel="Symbol intervals since the release", ylabel="Mean summed count", ymargin=0.3)
     return f"Signal {signal:.3g} molecules; interference after nine ones {sum(interference):.3g}."
 
 

@@ -107,7 +107,7 @@ def save_latex(
     rows += [map(as_latex, row, numeric) for row in cells.to_numpy()]
     top, *body = [" & ".join(row) + r" \\" for row in rows]
     sides = "".join("r" if is_number else "l" for is_number in numeric)
-    lines = [rf"\begin{{tabular}}{{{sides}}}", top, r"\hline", *body, "\\end{tabular}\n"]
+    lines = [rf"\begin{{tabular}}{{{sides}}}", top, r"\hline\noalign{\smallskip}", *body, "\\end{tabular}\n"]
     comments = [f"% {line}" for line in comment.splitlines()]
     _write(out_dir, {f"{name}.tex": "\n".join([*comments, *lines]).encode()})
 

@@ -47,7 +47,7 @@ def draw_response(ax: Axes, s: Scenario) -> None:
         ax.plot(line.times.ravel() * scale, smooth[k], "-" if passive else ":", color=colour)
         ax.plot(hop.times.ravel() * scale, sampled[k], marker, color=colour, markersize=4, label=label)
     ax.axvspan(interval, 3 * interval, color=INTERFERENCE, alpha=0.12, linewidth=0)
-    ax.text(2 / 3, 0.97, "Later symbols", transform=ax.transAxes, ha="center", va="top")
+    ax.text(2 / 3, 0.97, "Later symbol intervals", transform=ax.transAxes, ha="center", va="top")
     ax.set(xlabel=f"Time since the release ({unit})", ylabel="Mean count in one sample", ymargin=0.15)
     ax.set(xlim=(0, 3 * interval), ylim=(0, None))
     if unlike.size > 1:
@@ -73,7 +73,7 @@ def draw_counts(ax: Axes, mean_zero: float, mean_one: float, threshold: int) -> 
         ax.stairs(chances, edges, color=colour, linestyle=line, linewidth=1.6, label=label)
         ax.stairs(chances * wrong, edges, color=colour, fill=True, alpha=0.55, label=error)
     ax.axvline(threshold - 0.5, color=INK, linestyle=":", label=f"Threshold {threshold}")
-    ax.set(xlabel="Summed count in one symbol", ylabel="Probability", xmargin=0)
+    ax.set(xlabel="Summed count in one symbol interval", ylabel="Probability", xmargin=0)
     ax.locator_params(axis="x", **WHOLE_TICKS)
     ax.legend(frameon=False)
 

@@ -37,7 +37,7 @@ def test_a_latex_table_is_a_plain_tabular(latex):
     assert latex(table) == [
         r"\begin{tabular}{lrrr}",
         r"rule\_name & xi & error & n \\",
-        r"\hline",
+        r"\hline\noalign{\smallskip}",
         r"OR & 7 & $2.781 \times 10^{-3}$ & $2.5 \times 10^{10}$ \\",
         r"\end{tabular}",
     ]
@@ -72,7 +72,7 @@ def test_a_pivot_table_keeps_its_labels_and_a_filtered_one_gains_none(latex):
     )
     assert latex(table.pivot_table("error", "rule", "radius"))[1:5] == [
         r"rule & $2 \times 10^{-7}$ & $3 \times 10^{-7}$ \\",
-        r"\hline",
+        r"\hline\noalign{\smallskip}",
         r"and & 0.2 & -- \\",
         r"or & 0.1 & 0.3 \\",
     ]
