@@ -232,7 +232,8 @@ def test_it_closes_with_a_recap_and_the_next_lesson(path):
 def test_no_cell_passes_35_lines_of_88_characters(path):
     for cell in cells(path, "code"):
         lines = cell.source.splitlines()
-        assert len(lines) <= 35, lines[0]
+        # The parameters are a list, one a line, which papermill needs in a single cell.
+        assert len(lines) <= 35 or "parameters" in tags(cell), lines[0]
         assert [line for line in lines if len(line) > 88] == []
 
 
