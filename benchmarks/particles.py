@@ -6,12 +6,17 @@ import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from baselines import step_every_molecule
 from timing import python, report, seconds
 
 import mcfusion as mc
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from brute_force import brute_force  # noqa: E402
+from hard_systems import FAINT, FAST, PAIR, WEIGHTED  # noqa: E402
 
 PAPER = mc.paper_scenario()
 PERFECT = PAPER.replace(reporting="perfect")
@@ -49,11 +54,18 @@ def cores_and_curves():
 
 
 def samples():
-    for s in (PAPER, PERFECT):
-        dense = s.replace(rx_samples=50, rx_sample_step=10e-6)
-        five, fifty = seconds(majority(s, 50_000), majority(dense, 2000, 70), repeats=3) / [50_000, 2000]
-        detail = f"{fifty * 1e6:.0f} us a sequence"
-        report(f"50 samples / 5 in the same window, {s.reporting}", fifty / five, detail, most=60)
+    dense = PAPER.replace(rx_samples=50, rx_sample_step=10e-6)
+    five, fifty = seconds(majority(PAPER, 50_000), majority(dense, 2000, 70), repeats=3) / [50_000, 2000]
+    report(
+        "50 samples / 5 in the same window, noisy", fifty / five, f"{fifty * 1e6:.0f} us a sequence", most=60
+    )
+
+    dense = dense.replace(reporting="perfect")
+    few = np.array([[0, 1] * 5, [1, 0] * 5])  # as many ones, as early, as random bits have
+    jobs = partial(step_every_molecule, dense, few, 0), majority(dense, 2000, 70)
+    plain, fifty = seconds(*jobs, repeats=3) / [len(few), 2000]
+    detail = f"{fifty * 1e6:.0f} us a sequence, against {plain * 1e3:.0f} ms"
+    report("Plain stepping / `simulate`, 50 samples, perfect", plain / fifty, detail, least=400)
 
     weights = np.zeros(50)
     weights[9::10] = 1
@@ -90,6 +102,30 @@ def rare_errors():
     report("Plain particles / importance sampling, to 15%", plain_needs / needed, detail, least=300)
 
 
+def coverage():
+    """How often importance sampling's interval holds the error that brute force gives, in short runs."""
+    cases = {
+        "Pair": (PAIR, 1, 12),
+        "Faint": (FAINT, 1, 7),
+        "Faint, AND at 2": (FAINT, 2, 2),
+        "Fast": (FAST, 1, 10),
+        "Weighted": (WEIGHTED, 1, 15),
+    }
+    for name, (s, n, xi) in cases.items():
+        truths = [brute_force(s, n, [xi], paths=2_000_000, seed=seed).mean() for seed in range(3)]
+        truth = np.mean(truths)
+        start = time.process_time()
+        runs = [mc.simulate(s, n, xi, None, 5000, seed, importance=True, workers=1) for seed in range(100)]
+        each = (time.process_time() - start) / len(runs)
+        covered = sum(run.low <= truth <= run.high for run in runs)
+        mean = np.mean([run.total for run in runs])
+        detail = f"their mean is {mean:.3g}; brute force gives {min(truths):.3g} to {max(truths):.3g}"
+        report(f"{name}: intervals that cover, of 100", int(covered), detail, least=90)
+        width = np.median([(run.high - run.low) / 2 / run.total for run in runs])
+        detail = f"{width:.0%} in {each:.2f} s"
+        report(f"{name}: seconds to 30%", each * max(1, (width / 0.3) ** 2), detail, most=60)
+
+
 def long_run():
     timed = "t = time.perf_counter(); mc.simulate(s, 'or', 9, 4, {}); print(time.perf_counter() - t)\n"
     code = WARM_UP + timed.format(10**6) + timed.format(10**7)
@@ -122,4 +158,4 @@ def interruption():
     report("Ctrl-C to its answer, s", answer, "with the progress bar showing", most=2)
 
 
-PARTS = [particles, cores_and_curves, samples, own_detector, rare_errors, long_run, interruption]
+PARTS = [particles, cores_and_curves, samples, own_detector, rare_errors, coverage, long_run, interruption]

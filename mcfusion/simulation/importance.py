@@ -8,9 +8,9 @@ the others measure the false alarm. Notebook 9 teaches the idea. Three draws are
 3. The last counts of those links: their means are moved to the thresholds, by `TiltedHop`.
 
 The weights undo each of these exactly. Two small biases remain, both with real molecules only. The chances
-of `patterns` are measured, and that leaves a relative bias near half the square of the relative standard
-error. And with noisy reporting, the earlier votes come from a plain run of the same bits, as if no molecule
-of the last count had been observed in an earlier symbol.
+of `channel.patterns` are measured, and that leaves a relative bias of up to half the square of the relative
+standard error. And with noisy reporting, the earlier votes come from a plain run of the same bits, as if no
+molecule of the last count had been observed in an earlier symbol.
 """
 
 import math
@@ -23,11 +23,11 @@ from numpy.random import Generator
 from scipy import special
 
 from mcfusion.arrays import Array, Bits, Numbers
+from mcfusion.channel import patterns
 from mcfusion.detection.average import interval_weights
 from mcfusion.detection.thresholds import TIE
 from mcfusion.exceptions import refuse
-from mcfusion.simulation import patterns
-from mcfusion.simulation.engines import Engine, whole_number
+from mcfusion.simulation.engines import Engine, Poisson, whole_number
 from mcfusion.simulation.loop import Loop
 from mcfusion.simulation.tally import POOLS, WeightedTally, weigh_errors
 
@@ -45,6 +45,13 @@ class Drawn(NamedTuple):
     log_weight: Array  # ln(true chance / chance as drawn)
     log_ceiling: Array  # the same for counts just at their thresholds, where an error weighs most
     shifts: Array  # for each pool, the share by which it alone would change the true chance
+
+
+def _patterns_of(engine: Engine, rng: Generator, paths: int) -> patterns.Patterns:
+    hop = engine.hop
+    if isinstance(engine, Poisson):
+        return patterns.poisson_patterns(hop, hop.molecules * hop.chances())
+    return patterns.release_patterns(hop, rng, paths)
 
 
 class TiltedHop:
@@ -68,8 +75,8 @@ class TiltedHop:
         size = min(paths // POOLS, LARGEST_POOL // first.spheres)
         parts = []
         for _ in range(POOLS):
-            parts += [patterns.release_patterns(engine, rng, size) for engine in engines]
-            parts.append(patterns.background_patterns(first))
+            parts += [_patterns_of(engine, rng, size) for engine in engines]
+            parts.append(patterns.background_patterns(first.hop))
         table = patterns.stacked(parts)
 
         self.molecules = table.molecules.reshape(POOLS, -1)[0]  # [release]

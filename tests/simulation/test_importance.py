@@ -11,7 +11,7 @@ from scipy import stats
 
 import mcfusion as mc
 from mcfusion.channel.hop import first_hop
-from mcfusion.simulation.patterns import position_inside
+from mcfusion.channel.patterns import position_inside
 from mcfusion.simulation.tally import POOLS, weigh_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore:A few weights")

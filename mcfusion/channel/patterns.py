@@ -1,13 +1,14 @@
-"""What one molecule adds to the counts of the last symbol, and how likely that is.
+"""What one molecule adds to the counts of one symbol, and how likely that is.
 
 A molecule's *pattern* is its weighted number of observations at each sphere, such as (2, 0, 1). Molecules
-move independently, so the counts are a sum of independent patterns. `importance` tilts their chances.
+move independently, so the counts are a sum of independent patterns.
 
 An absorbed molecule is observed once at most, and its chances are known. For passive spheres they are
 measured, on a *pool* of Brownian paths. Few molecules are ever observed, so each path of the pool is grown
 from an observation, its *anchor*: forward as a free path, and backward as a Brownian bridge to the source.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,6 @@ from scipy.spatial.distance import cdist
 
 from mcfusion.arrays import Array, Bits
 from mcfusion.channel.hop import Hop
-from mcfusion.simulation.brownian import BALL
-from mcfusion.simulation.engines import Engine, Poisson, whole_number
 
 NEGLIGIBLE = 1e-280  # a smaller chance is taken as 0
 
@@ -58,37 +57,37 @@ def stacked(parts: list[Patterns]) -> Patterns:
     return Patterns(counts[first], merged, molecules)
 
 
-def release_patterns(engine: Engine, rng: Generator, paths: int) -> Patterns:
-    """The patterns of a release at each lag. If they must be measured, about `paths` are drawn."""
-    hop = engine.hop
-    if isinstance(engine, Poisson):
-        return _poisson(engine, hop.molecules * engine.chances)
-    molecules = np.full(engine.symbols, hop.molecules)
+def release_patterns(hop: Hop, rng: Generator, paths: int) -> Patterns:
+    """The patterns of real molecules at each lag. If they must be measured, about `paths` are drawn."""
+    molecules = np.full(len(hop.times), hop.molecules)
     if hop.absorbs:
-        return _observed_once(engine, engine.chances, molecules)
-    pool, chances = _pool(engine, rng, paths)
-    by_lag = sparse.coo_array((chances, (pool.lag, np.arange(len(chances)))), (engine.symbols, len(chances)))
+        return _observed_once(hop, hop.chances(), molecules)
+    used = hop.weights > 0
+    pool, chances = _pool(
+        replace(hop.exact(), times=hop.times[:, used], weights=hop.weights[used]), rng, paths
+    )
+    by_lag = sparse.coo_array((chances, (pool.lag, np.arange(chances.size))), (molecules.size, chances.size))
     return stacked([Patterns(pool.counts, by_lag, molecules)])
 
 
-def background_patterns(engine: Engine) -> Patterns:
+def background_patterns(hop: Hop) -> Patterns:
     """The molecules from elsewhere, as one more release."""
-    return _poisson(engine, np.full((engine.spheres, 1, engine.samples), engine.hop.noise))
+    return poisson_patterns(hop, np.full((hop.radii.size, 1, hop.weights.size), hop.noise))
 
 
-def _poisson(engine: Engine, means: Array) -> Patterns:
-    """A Poisson count is the limit of very many molecules, each very seldom observed."""
+def poisson_patterns(hop: Hop, means: Array) -> Patterns:
+    """Poisson counts with `means` [sphere, lag, sample]: very many molecules, each very seldom observed."""
     molecules = 1e9 + 1e4 * means.sum(axis=(0, 2))
-    return _observed_once(engine, means / molecules[:, None], molecules)
+    return _observed_once(hop, means / molecules[:, None], molecules)
 
 
-def _observed_once(engine: Engine, chances: Array, molecules: Array) -> Patterns:
+def _observed_once(hop: Hop, chances: Array, molecules: Array) -> Patterns:
     """The patterns of a single observation, from their `chances` [sphere, lag, sample]."""
-    counts = np.kron(np.eye(engine.spheres), engine.weights).T  # [sphere and sample, sphere]
+    counts = np.kron(np.eye(hop.radii.size), hop.weights).T  # [sphere and sample, sphere]
     return Patterns(counts, np.hstack(list(chances)), molecules)
 
 
-def _pool(engine: Engine, rng: Generator, size: int) -> tuple[Paths, Array]:
+def _pool(hop: Hop, rng: Generator, size: int) -> tuple[Paths, Array]:
     """Grow a pool, and return it with the chance that each of its paths stands for.
 
     A path with n observations could have been grown from any of them. So if m paths are anchored at an
@@ -98,20 +97,21 @@ def _pool(engine: Engine, rng: Generator, size: int) -> tuple[Paths, Array]:
     At a *crowded* lag a molecule is observed more than once on average, and what is rare is to be missed.
     Those paths start freely at the source.
     """
-    means = engine.chances * engine.weights  # [sphere, lag, sample]
-    crowded = engine.chances.sum(axis=(0, 2)) > 1
+    spheres, samples = hop.radii.size, hop.weights.size
+    means = hop.chances() * hop.weights  # [sphere, lag, sample]
+    crowded = hop.chances().sum(axis=(0, 2)) > 1
     masses = np.where(means > NEGLIGIBLE, means, 0)
-    masses[:, crowded] = (np.arange(engine.samples) == 0) / engine.spheres
+    masses[:, crowded] = (np.arange(samples) == 0) / spheres
 
-    paths = _anchored(engine, rng, masses, crowded, size)
-    for step in range(engine.samples):
-        paths = _grown(engine, rng, paths, step, budget=size / engine.samples / engine.spheres)
+    paths = _anchored(hop, rng, masses, crowded, size)
+    for step in range(samples):
+        paths = _grown(hop, rng, paths, step, budget=size / samples / spheres)
 
     # The copies keep the total weight only on average, so restore it.
-    origin = paths.sphere * engine.symbols + paths.lag
+    origin = paths.sphere * crowded.size + paths.lag
     totals = np.bincount(origin, paths.weight)
     weights = paths.weight / totals[origin] * masses.sum(axis=2).take(origin)
-    chances = weights / np.maximum(paths.counts.sum(axis=1), engine.weights.min())
+    chances = weights / np.maximum(paths.counts.sum(axis=1), hop.weights.min())
     for lag in np.flatnonzero(crowded):
         free = paths.lag == lag
         exact = means[:, lag].sum(axis=1)
@@ -119,21 +119,21 @@ def _pool(engine: Engine, rng: Generator, size: int) -> tuple[Paths, Array]:
     return paths, chances
 
 
-def _anchored(engine: Engine, rng: Generator, masses: Array, crowded: Bits, size: int) -> Paths:
+def _anchored(hop: Hop, rng: Generator, masses: Array, crowded: Bits, size: int) -> Paths:
     """Begin about `size` paths, which share the `masses` [sphere, lag, sample]. Recent lags get the most."""
-    of_lag = np.arange(1, engine.symbols + 1) ** -1.5
-    of_lag *= size / (engine.spheres * of_lag.sum())
+    of_lag = np.arange(1, crowded.size + 1) ** -1.5
+    of_lag *= size / (hop.radii.size * of_lag.sum())
     of_sample = masses / (masses.sum(axis=2, keepdims=True) + NEGLIGIBLE)
     numbers = np.ceil(of_lag[:, None] * of_sample).astype(int)
     cell = np.repeat(np.arange(numbers.size), numbers.ravel())
     sphere, lag, sample = np.unravel_index(cell, numbers.shape)
 
     anchored = ~crowded[lag]
-    time = engine.times[lag, sample] * anchored
+    time = hop.times[lag, sample] * anchored
     start = np.zeros((cell.size, 3))
-    start[anchored] = position_inside(rng, engine.hop, sphere[anchored], time[anchored])
+    start[anchored] = position_inside(rng, hop, sphere[anchored], time[anchored])
     weight = masses.take(cell) / numbers.take(cell)
-    return Paths(lag, sphere, sample, start, start, time, weight, np.zeros((cell.size, engine.spheres)))
+    return Paths(lag, sphere, sample, start, start, time, weight, np.zeros((cell.size, hop.radii.size)))
 
 
 def position_inside(rng: Generator, hop: Hop, sphere: Array, time: Array) -> Array:
@@ -166,7 +166,7 @@ def position_inside(rng: Generator, hop: Hop, sphere: Array, time: Array) -> Arr
     return centre + (offset * spread).T
 
 
-def _next_cloud(engine: Engine, paths: Paths, step: int) -> tuple[Array, Array, Array, Array]:
+def _next_cloud(hop: Hop, paths: Paths, step: int) -> tuple[Array, Array, Array, Array]:
     """The sample that each path visits next, its mean position and spread then, and its chance to last.
 
     A path goes from its anchor to the last sample, and then from its anchor back to the first. From the
@@ -175,13 +175,13 @@ def _next_cloud(engine: Engine, paths: Paths, step: int) -> tuple[Array, Array, 
         later:    x + v (u - t)    2 D (u - t)
         earlier:  x u / t          2 D (t - u) u / t    (a Brownian bridge, from which the flow v drops out)
     """
-    hop = engine.hop
+    samples = hop.weights.size
     ahead = paths.anchor + step
-    turning = ahead == engine.samples
+    turning = ahead == samples
     x = np.where(turning[:, None], paths.start, paths.position)
-    t = np.where(turning, engine.times[paths.lag, paths.anchor], paths.time)
-    sample = np.where(ahead < engine.samples, ahead, engine.samples - 1 - step)
-    u = engine.times[paths.lag, sample]
+    t = np.where(turning, hop.times[paths.lag, paths.anchor], paths.time)
+    sample = np.where(ahead < samples, ahead, samples - 1 - step)
+    u = hop.times[paths.lag, sample]
 
     later = np.maximum(u, t)
     shrink, elapsed = u / later, later - t  # 1 and u - t forward; u / t and 0 backward
@@ -191,7 +191,7 @@ def _next_cloud(engine: Engine, paths: Paths, step: int) -> tuple[Array, Array, 
     return sample, mean, spread[:, None], np.exp(-hop.degradation_rate * elapsed)
 
 
-def _grown(engine: Engine, rng: Generator, paths: Paths, step: int, budget: float) -> Paths:
+def _grown(hop: Hop, rng: Generator, paths: Paths, step: int, budget: float) -> Paths:
     """Take each path to one more sample, and count it if it is observed there.
 
     Left to chance, the pool would never hold a molecule that is observed again and again, or by several
@@ -200,20 +200,19 @@ def _grown(engine: Engine, rng: Generator, paths: Paths, step: int, budget: floa
     with the density g, then either way its weight is multiplied by f / (f + g). This is the balance
     heuristic of Veach and Guibas (1995).
     """
-    hop = engine.hop
-    sample, mean, spread, survival = _next_cloud(engine, paths, step)
+    sample, mean, spread, survival = _next_cloud(hop, paths, step)
     by_itself = mean + spread * rng.standard_normal(mean.shape)
     by_itself[rng.random(survival.size) > survival] = np.nan
 
-    copies = _copies(paths, engine.weights.max(), budget)
-    copied = np.repeat(np.arange(copies.size), whole_number(rng, copies))
-    k = rng.integers(engine.spheres, size=copied.size)
+    copies = _copies(paths, hop.weights.max(), budget)
+    copied = np.repeat(np.arange(copies.size), rng.poisson(copies))
+    k = rng.integers(hop.radii.size, size=copied.size)
     on_a_sphere = rng.standard_normal((5, copied.size))  # three of its five axes fill a ball evenly
     in_a_ball = on_a_sphere[:3] / np.linalg.norm(on_a_sphere, axis=0)
     placed = hop.centres[k] + np.transpose(in_a_ball * hop.radii[k])
 
     original = np.append(np.arange(copies.size), copied)
-    paths = paths._replace(time=engine.times[paths.lag, sample])
+    paths = paths._replace(time=hop.times[paths.lag, sample])
     paths = Paths(*(column.take(original, axis=0) for column in paths))
     paths = paths._replace(position=np.vstack([by_itself, placed]))
 
@@ -221,10 +220,10 @@ def _grown(engine: Engine, rng: Generator, paths: Paths, step: int, budget: floa
     of = original[observed]
     gaussians = stats.norm.pdf(paths.position[observed], mean[of], spread[of])
     f = np.nan_to_num(survival[of] * gaussians.prod(axis=1))
-    volume = BALL * hop.radii[sphere] ** 3
-    g = copies[of] / (engine.spheres * volume)
+    volume = 4 / 3 * np.pi * hop.radii[sphere] ** 3
+    g = copies[of] / (hop.radii.size * volume)
     paths.weight[observed] *= f / (f + g)
-    paths.counts[observed, sphere] += engine.weights[sample[of]]
+    paths.counts[observed, sphere] += hop.weights[sample[of]]
     return paths
 
 
