@@ -16,7 +16,7 @@ from numpy.random import Generator
 from scipy import sparse, special, stats
 from scipy.spatial.distance import cdist
 
-from mcfusion.arrays import Array, Bits
+from mcfusion.arrays import Array, Bits, distinct_rows
 from mcfusion.channel.hop import Hop
 
 NEGLIGIBLE = 1e-280  # a smaller chance is taken as 0
@@ -49,9 +49,7 @@ def stacked(parts: list[Patterns]) -> Patterns:
     counts = np.concatenate([*(part.counts for part in parts), never])
     chances = sparse.block_diag([part.chances for part in parts], format="coo")
     molecules = np.concatenate([part.molecules for part in parts])
-    # One number tells patterns apart, and sorts much faster than whole rows do.
-    keys = counts @ np.random.default_rng(0).uniform(1, 2, counts.shape[1])
-    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+    first, pattern = distinct_rows(counts)
     shape = len(molecules), len(first)
     merged = sparse.csr_array((chances.data, (chances.row, pattern[chances.col])), shape)
     return Patterns(counts[first], merged, molecules)

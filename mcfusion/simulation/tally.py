@@ -144,7 +144,7 @@ class WeightedTally(NamedTuple):
         return np.array([[self.p_one, 1 - self.p_one], [1, 0], [0, 1]]) / self.sequences
 
     def rates(self) -> Array:
-        return np.minimum(self.mixes @ self.sums, 1)
+        return np.minimum(np.sum(self.mixes[..., None] * self.sums, axis=1), 1)
 
     def standard_errors(self) -> Array:
         """From the scatter between sequences, and from that between the pools, which they all share."""

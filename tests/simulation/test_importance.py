@@ -101,7 +101,7 @@ def test_an_error_under_1e_minus_12_and_its_two_parts():
     ],
 )
 def test_molecules_that_are_observed_many_times_give_the_errors_of_brute_force(s, n, xi):
-    ((miss, false_alarm),) = brute_force(s, n, [xi], paths=min(400_000, 4_000_000 // s.rx_samples))
+    ((miss, false_alarm),) = brute_force(s, n, [xi])
     run = tilted(s, n, xi, None, 40_000)
     assert_agrees(run, (miss + false_alarm) / 2, within=0.3)
     assert [run.miss, run.false_alarm] == pytest.approx([miss, false_alarm], rel=0.25, abs=0)
