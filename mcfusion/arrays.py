@@ -48,7 +48,8 @@ def convolved(releases: Array, response: Array) -> Array:
     """
     symbols = releases.shape[-1]
     size = fft.next_fast_len(2 * symbols - 1, real=True)
-    means = fft.irfft(fft.rfft(releases, size) * fft.rfft(response[..., :symbols], size), size)[..., :symbols]
+    spectrum = fft.rfft(releases, size) * fft.rfft(response[..., :symbols], size)
+    means = fft.irfft(spectrum, size)[..., :symbols]
     # Where a mean is 0, rounding leaves a trace that differs between processors, and would shift later draws.
     largest = releases.max(axis=-1, keepdims=True) * response.max(axis=-1, keepdims=True)
     return np.where(means > 1e-13 * largest, means, 0)

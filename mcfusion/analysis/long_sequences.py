@@ -35,6 +35,11 @@ class Proposal(NamedTuple):
     log_norm: float
     mean_interference: float
 
+    @property
+    def rarity(self) -> float:
+        """The Kullback-Leibler divergence: its typical histories have a true chance near exp(-rarity)."""
+        return self.tilt * self.mean_interference - self.log_norm
+
 
 def _effect_of_old_bits(s: Scenario) -> Array:
     """About how many molecules each old "1" leaves on one link, newest first."""
@@ -72,8 +77,7 @@ def _proposals(s: Scenario) -> list[Proposal]:
     proposals = [_proposal(effect, p_one, 0.0)]
     for direction in (1, -1):
         last = proposals[0]
-        # Past a divergence of 700 a history is rarer than 1e-300.
-        while abs(last.tilt) < steepest * 0.999 and last.tilt * last.mean_interference - last.log_norm < 700:
+        while abs(last.tilt) < steepest * 0.999 and last.rarity < 700:  # 1e-300, beyond floating point
             new = _proposal(effect, p_one, direction * steepest)
             while (new.tilt - last.tilt) * (new.mean_interference - last.mean_interference) > 4:
                 new = _proposal(effect, p_one, last.tilt + (new.tilt - last.tilt) * 0.6)
@@ -112,13 +116,15 @@ def draw_old_bits(s: Scenario, average: str, seed: int) -> tuple[Bits, Array, Ar
     log_mixture = special.logsumexp([each.tilt * interference - each.log_norm for each in proposals], axis=0)
     log_weights = np.log(interval_weights(s, average)[RECENT + lengths]) - log_mixture
     ones = bits.sum(axis=1)
+    zeros = lengths - ones
     for sign, p_one in (1, s.p_one), (-1, _drawn_p_one(s)):
-        log_weights += sign * (special.xlogy(ones, p_one) + special.xlogy(lengths - ones, 1 - p_one))
+        log_weights += sign * (special.xlogy(ones, p_one) + special.xlogy(zeros, 1 - p_one))
 
     # Draws with much the same interference have much the same error, so one can stand for each group.
     # Zeros alone stay apart, since with rare ones they would outweigh the rest of their group.
     order = np.argsort(interference)
-    groups = np.array_split(order[ones[order] > 0], KEPT * math.ceil(len(proposals) / 8))
+    with_a_one = order[ones[order] > 0]
+    groups = np.array_split(with_a_one, KEPT * math.ceil(len(proposals) / 8))
     groups = [group for group in [*groups, np.flatnonzero(ones == 0)] if len(group)]
     kept = [rng.choice(group, p=special.softmax(log_weights[group])) for group in groups]
     weights = special.softmax([np.logaddexp.reduce(log_weights[group]) for group in groups])
@@ -128,9 +134,10 @@ def draw_old_bits(s: Scenario, average: str, seed: int) -> tuple[Bits, Array, Ar
 def draw_old_counts(count: Count, old: Bits, lengths: Array, seed: list[int]) -> Array:
     """What a receiver counted in the old symbols, as [draw, bit], and -1 before the sequence began.
 
-    Only old reports depend on these, and faintly, so a Poisson count with the right mean stands in.
+    Only old reports depend on these, and faintly, so a Poisson count with the right mean will do.
     """
     means = convolved(old, count.mean) + count.noise_mean
-    jump = count.variance.sum() / count.mean.sum() if count.mean.any() else count.sizes[0]
+    total = count.mean.sum()
+    jump = count.variance.sum() / total if total else count.sizes[0]
     drawn = jump * np.random.default_rng(seed).poisson(means / jump)
     return np.where(np.arange(old.shape[1], 0, -1) <= lengths[:, None], drawn, -1)

@@ -18,7 +18,7 @@ from mcfusion.analysis.votes import Group, LinkErrors
 from mcfusion.arrays import Array, Bits
 from mcfusion.channel.hop import Hop, first_hop, report_hops
 from mcfusion.detection.rules import Rule
-from mcfusion.detection.thresholds import TIE, Thresholds
+from mcfusion.detection.thresholds import Thresholds, reaches
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.link import Detector, Errors, Outcomes, Tails, hop_outcomes, noisy_link, report_outcomes
 from mcfusion.scenario import Scenario
@@ -91,7 +91,7 @@ def _after_old_decisions(link: Link, receiver: int, part: Histories, xi_rx: Arra
     detectors = []
     for xi in np.unique(xi_rx):
         points = xi_rx == xi
-        old_decisions = counts >= xi * (1 - TIE)
+        old_decisions = reaches(counts, xi)
         detectors.append((points, detector(link[1], part, xi_fc[points], old_decisions)))
 
     def tails(bits: Array) -> Tails:
@@ -178,7 +178,7 @@ class Network(Generic[AnyCount]):
             fc_limit = sum(limits) if self.rule.shares_molecule else max(limits)
             rows.append(np.where(thresholds.xi_fc < fc_limit, thresholds.xi_fc, np.inf))
         distinct, which = np.unique(np.vstack(rows), axis=1, return_inverse=True)
-        return Thresholds(distinct[: len(xi_rx)], distinct[len(xi_rx) :] if self.s.noisy else None), which
+        return Thresholds.of_rows(distinct, len(xi_rx)), which
 
     def groups(self, thresholds: Thresholds) -> list[Group]:
         """The receivers, grouped by equal counts and equal thresholds."""

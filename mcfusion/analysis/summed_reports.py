@@ -13,7 +13,7 @@ from mcfusion.analysis.counts.lattice import common_step
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.votes import LinkErrors, one_by_one
 from mcfusion.arrays import Array
-from mcfusion.detection.thresholds import TIE, Thresholds
+from mcfusion.detection.thresholds import Thresholds, steps_needed
 from mcfusion.exceptions import progress, refuse
 from mcfusion.model.link import Errors
 
@@ -33,8 +33,9 @@ def _levels(count: Count, xi_fc: Array) -> tuple[Array, Array]:
     if highest > MOST_LEVELS * spacing:
         advice = f"'sum' is analysed up to {MOST_LEVELS:,} counts at the fusion centre. Use mc.simulate."
         raise refuse("xi_fc", highest, advice)
-    needed = np.ceil(xi_fc / (spacing or 1) * (1 - TIE)).astype(int)
-    return spacing * np.maximum(np.arange(needed.max() + 1) - 0.5, 0), needed
+    needed = steps_needed(xi_fc, spacing or 1).astype(int)
+    halfway = np.arange(needed.max() + 1) - 0.5
+    return spacing * halfway.clip(min=0), needed
 
 
 def _with_one_more(total: Errors, link: Errors, levels: Array) -> Errors:

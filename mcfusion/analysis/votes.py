@@ -42,7 +42,8 @@ def at_least(n: int, alike: int, chance: Array, others: Sequence[Array]) -> Arra
     for row in range(max(n - alike, 0), min(n, len(tails))):
         tails[row] = binomial_tail(n - row, alike, chance)
     for p in others:
-        tails = p * tails[1:] + (1 - p) * tails[:-1]
+        one_fewer, as_many = tails[1:], tails[:-1]
+        tails = p * one_fewer + (1 - p) * as_many
     return tails[0]
 
 
@@ -115,7 +116,10 @@ def weighted_vote(votes: VoteWeights, links: LinkErrors) -> Errors:
     With few votes, many points decide alike on every pattern of them, and are worked out together.
     """
     receivers = len(votes.weights)
-    decisions = bit_sequences(receivers) @ votes.weights >= votes.cut if receivers <= 8 else np.vstack(votes)
+    if receivers <= 8:
+        decisions = bit_sequences(receivers) @ votes.weights >= votes.cut
+    else:
+        decisions = np.vstack(votes)
     _, examples, kind_of = np.unique(decisions, axis=1, return_index=True, return_inverse=True)
     errors = np.empty_like(one_by_one(links)[0])
     for kind, example in enumerate(examples):

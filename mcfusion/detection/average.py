@@ -17,7 +17,8 @@ def read_bits(key: str, bits: object, dimensions: int) -> Bits:
         array = np.array([int(bit) for bit in bits] if isinstance(bits, str) else bits, ndmin=dimensions)
     except ValueError:
         raise refusal from None
-    if array.ndim != dimensions or array.dtype.kind not in "biuf" or ((array != 0) & (array != 1)).any():
+    has_numbers = array.ndim == dimensions and array.dtype.kind in "biuf"
+    if not has_numbers or not np.isin(array, (0, 1)).all():
         raise refusal
     return array.astype(bool)
 

@@ -48,7 +48,8 @@ def decision_feedback(s: Scenario) -> Callable[[Array], Bits]:
             interference = np.einsum("skj,kj->sk", votes[..., :now], response[:, now:0:-1])
             # With nothing else about, a single molecule proves a "1". The floor only spares a division by 0.
             unwanted = np.maximum(interference + s.rx_noise * weights.sum(), 1e-100)
-            votes[..., now] = sums[..., now] * np.log1p(signal / unwanted) > needed
+            evidence = np.log1p(signal / unwanted)  # of each molecule counted
+            votes[..., now] = sums[..., now] * evidence > needed
         return votes > 0
 
     return detector

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion import limits
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, Bits, Numbers
 from mcfusion.detection.rules import Rule
 from mcfusion.exceptions import refuse
 from mcfusion.results import Values
@@ -17,6 +17,20 @@ from mcfusion.scenario import Scenario
 from mcfusion.scenario.units import to_si
 
 TIE = 1e-12  # relative: a weighted sum this close to its threshold has reached it
+
+
+def reaches(count: Array, threshold: Numbers) -> Bits:
+    """Eq. (4): whether a count is read as "1".
+
+    >>> reaches(np.array([0.1 + 0.7, 0.79]), threshold=0.8)
+    array([ True, False])
+    """
+    return count >= threshold * (1 - TIE)
+
+
+def steps_needed(threshold: Array, step: float) -> Array:
+    """How many steps of a count reach each threshold."""
+    return np.ceil(threshold / step * (1 - TIE))
 
 
 class PerReceiver(tuple[ArrayLike, ...]):
@@ -65,6 +79,12 @@ class Thresholds:
     xi_fc: Array | None  # the same; None with perfect reporting
     shape: tuple[int, ...] = (-1,)  # of the points, as the user gave them
     vote_weights: VoteWeights | None = None  # once a rule has set them
+
+    @classmethod
+    def of_rows(cls, rows: Array, rx_rows: int, shape: tuple[int, ...] = (-1,)) -> "Thresholds":
+        """From [threshold, point], where the first rows are xi_rx and any others xi_fc."""
+        xi_rx, xi_fc = np.split(rows, [rx_rows])
+        return cls(xi_rx, xi_fc if len(xi_fc) else None, shape)
 
     @property
     def points(self) -> int:
@@ -141,4 +161,4 @@ def read_thresholds(s: Scenario, rule: Rule, xi_rx: object, xi_fc: object) -> Th
     if math.prod(shape) > limits.THRESHOLD_POINTS:
         raise refuse("threshold shapes", shapes, f"ask for at most {limits.THRESHOLD_POINTS:,} points.")
     rows = np.array([np.broadcast_to(row, shape).ravel() for row in rx + fc], dtype=float)
-    return Thresholds(rows[: len(rx)], rows[len(rx) :] if fc else None, shape)
+    return Thresholds.of_rows(rows, len(rx), shape)

@@ -46,7 +46,8 @@ def roc_curve(
     counts = list(set(network.rx_counts))
     unit = spacing(counts).unit
     top = max(highest_threshold(count, unit, 1e-6 / s.receivers) for count in counts)
-    steps = np.unique(np.linspace(0, top, min(top + 1, 2_000)).round().astype(int))
+    points = min(top + 1, 2_000)
+    steps = np.linspace(0, top, points).round().astype(int)
     xi_rx = steps if unit == 1 else steps * unit
     thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)
     over = replace(read_average(s, average), replicates=4)  # most of a curve's points need no more

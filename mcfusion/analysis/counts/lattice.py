@@ -16,7 +16,7 @@ import numpy as np
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.counts.saddlepoint import Sources, saddlepoint_tails
 from mcfusion.arrays import Array, blocks, distinct_rows
-from mcfusion.detection.thresholds import TIE
+from mcfusion.detection.thresholds import steps_needed
 from mcfusion.model.link import Tails
 
 NEAR = 7  # the latest releases, whose every pattern is listed
@@ -37,7 +37,8 @@ def common_step(values: Array) -> float:
     """
     shares = values / values.max()
     parts = math.lcm(*(Fraction(share).limit_denominator(100_000).denominator for share in shares))
-    divides = parts <= 100_000 and np.allclose(shares * parts, np.round(shares * parts), rtol=1e-13, atol=0)
+    multiples = shares * parts
+    divides = parts <= 100_000 and np.allclose(multiples, multiples.round(), rtol=1e-13, atol=0)
     return float(values.max() / parts) if divides else 0.0
 
 
@@ -45,6 +46,10 @@ def decimal_step(least: float) -> float:
     """The first of ..., 0.1, 0.2, 0.5, 1, 2, ... that reaches `least`. Round numbers lie on its lattice."""
     decade = 10.0 ** math.floor(math.log10(least))
     return next(step for step in (decade, 2 * decade, 5 * decade, 10 * decade) if step >= least)
+
+
+def _power_of_two(least: float) -> float:
+    return 2.0 ** math.ceil(math.log2(least))
 
 
 def in_steps(values: Array, step: float) -> Array:
@@ -71,7 +76,8 @@ def onto_lattice(chances: Array, values: Array, lattice: Lattice) -> Array:
 def convolve(first: Array, second: Array) -> Array:
     """The distribution of the sum of two independent counts."""
     last = len(first) - 1
-    chances = np.convolve(first, second[: second.nonzero()[0][-1] + 1])
+    highest = second.nonzero()[0][-1]  # the zeros after it would only cost time
+    chances = np.convolve(first, second[: highest + 1])
     chances[last] = chances[last:].sum()
     chances = chances[: last + 1]
     return chances / chances.sum()
@@ -93,7 +99,8 @@ def compound_poisson(rates: Array) -> Array:
     if len(jumps) == 0:
         return np.eye(1, size + 1).repeat(len(rates), axis=0)
     largest = jumps[-1]
-    margin = int(6 * math.sqrt(size * largest)) + 4 * largest
+    deviation = math.sqrt(size * largest)  # at most, of a sum that reaches the end
+    margin = int(6 * deviation) + 4 * largest
     chances = _panjer(jumps, rates[:, jumps], length=size + margin)
     listed, past_the_end = chances[:size], chances[size:].sum(axis=0)
     rest = 1 - listed.sum(axis=0)  # this loses its digits when it is small, and the margin then holds it all
@@ -117,7 +124,8 @@ def _panjer(jumps: Array, rates: Array, length: int) -> Array:
             chances /= excess
             log_scale += np.log(excess)
     peak = chances.max(axis=0)
-    return chances[:length] / peak * np.exp(log_scale + np.log(peak))
+    true_peak = np.exp(log_scale + np.log(peak))
+    return chances[:length] / peak * true_peak
 
 
 def tails_of(chances: Array) -> Tails:
@@ -162,8 +170,8 @@ class LatticeCount(Count, ABC):
         """A lattice that reaches `threshold`, or None. Nearby thresholds get the same one."""
         if self.exact_step and threshold <= self.most_points * self.exact_step:
             points = max(threshold / self.exact_step, 32)
-            return Lattice(self.exact_step, 2 ** math.ceil(math.log2(points)))
-        top = 2.0 ** math.ceil(math.log2(max(threshold, 8 * self.sizes[0])))
+            return Lattice(self.exact_step, int(_power_of_two(points)))
+        top = _power_of_two(max(threshold, 8 * self.sizes[0]))
         step = decimal_step(top / self.most_points)
         values = self.sources.values
         between = values / step % 1
@@ -206,8 +214,7 @@ class LatticeCount(Count, ABC):
         far = enlarged(self.far(lattice, strengths[firsts]))
         far = far[:, : np.flatnonzero(far.sum(axis=0))[-1] + 1]  # the rest has no chance
         found = np.empty((2, len(thresholds), len(patterns)))
-        for row, threshold in enumerate(thresholds):
-            n = math.ceil(threshold / lattice.step * (1 - TIE))
+        for row, n in enumerate(steps_needed(thresholds, lattice.step).astype(int)):
             short, enough = far[:, :n], far[:, n:]
             lacking = near[lattice.size - n :][: short.shape[1]]  # the tails at n, n - 1, ...
             both = (short @ lacking).reshape(len(far), 2, -1)

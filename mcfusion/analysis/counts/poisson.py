@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcfusion.arrays import Array
-from mcfusion.detection.thresholds import TIE
+from mcfusion.detection.thresholds import steps_needed
 from mcfusion.model.link import Tails, poisson_tails
 
 
@@ -40,14 +40,15 @@ class Count:
 
     def molecules_needed(self, thresholds: Array) -> Array:
         """How many molecules reach each threshold, if all samples have the same weight."""
-        return np.ceil(np.minimum(thresholds, self.unreachable) / self.step * (1 - TIE))
+        return steps_needed(np.minimum(thresholds, self.unreachable), self.step)
 
     @property
     def step(self) -> float:
         """The spacing of the values that the sum can take, or 0 if the weights are unequal fractions."""
         if len(self.sizes) == 1:
             return float(self.sizes[0])
-        return math.gcd(*map(int, self.sizes)) if np.all(self.sizes % 1 == 0) else 0
+        has_fractions = np.any(self.sizes % 1)
+        return 0 if has_fractions else math.gcd(*map(int, self.sizes))
 
     def ceiling(self, rarity: float) -> float:
         """A count that even a run of ones reaches with a chance below exp(-rarity).
@@ -70,6 +71,10 @@ class Count:
 
 def poisson_chances(means: Array, most: int) -> Array:
     """The chances exp(-mean) mean^n / n! of n = 0, ..., most - 1, as [case, n]."""
-    n = np.arange(most)
-    means = means[:, None] + 1e-320  # whose logarithm is finite
-    return np.exp(n * np.log(means) - means - special.gammaln(n + 1))
+    return poisson_term(np.arange(most), means[:, None] + 1e-320)  # whose logarithm is finite
+
+
+def poisson_term(n: Array, mean: Array) -> Array:
+    """exp(-mean) mean^n / n!, also for a complex mean."""
+    log_factorial = special.gammaln(n + 1)
+    return np.exp(n * np.log(mean) - mean - log_factorial)

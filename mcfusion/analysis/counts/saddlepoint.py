@@ -30,38 +30,57 @@ def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tup
     growth = np.expm1(t[:, None] * values)
     first = np.exp(t[:, None] * values) * values
     second = first * values
-    k0, k1, k2 = ((rates * each).sum(axis=1) for each in (growth, first, second))
+    k0, k1, k2 = (np.vecdot(rates, each) for each in (growth, first, second))
     groups = [(sources.molecules * released, sources.near)]
     if sources.one_more is not None:
         groups.append((np.ones((len(t), 1)), sources.one_more[None]))
     for molecules, chances in groups:
         excess = np.maximum(growth @ chances.T, 1e-15 - 1)  # E[exp(t x value)] - 1 of one molecule
         mean = first @ chances.T / (1 + excess)
-        k0 += (molecules * np.log1p(excess)).sum(axis=1)
-        k1 += (molecules * mean).sum(axis=1)
-        k2 += (molecules * (second @ chances.T / (1 + excess) - mean**2)).sum(axis=1)
+        mean_square = second @ chances.T / (1 + excess)
+        k0 += np.vecdot(molecules, np.log1p(excess))
+        k1 += np.vecdot(molecules, mean)
+        k2 += np.vecdot(molecules, mean_square - mean**2)
     return k0, np.maximum(k1, 1e-200), np.maximum(k2, 1e-200)
+
+
+def _saddle_point(sources: Sources, released: Array, rates: Array, target: Array) -> tuple[Array, ...]:
+    """The t at which K'(t) is the `target`, with K and K'' there. It is Newton's method on ln K'."""
+    usage = sources.near.sum(axis=0) * sources.values + 1e-300
+    scale = 1 / np.average(sources.values, weights=usage)  # a change of t by this multiplies the mean by e
+    highest = min(30 * scale, 300 / sources.values.max())
+    t = np.zeros(len(target))
+    for _ in range(100):
+        k0, k1, k2 = _cumulants(sources, released, rates, t)
+        move = np.log(target / k1) * k1 / k2
+        moved = np.clip(t + move.clip(-3 * scale, 3 * scale), -30 * scale, highest)
+        in_deviations = np.abs(moved - t) * np.sqrt(k2)
+        if in_deviations.max() < 1e-8:
+            break
+        t = moved
+    return t, k0, k2
 
 
 def saddlepoint_tails(
     sources: Sources, patterns: Array, strengths: Array, threshold: Array, step: float
 ) -> Tails:
-    """The tails of a `LatticeCount`, case by case. `step` is the spacing of the count's values, or 0."""
+    """The tails of a `LatticeCount`, case by case. `step` is the spacing of the count's values, or 0.
+
+    P(count < x) = Phi(w + ln(u / w) / w),    with w = sign(t) sqrt(2 (t x - K(t))) and u = t sqrt(K''(t))
+    """
     released = patterns[:, None] >> np.arange(len(sources.near)) & 1
     rates = strengths @ sources.streams + sources.background
-    target = (np.ceil(threshold / step - 1e-6) - 0.5) * step if step else threshold
-    usual_jump = np.average(sources.values, weights=sources.near.sum(axis=0) * sources.values + 1e-300)
-    t = np.zeros(len(patterns))
-    for _ in range(100):  # Newton's method on ln K'
-        k0, k1, k2 = _cumulants(sources, released, rates, t)
-        move = np.clip(np.log(target / k1) * k1 / k2, -3 / usual_jump, 3 / usual_jump)
-        moved = np.clip(t + move, -30 / usual_jump, min(30 / usual_jump, 300 / sources.values.max()))
-        if np.all(np.abs(moved - t) * np.sqrt(k2) < 1e-8):
-            break
-        t = moved
-    w = np.sign(t) * np.sqrt(2 * np.maximum(t * target - k0, 0))
-    u = (2 * np.sinh(t * step / 2) / step if step else t) * np.sqrt(k2)
-    z = w.copy()
+    target = threshold
+    if step:  # the continuity correction: halfway between the two values that the threshold parts
+        first_reached = np.ceil(threshold / step - 1e-6)
+        target = (first_reached - 0.5) * step
+    t, k0, k2 = _saddle_point(sources, released, rates, target)
+    exponent = np.maximum(t * target - k0, 0)
+    w = np.sign(t) * np.sqrt(2 * exponent)
+    if step:
+        t = 2 * np.sinh(t * step / 2) / step
+    u = t * np.sqrt(k2)
     clear = np.abs(w) > 1e-3  # at the mean itself the correction is 0 / 0
-    z[clear] += np.log(u[clear] / w[clear]) / w[clear]
-    return Tails(special.ndtr(z), special.ndtr(-z))
+    u, w_there = u[clear], w[clear]
+    w[clear] += np.log(u / w_there) / w_there
+    return Tails(special.ndtr(w), special.ndtr(-w))

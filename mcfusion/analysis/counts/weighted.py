@@ -79,9 +79,11 @@ class WeightedCount(LatticeCount):
     def tails(self, summaries: Array, thresholds: Array) -> Tails:
         """A sum with few ways to come about is lumpy, and rounding could push a lump over the threshold."""
         half = self.sizes[::2]
-        log_ways = np.log((thresholds[:, None] + half.sum() / 2) / half).sum(axis=1)
+        reach = thresholds[:, None] + half.sum() / 2
+        log_box = np.log(reach / half).sum(axis=1)
+        log_ways = log_box - special.gammaln(len(half) + 1)  # the volume of a simplex in that box
         most_ways = 20_000 if len(self.sizes) <= 5 else 1_000  # more weights make smaller lumps
-        few_ways = log_ways - special.gammaln(len(half) + 1) < np.log(most_ways)
+        few_ways = log_ways < np.log(most_ways)
         lumpy = few_ways & (thresholds > self.most_points * self.exact_step)
         found = np.empty((2, len(summaries), len(thresholds)))
         found[..., ~lumpy] = super().tails(summaries, thresholds[~lumpy])

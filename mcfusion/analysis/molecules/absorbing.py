@@ -19,7 +19,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from mcfusion.analysis.counts.poisson import Count
+from mcfusion.analysis.counts.poisson import Count, poisson_term
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.network import Fuse, Hops
@@ -56,10 +56,9 @@ class PooledLink:
         turns = np.abs(steps * (1 - (n - 1) / starts))  # how far that term's phase moves in a step
         most_turns = turns.max(where=np.abs(starts) > 1e-9, initial=0)
         gains = 0 * steps
-        for node, weight in zip(*_quadrature(3 + int(min(most_turns, 200) / 2))):
-            mean = starts + node * steps
-            log_term = (n - 1) * np.log(mean) - mean - special.gammaln(n)
-            gains += weight * steps * np.exp(log_term)
+        order = 3 + int(min(most_turns, 200) / 2)
+        for node, weight in zip(*_quadrature(order)):
+            gains += weight * steps * poisson_term(n - 1, starts + node * steps)
         start = poisson_tails(means[:1].real, self.needed)[self.side]
         wrong = np.cumsum(np.concatenate([start, gains if self.side else -gains]), axis=0)
         return self.added + self.passed_on * wrong
@@ -102,7 +101,8 @@ def depoissonised(error: Callable[[Array], Array], n: Array) -> Array:
     integral = sum(terms) * spacing / np.pi
     has_no_digits = integral < np.maximum(1e-6 * on_the_axis / np.sqrt(n), 1e-280)
     integral[has_no_digits] = np.nan
-    log_factor = special.gammaln(n + 1) + z - n * np.log(z)
+    log_factorial = special.gammaln(n + 1)
+    log_factor = log_factorial + z - n * np.log(z)
     return np.exp(np.minimum(np.log(integral) + log_factor, 0))
 
 

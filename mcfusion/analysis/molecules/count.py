@@ -1,6 +1,7 @@
 """A count of real molecules. Molecules move independently, so a release is a convolution power of one."""
 
 import copy
+import itertools
 from functools import cached_property, partial
 
 import numpy as np
@@ -23,7 +24,9 @@ _MOST_VALUES = 1000  # that one molecule's weighted sum of observations may take
 def typical_lags(means: Array) -> list[int]:
     """The NEAR latest lags, then the one that stands for all older lags: that with the greatest mean."""
     lags = list(range(min(NEAR, len(means))))
-    return [*lags, NEAR + int(means[NEAR:].argmax())] if len(means) > NEAR else lags
+    if len(means) > NEAR:
+        lags.append(NEAR + means[NEAR:].argmax())
+    return lags
 
 
 def whole_release(one: Array, molecules: float) -> Array:
@@ -50,12 +53,13 @@ def _from_paths(hop: Hop, spheres: list[int], lag: int, batch: Batch, lattice: L
 
 def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Batch | None) -> Sources:
     """What one molecule, and the background, can add to the count. `means` [lag] is that of a release."""
-    greatest_sum = hop.weights.max() if hop.absorbs else hop.weights.sum()
+    greatest = np.max if hop.absorbs else np.sum  # an absorbed molecule is observed only once
+    greatest_sum = greatest(hop.weights)
     step = lattices.common_step(hop.weights)
     if greatest_sum > _MOST_VALUES * step:
         step = lattices.decimal_step(greatest_sum / _MOST_VALUES)
     worths = lattices.in_steps(hop.weights, step)
-    lattice = Lattice(step, int(np.ceil(worths).max() if hop.absorbs else np.ceil(worths).sum()))
+    lattice = Lattice(step, int(greatest(np.ceil(worths))))
     lags = typical_lags(means)
     if batch is None:
         one = one_molecule(hop, spheres, lags, worths, lattice.size + 1)  # [lag, value in steps]
@@ -122,7 +126,10 @@ class MoleculeCount(LatticeCount):
             chances = convolve(chances, self.on(lattice, self.sources.one_more))
         greatest_mean = self.mean[NEAR:].sum() * rates.sum()
         by_number = [chances]
-        while chances[:-1].any() and special.pdtrc(len(by_number) - 1, greatest_mean) > 0:
+        for number in itertools.count():
+            is_past_the_end = not chances[:-1].any()
+            if is_past_the_end or special.pdtrc(number, greatest_mean) == 0:
+                break
             chances = convolve(chances, rates / rates.sum())
             by_number.append(chances)
         return np.array(by_number)

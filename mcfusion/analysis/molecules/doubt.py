@@ -12,7 +12,12 @@ DEPTH = 0.01
 UPSTREAM = 0.04
 SHARING = 3.0
 POOLING = 5.0
-HALF_FORGOTTEN = 3.0  # the Peclet number at which half is forgotten. It is chosen, and UPSTREAM fitted to it
+
+# These are chosen, and the factors are fitted with them in place.
+HALF_FORGOTTEN = 3.0  # the Peclet number at which half of a molecule's place in the flow is forgotten
+THIRD_RECEIVER = 1 / 3  # what molecules that visit three receivers count for, beside pairs that act together
+GROUPING = 2e-3  # of a ratio's logarithm, for sharing it among similar histories
+FRACTIONAL_WEIGHTS = 0.01  # for rounding them to a lattice
 
 
 def _as_share(log_factor: Array) -> Array:
@@ -43,10 +48,11 @@ def of_sharing(growth: Array, rounds: Array, most_pairs: Array, overlap: float) 
     huge. But such a history hardly ever errs, and should cast no doubt on the others.
     """
     together = growth / rounds * (1 - 1 / np.maximum(most_pairs, rounds))
-    return SHARING * growth * (together + overlap / 3)
+    return SHARING * growth * (together + THIRD_RECEIVER * overlap)
 
 
 def of_pooling(mismatch: Array, ratio: Array) -> Array:
     """Pooled releases miss the fourth cumulant, whose effect grows as the square of the second's."""
     effect = np.abs(np.log(ratio + 1e-300))
-    return _as_share(POOLING * mismatch * effect**2) + 2e-3 * np.minimum(effect, 2)
+    of_grouping = GROUPING * np.minimum(effect, 2)
+    return _as_share(POOLING * mismatch * effect**2) + of_grouping

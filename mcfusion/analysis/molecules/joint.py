@@ -28,7 +28,7 @@ from mcfusion.analysis.votes import pattern_chances
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop, first_hop
 from mcfusion.detection.average import interval_weights
-from mcfusion.detection.thresholds import TIE, Thresholds
+from mcfusion.detection.thresholds import Thresholds, reaches
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.link import Errors, Outcomes
 
@@ -58,7 +58,8 @@ def grid_for(hop: Hop, counts: Sequence[Count]) -> Grid | None:
     if not step or not 1 < len(counts) <= MOST_RECEIVERS:
         return None
     shape = tuple(fft.next_fast_len(math.ceil(count.ceiling(rarity=36) / step)) for count in counts)
-    return Grid(step, shape) if math.prod(shape) * len(hop.times) <= MOST_CELLS else None
+    cells = math.prod(shape) * len(hop.times)
+    return Grid(step, shape) if cells <= MOST_CELLS else None
 
 
 def _release(hop: Hop, grid: Grid, lag: int, batch: Batch) -> Array:
@@ -66,8 +67,9 @@ def _release(hop: Hop, grid: Grid, lag: int, batch: Batch) -> Array:
     excess = grid.transform(patterns(hop, lag, batch))  # g(z) - 1
     whole, fraction = divmod(hop.molecules, 1)
     # ln g(z), from its modulus and its angle. A plain logarithm would lose the digits of a small excess.
-    squared_less_one = np.maximum(2 * excess.real + np.abs(excess) ** 2, 1e-16 - 1)
-    log_g = np.log1p(squared_less_one) / 2 + 1j * np.angle(1 + excess)
+    squared_less_one = 2 * excess.real + np.abs(excess) ** 2
+    log_modulus = np.log1p(squared_less_one.clip(min=1e-16 - 1)) / 2
+    log_g = log_modulus + 1j * np.angle(1 + excess)
     return np.exp(whole * log_g) * (1 + fraction * excess)
 
 
@@ -101,7 +103,7 @@ def joint_distribution(hop: Hop, grid: Grid, average: Average, batch: Batch) -> 
 def vote_chances(joint: Array, step: float, xi_rx: Array) -> Array:
     """The chance of each pattern of votes, as [bit, pattern], at one threshold for each receiver."""
     for xi in xi_rx:
-        votes_one = np.arange(joint.shape[1]) * step >= xi * (1 - TIE)
+        votes_one = reaches(np.arange(joint.shape[1]) * step, xi)
         joint = np.tensordot(joint, [~votes_one, votes_one], axes=(1, 1))  # the new axis goes last
     return np.maximum(joint.reshape(2, -1), 0)
 

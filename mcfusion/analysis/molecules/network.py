@@ -9,13 +9,14 @@ import numpy as np
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import absorbing, passive
 from mcfusion.analysis.molecules.count import MoleculeCount
+from mcfusion.analysis.molecules.doubt import FRACTIONAL_WEIGHTS
 from mcfusion.analysis.molecules.paths import Batch
 from mcfusion.analysis.network import Fuse, Hops, Network, decision_outcomes, link_errors, links_of
 from mcfusion.analysis.votes import Group
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
 from mcfusion.detection.rules import Rule
-from mcfusion.detection.thresholds import Thresholds
+from mcfusion.detection.thresholds import Thresholds, steps_needed
 from mcfusion.scenario import Scenario
 
 
@@ -65,14 +66,15 @@ class MoleculeNetwork(Network[MoleculeCount]):
             raised[group] = Hops(decision, outcomes.report).errors
         errors = passive.errors_with_one_more(link_errors(hops), raised, fuse)
         votes = len(counts) if self.rule.weighs_votes else self.rule.n
-        needed = votes * np.ceil(thresholds.xi_rx.max(axis=0) / counts[0].sizes[0])
+        least_weight = counts[0].sizes[0]
+        needed = votes * steps_needed(thresholds.xi_rx.max(axis=0), least_weight)
         if self.rule.shares_molecule:  # it counts no votes
             needed = np.array([np.inf])
         return passive.corrected(first_hop(self.s).exact(), counts, list(hops), histories, errors, needed)
 
     def doubt_of_the_counts(self, errors: Array) -> Array:
         counts = self.counts
-        of_rounding = 0.01 * any(count.step == 0 for count in counts)  # of fractional weights
+        of_rounding = FRACTIONAL_WEIGHTS * any(count.step == 0 for count in counts)
         of_shells = np.max([count.doubt(errors) for count in set(counts)], axis=0)
         return np.minimum(errors * (of_shells + of_rounding), 1)
 

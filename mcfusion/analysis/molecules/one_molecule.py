@@ -84,7 +84,8 @@ def _here_and_later(
 
     # The exponent is -|x - v t|^2 / 4Dt. Its part that is the same at all nodes drops out.
     times = hop.times[lags, :, None]
-    exponent = (2 * places @ hop.flow - np.vecdot(places, places) / times) / (4 * hop.diffusion)
+    downstream = 2 * places @ hop.flow
+    exponent = (downstream - np.vecdot(places, places) / times) / (4 * hop.diffusion)
     where_inside = special.softmax(np.log(weights) + exponent, axis=-1)
 
     drifted = places + gaps * hop.flow

@@ -38,7 +38,8 @@ def shared_molecules(hop: Hop, counts: tuple[MoleculeCount, ...]) -> Array:
     together = product_moments(hop, *lags)
     apart = np.einsum("kl,ml->lkm", means, means)
     sizes = [count.mean_when_observed for count in counts]
-    return hop.molecules * np.array([together - apart, together + apart]) / np.outer(sizes, sizes)
+    net, gross = together - apart, together + apart
+    return hop.molecules * np.array([net, gross]) / np.outer(sizes, sizes)
 
 
 @lru_cache(maxsize=8)
@@ -119,7 +120,8 @@ def corrected(
     change, gross_change, involved = np.zeros((3, *q.shape))
     for (k, m), shared in pairs.items():
         net, gross = shared.T
-        second_difference = errors(k, m) - (errors(first_of[k]) + errors(first_of[m])) + independent
+        each_alone = errors(first_of[k]) + errors(first_of[m])
+        second_difference = errors(k, m) - each_alone + independent
         change += after_histories(net) * second_difference / q
         gross_change += after_histories(gross) * np.abs(second_difference) / q
 
@@ -130,7 +132,8 @@ def corrected(
     for k, multiplicity in examined.items():
         count = counts[k]
         molecules = (after_histories(count.mean) + count.noise_mean) / count.mean_when_observed
-        involved += multiplicity * molecules * np.abs(errors(k) - independent) / q
+        slope = np.abs(errors(k) - independent)
+        involved += multiplicity * molecules * slope / q
     involved *= len(counts) / sum(examined.values())
 
     # Step 3: compound the change, in a round for each pair of those molecules.
