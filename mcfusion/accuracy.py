@@ -11,19 +11,17 @@ here changes its numbers.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mcfusion.analysis import chair_varshney
 from mcfusion.analysis.histories import Average
 from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
 from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.molecules.paths import Batch
-from mcfusion.analysis.network import Network
+from mcfusion.analysis.network import Network, tuned
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
 from mcfusion.detection.thresholds import Thresholds
@@ -70,18 +68,10 @@ def estimate_of(errors: ArrayLike, doubt: ArrayLike, scatter: ArrayLike, p_one: 
     return Estimate(*(np.vstack([each, total_error(Errors(*each), p_one)]) for each in sides))
 
 
-def with_any_vote_weights(network: Network, average: Average, thresholds: Thresholds) -> Thresholds:
-    """The same thresholds. For the rule of Chair and Varshney, they also carry the weights of the votes."""
-    if not network.rule.weighs_votes:
-        return thresholds
-    weights = chair_varshney.vote_weights(network.s, thresholds, average.name, average.history)
-    return replace(thresholds, vote_weights=weights)
-
-
 def averaged_error(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
     """The network's own formulas at each point, averaged over the histories."""
     distinct, which = network.distinct_points(thresholds)
-    distinct = with_any_vote_weights(network, average, distinct)
+    distinct = tuned(network.rule, average, distinct)
     found, half_widths = average.refined(network.errors_after, distinct)
     errors, of_the_links = np.split(found, [TOTAL])
     if network.model != "bound":
@@ -94,7 +84,7 @@ def averaged_error(network: Network, average: Average, thresholds: Thresholds) -
 def _by_one_batch(network: Network, average: Average, thresholds: Thresholds, batch: Batch) -> Estimate:
     """The errors from one sample of paths: by the joint distribution if it fits, or else by formula."""
     sampled = molecule_network(network.s, network.rule, batch)
-    errors = joint_errors(sampled, average, with_any_vote_weights(network, average, thresholds), batch)
+    errors = joint_errors(sampled, average, tuned(network.rule, average, thresholds), batch)
     if errors is None:
         return averaged_error(sampled, average, thresholds)
     return estimate_of(errors, 0, ROUNDING, network.s.p_one)
@@ -122,7 +112,7 @@ def most_sequences(network: Network) -> int:
 def by_particles(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
     """The errors that a plain simulation counts."""
     s = network.s
-    loop = make_loop(s, network.rule, thresholds, average.name, Run())
+    loop = make_loop(network.rule, average, thresholds, Run())
     tally = loop.repeat(most_sequences(network), ENOUGH_ERRORS)
     total, *sides = np.nan_to_num(tally.rates())
     low, high = tally.interval()
@@ -138,7 +128,7 @@ def by_importance(network: Network, average: Average, thresholds: Thresholds, se
     """The errors by importance sampling, in at most so many `sequences`."""
     from mcfusion.simulation.importance import weighted_run  # its compiler is slow to load
 
-    loop = make_loop(network.s, network.rule, thresholds, average.name, Run())
+    loop = make_loop(network.rule, average, thresholds, Run())
     tally = weighted_run(loop, sequences, ENOUGH_WEIGHTS)
     _, *sides = tally.rates()
     _, high = tally.limits()

@@ -1,6 +1,8 @@
-"""The array type that every part of the package uses, and three ways to work on long arrays."""
+"""The array type that every part of the package uses, and a few ways to work on arrays."""
 
+import math
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +26,19 @@ def blocks(length: int, size: int) -> Iterator[slice]:
     size = max(1, size)
     for start in range(0, length, size):
         yield slice(start, min(start + size, length))
+
+
+def common_step(values: Array) -> float:
+    """The largest number that divides all `values`, or 0 if that is under a 100,000th of the largest.
+
+    >>> common_step(np.array([0.5, 0.75])), common_step(np.array([1, np.pi]))
+    (0.25, 0.0)
+    """
+    shares = values / values.max()
+    parts = math.lcm(*(Fraction(share).limit_denominator(100_000).denominator for share in shares))
+    multiples = shares * parts
+    divides = parts <= 100_000 and np.allclose(multiples, multiples.round(), rtol=1e-13, atol=0)
+    return float(values.max() / parts) if divides else 0.0
 
 
 def distinct_rows(table: Array) -> tuple[Array, Array]:

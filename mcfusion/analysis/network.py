@@ -2,22 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from mcfusion.analysis import votes
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.counts.weighted import WeightedCount
-from mcfusion.analysis.histories import Histories, add_releases
+from mcfusion.analysis.histories import Average, Histories, add_releases
 from mcfusion.analysis.long_sequences import draw_old_counts
-from mcfusion.analysis.summed_reports import errors_of_the_total
-from mcfusion.analysis.votes import Group, LinkErrors
+from mcfusion.detection.votes import Fuse, Group, LinkErrors, one_by_one
 from mcfusion.arrays import Array, Bits
 from mcfusion.channel.hop import Hop, first_hop, report_hops
-from mcfusion.detection.rules import Rule
+from mcfusion.detection.rules import Rule, read_rule
 from mcfusion.detection.thresholds import Thresholds, reaches
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.link import Detector, Errors, Outcomes, Tails, hop_outcomes, noisy_link, report_outcomes
@@ -25,7 +23,6 @@ from mcfusion.scenario import Scenario
 
 Link = tuple[Count, ...]  # the count at a receiver and, with noisy reporting, that at the fusion centre
 AnyCount = TypeVar("AnyCount", bound=Count)
-Fuse = Callable[[LinkErrors], Errors]  # from each link's errors to the global ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +119,9 @@ class Network(Generic[AnyCount]):
         """Every count, on either hop."""
         return [count for link in self.links for count in link]
 
-    def errors_after(self, histories: Histories, thresholds: Thresholds) -> Sequence[Array]:
+    def errors_after(self, histories: Histories, thresholds: Thresholds) -> Sequence[Array] | Array:
         """Q_md and Q_fa of the fusion centre's decision, as [history, point]."""
-        if self.rule.shares_molecule:
-            return tuple(errors_of_the_total(partial(self.fused, histories), self.links[0][1], thresholds))
-        if thresholds.vote_weights is not None:
-            return self.fused(histories, thresholds, partial(votes.weighted_vote, thresholds.vote_weights))
-        return self.fused(histories, thresholds, partial(votes.count_votes, self.rule.n))
+        return self.rule.errors(partial(self.fused, histories), thresholds, self.s)
 
     def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Sequence[Array]:
         """The links' errors, put through `fuse`."""
@@ -175,17 +168,17 @@ class Network(Generic[AnyCount]):
         rows = [xi_rx]
         if thresholds.xi_fc is not None:
             limits = [link[1].unreachable for link in self.links]
-            fc_limit = sum(limits) if self.rule.shares_molecule else max(limits)
+            fc_limit = np.reshape(limits, (self.rule.k, -1)).sum(axis=1).max()  # of reports counted together
             rows.append(np.where(thresholds.xi_fc < fc_limit, thresholds.xi_fc, np.inf))
         distinct, which = np.unique(np.vstack(rows), axis=1, return_inverse=True)
         return Thresholds.of_rows(distinct, len(xi_rx)), which
 
     def groups(self, thresholds: Thresholds) -> list[Group]:
         """The receivers, grouped by equal counts and equal thresholds."""
-        groups = defaultdict(list)
+        groups: dict[object, list[int]] = defaultdict(list)
         for receiver, link in enumerate(self.links):
             kind = link, thresholds.of(receiver).rows.tobytes()
-            groups[kind].append(receiver)
+            groups[kind if self.rule.is_symmetric else receiver].append(receiver)
         return list(map(tuple, groups.values()))
 
 
@@ -213,7 +206,7 @@ def links_of(
     s: Scenario, rule: Rule, make_count: Callable[[Hop, list[int], float], AnyCount]
 ) -> tuple[tuple[AnyCount, ...], ...]:
     """One link for each receiver, or one for them all if the rule pools their counts."""
-    if rule.pools_counts:
+    if rule.links < s.receivers:
         return ((make_count(first_hop(s), list(range(s.receivers)), s.rx_noise * s.receivers),),)
     known: dict[bytes, AnyCount] = {}
 
@@ -226,8 +219,8 @@ def links_of(
     at_receivers = [count(first_hop(s), k, s.rx_noise, b"rx") for k in range(s.receivers)]
     if not s.noisy:
         return tuple(zip(at_receivers))
-    # With one kind of molecule there is one background. It is booked to the first link.
-    noises = [0.0 if rule.shares_molecule and k > 0 else s.fc_noise for k in range(s.receivers)]
+    # Each count at the fusion centre has one background. That of a total is booked to the first link.
+    noises = s.fc_noise * (np.arange(s.receivers) < rule.k)
     at_centre = [count(hop, 0, noise, b"fc") for hop, noise in zip(report_hops(s), noises)]
     return tuple(zip(at_receivers, at_centre))
 
@@ -236,3 +229,21 @@ def links_of(
 def poisson_network(s: Scenario, rule: Rule) -> Network:
     """The system under the paper's model."""
     return Network(s, rule, links_of(s, rule, poisson_count))
+
+
+def tuned(rule: Rule, average: Average, thresholds: Thresholds) -> Thresholds:
+    """The same thresholds, with whatever the rule derives from each link's errors under the paper's model."""
+
+    def mean_errors() -> Errors:
+        network = poisson_network(average.s, read_rule(average.s, "or"))
+
+        def errors_after(histories: Histories, some: Thresholds) -> Array:
+            return np.concatenate(one_by_one(link_errors(network.hops(histories, some))))
+
+        errors = replace(average, replicates=2).of(errors_after, thresholds)  # enough for a logarithm
+        miss, false_alarm = errors[0::2], errors[1::2]  # [link, point]
+        for first, *others in network.groups(thresholds):  # equal links stay equal, whatever was drawn
+            miss[others], false_alarm[others] = miss[first], false_alarm[first]
+        return Errors(miss, false_alarm)
+
+    return rule.tuned(thresholds, mean_errors, average.s.p_one)

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion import limits
 from mcfusion.arrays import Array, Bits, Numbers
-from mcfusion.detection.rules import Rule
 from mcfusion.exceptions import refuse
 from mcfusion.results import Values
 from mcfusion.scenario import Scenario
@@ -132,26 +131,36 @@ def _read_array(key: str, value: object) -> Array:
     return array
 
 
-def _read_rows(key: str, value: object, receivers: int, added: bool) -> list[Array]:
+def _read_rows(key: str, value: object, receivers: int, counts: int) -> list[Array]:
     if isinstance(value, Mapping) and isinstance(value.get("per_receiver"), list):
         value = PerReceiver(value["per_receiver"])
     if not isinstance(value, PerReceiver):
         return [_read_array(key, value)]
-    if added:
+    if counts < receivers:
         raise refuse(key, value, "this rule has one threshold here, for the summed count. Give one.")
     if len(value) != receivers:
         raise refuse(key, value, f"has {len(value)} thresholds. Give {receivers}, as separate arguments.")
     return [_read_array(key, item) for item in value]
 
 
-def read_thresholds(s: Scenario, rule: Rule, xi_rx: object, xi_fc: object) -> Thresholds:
+class Wiring(Protocol):
+    """How many counts a rule holds against xi_rx, and how many against xi_fc."""
+
+    @property
+    def links(self) -> int: ...
+
+    @property
+    def k(self) -> int: ...
+
+
+def read_thresholds(s: Scenario, rule: Wiring, xi_rx: object, xi_fc: object) -> Thresholds:
     """Check thresholds against the scenario and the rule, and broadcast them. `inf` is never reached."""
     if s.noisy and xi_fc is None:
         raise refuse("xi_fc", xi_fc, "noisy reporting needs the fusion centre's threshold. Give one.")
     if not s.noisy and xi_fc is not None:
         raise refuse("xi_fc", xi_fc, "has no effect with perfect reporting. Leave it out.")
-    rx = _read_rows("xi_rx", xi_rx, s.receivers, rule.pools_counts)
-    fc = _read_rows("xi_fc", xi_fc, s.receivers, rule.shares_molecule) if s.noisy else []
+    rx = _read_rows("xi_rx", xi_rx, s.receivers, rule.links)
+    fc = _read_rows("xi_fc", xi_fc, s.receivers, rule.k) if s.noisy else []
     shapes = [row.shape for row in rx + fc]
     try:
         shape = np.broadcast_shapes(*shapes)

@@ -30,7 +30,7 @@ def error_optimised_per_history(s: Scenario, rule: str | int, average: str = "al
         advice = f"this method lists histories, up to {EXACT_LENGTH}."
         raise refuse("sequence_length", s.sequence_length, advice)
     link = symmetric_link(s, counting)
-    if counting.pools_counts or s.rx_weights is not None:
+    if counting.links < s.receivers or s.rx_weights is not None:
         raise refuse("rule", rule, "this method is for N-out-of-K rules with unweighted samples.")
     [(u_0, u_1)], weights = mean_counts_by_history(link, read_average(s, average))
     low, high = u_0 + 0.5, u_1 + 0.5  # (22) and (23)

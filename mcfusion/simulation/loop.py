@@ -16,7 +16,8 @@ from mcfusion import limits
 from mcfusion.arrays import Array, Bits, blocks
 from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.detection.average import interval_weights
-from mcfusion.detection.thresholds import TIE, VoteWeights
+from mcfusion.detection.rules import Rule
+from mcfusion.detection.thresholds import Thresholds, reaches
 from mcfusion.exceptions import ScenarioError
 from mcfusion.scenario import Scenario
 from mcfusion.simulation import Function
@@ -32,18 +33,19 @@ class Loop:
     """One system with its ways to decide and to fuse, ready to send sequences."""
 
     s: Scenario
-    xi_rx: Array  # [link, point]
-    xi_fc: Array  # the same. With perfect reporting, a vote of 1 is heard
-    votes: VoteWeights
+    rule: Rule
+    thresholds: Thresholds
     detector: Function | None  # a user's, in place of xi_rx
-    rule: Function | None  # a user's, in place of xi_fc and votes
-    shares_molecule: bool
+    own_rule: Function | None  # a user's, in place of xi_fc and the rule
     average: str
     run: Run
 
     def __post_init__(self) -> None:
         self.first_hop = make_engine(self.run, first_hop(self.s), summed=not self.detector)
         self.second_hops = [make_engine(self.run, hop, summed=True) for hop in report_hops(self.s)]
+        xi_fc = 1 if self.thresholds.xi_fc is None else self.thresholds.xi_fc  # a perfect report is 0 or 1
+        self.xi_rx = np.broadcast_to(self.thresholds.xi_rx, (self.rule.links, self.thresholds.points))
+        self.xi_fc = np.broadcast_to(xi_fc, (self.rule.k, self.thresholds.points))
         self.levels, self.level_of = threshold_levels(self.xi_rx)
 
     def repeat(self, sequences: int, until_errors: float) -> Tally:
@@ -77,20 +79,22 @@ class Loop:
         if not self.detector:
             return threshold_votes(self.levels, counts)
         largest = limits.MOLECULES / max(1, np.max(self.s.report_molecules or 1))
-        return user_votes(self.detector, largest if self.s.noisy or self.rule else None, counts)
+        return user_votes(self.detector, largest if self.s.noisy or self.own_rule else None, counts)
 
     def fuse(self, votes: Array, report_streams: list[Generator], noise: Generator) -> Bits:
         """Carry the votes to the fusion centre, and return its decisions [point, sequence, symbol]."""
         seen, level_of = votes, self.level_of
         if self.s.noisy:
             seen = np.array(list(map(report, self.second_hops, report_streams, votes)))
-            if self.shares_molecule:
+            if self.rule.k < self.rule.links:
                 seen, level_of = share_one_molecule(seen, level_of)
             if self.s.fc_noise:
                 seen += background(self.second_hops[0], noise, len(seen), seen.shape[2])
-        if self.rule:
-            return user_rule(self.rule, seen, level_of)
-        return weighted_vote(self.xi_fc, self.votes, seen, level_of)
+        if self.own_rule:
+            return user_rule(self.own_rule, seen, level_of)
+        by_vote = zip(seen, level_of, self.xi_fc[..., None, None])
+        heard = [reaches(counts[levels], xi) for counts, levels, xi in by_vote]
+        return self.rule.decide(heard, self.thresholds)
 
     def worth(self, bits: Bits) -> Array:
         """What each symbol counts for. The paper's average leaves out those with no "1" before them."""
@@ -118,7 +122,7 @@ def threshold_votes(levels: Array, counts: Array) -> Bits:
     sums = counts[..., 0].swapaxes(0, 1).copy()
     if len(levels) == 1:
         sums = sums.sum(axis=0, keepdims=True)
-    return sums[:, None] >= levels[:, :, None, None] * (1 - TIE)
+    return reaches(sums[:, None], levels[:, :, None, None])
 
 
 def user_votes(function: Function, largest: float | None, counts: Array) -> Array:
@@ -156,15 +160,6 @@ def share_one_molecule(seen: Array, level_of: Array) -> tuple[Array, Array]:
 def background(engine: Engine, rng: Generator, links: int, sequences: int) -> Array:
     """The molecules from elsewhere that the fusion centre counts. All levels of a link share them."""
     return engine.background(rng, sequences * links).reshape(sequences, links, 1, -1).transpose(1, 2, 0, 3)
-
-
-def weighted_vote(xi_fc: Array, votes: VoteWeights, seen: Array, level_of: Array) -> Bits:
-    """Every built-in rule, as [point, sequence, symbol]. Links that reach xi_fc add their weights."""
-    score = np.zeros((level_of.shape[1], *seen.shape[2:]))
-    for link, levels in enumerate(level_of):
-        heard = seen[link, levels] >= xi_fc[link, :, None, None] * (1 - TIE)
-        score += heard * votes.weights[link, :, None, None]
-    return score >= votes.cut[:, None, None]
 
 
 def user_rule(function: Function, seen: Array, level_of: Array) -> Bits:

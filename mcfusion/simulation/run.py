@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion import limits
-from mcfusion.analysis.chair_varshney import vote_weights
+from mcfusion.analysis.histories import Average, read_average
+from mcfusion.analysis.network import tuned
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
-from mcfusion.detection.average import AVERAGES, read_bits
+from mcfusion.detection.average import read_bits
 from mcfusion.detection.rules import Rule, read_rule
-from mcfusion.detection.thresholds import Threshold, Thresholds, VoteWeights, read_thresholds
+from mcfusion.detection.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
 from mcfusion.results import SimulatedError
 from mcfusion.scenario.record import Scenario, require_scenario
@@ -37,10 +38,9 @@ def _read_run(s: Scenario, engine: str, seed: int, workers: int | None, progress
 
 
 def make_loop(
-    s: Scenario,
     rule: Rule,
+    average: Average,
     thresholds: Thresholds,
-    average: str,
     run: Run,
     detector: Function | None = None,
     own_rule: Function | None = None,
@@ -48,14 +48,7 @@ def make_loop(
     """The closed loop for arguments that have been checked."""
     from mcfusion.simulation.loop import Loop
 
-    shape = 1 if rule.pools_counts else s.receivers, thresholds.points
-    xi_rx = np.broadcast_to(thresholds.xi_rx, shape)
-    xi_fc = np.broadcast_to(1 if thresholds.xi_fc is None else thresholds.xi_fc, shape)
-    if rule.weighs_votes:
-        votes = vote_weights(s, thresholds, average)
-    else:
-        votes = VoteWeights(np.ones(shape), np.full(thresholds.points, rule.n))
-    return Loop(s, xi_rx, xi_fc, votes, detector, own_rule, rule.shares_molecule, average, run)
+    return Loop(average.s, rule, tuned(rule, average, thresholds), detector, own_rule, average.name, run)
 
 
 def simulate(
@@ -104,12 +97,12 @@ def simulate(
     detector = xi_rx if callable(xi_rx) else None
     own_rule = rule if callable(rule) else None
     fusion = read_rule(s, "or" if own_rule else rule)
-    if detector and (fusion.pools_counts or fusion.weighs_votes):
+    if detector and (fusion.links < s.receivers or not fusion.is_monotonic):
         raise refuse("rule", rule, "needs thresholds as xi_rx. With a detector, give N or a function.")
     if own_rule and xi_fc is not None:
         raise refuse("xi_fc", xi_fc, "has no effect when the rule is a function. Leave it out.")
     thresholds = read_thresholds(s, fusion, 0 if detector else xi_rx, 0 if own_rule and s.noisy else xi_fc)
-    average = choose("average", average, AVERAGES)
+    over = read_average(s, average)
     sequences = to_whole("sequences", sequences, 1, 1e15)
     wanted = 0 if until_errors is None else to_whole("until_errors", until_errors, 1, 1e15)
     run = _read_run(s, engine, seed, workers, progress)
@@ -122,7 +115,7 @@ def simulate(
     from mcfusion.simulation.importance import weighted_run
     from mcfusion.simulation.loop import Loop
 
-    loop = make_loop(s, fusion, thresholds, average, run, detector, own_rule)
+    loop = make_loop(fusion, over, thresholds, run, detector, own_rule)
     send = weighted_run if importance else Loop.repeat
     tally = send(loop, sequences, wanted or math.inf)
 

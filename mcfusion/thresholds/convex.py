@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from mcfusion.analysis.histories import Average, Histories, read_average
 from mcfusion.analysis.network import Hops, Link, Network, poisson_network
 from mcfusion.arrays import Array
-from mcfusion.detection.rules import Rule, read_rule
+from mcfusion.detection.rules import NOutOfK, Rule, read_rule
 from mcfusion.detection.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.error import checked_error
 from mcfusion.exceptions import AccuracyWarning, ScenarioError, refuse, warn
@@ -85,7 +85,7 @@ class Bound(GaussianNetwork):
 
 def symmetric_link(s: Scenario, rule: Rule) -> Link:
     """The link that all receivers share. Section IV holds only if there is one."""
-    if rule.shares_molecule or rule.weighs_votes:
+    if not isinstance(rule, NOutOfK):
         raise refuse("rule", rule.name, "the paper bounds only N-out-of-K rules. Use method='exact'.")
     links = poisson_network(s, rule).links
     for counts, place in zip(zip(*links), ("the receivers", "the fusion centre")):
@@ -131,7 +131,7 @@ def gaussian_error(
         history: The earlier bits, oldest first, for the error in the one symbol after them.
     """
     fusion_rule = read_rule(s, rule)
-    if fusion_rule.shares_molecule:
+    if fusion_rule.k < fusion_rule.links:
         raise refuse("rule", rule, "the paper has no Gaussian form of it. Use error_probability.")
     thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)
     over = read_average(s, average, history)

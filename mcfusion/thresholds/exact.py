@@ -16,11 +16,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcfusion.accuracy import with_any_vote_weights
 from mcfusion.analysis.histories import Average
-from mcfusion.analysis.network import Network
+from mcfusion.analysis.network import Network, tuned
 from mcfusion.arrays import Array
-from mcfusion.detection.rules import read_rule
+from mcfusion.detection.rules import NOutOfK, read_rule
 from mcfusion.detection.thresholds import Thresholds
 from mcfusion.exceptions import progress
 from mcfusion.model.link import Errors
@@ -50,7 +49,7 @@ class Problem:
 
     def errors_at(self, thresholds: Thresholds) -> Array:
         """The miss and the false alarm, on a sample of histories that is the same for every point."""
-        thresholds = with_any_vote_weights(self.network, self.average, thresholds)
+        thresholds = tuned(self.network.rule, self.average, thresholds)
         return self.average.of(self.network.errors_after, thresholds)
 
     def new_search(self) -> Search:
@@ -62,7 +61,7 @@ class Problem:
 
     def budget(self) -> int:
         """The most points that a proof may try. Fewer where each is dear, or where proofs seldom end."""
-        if self.network.rule.weighs_votes:
+        if not self.network.rule.is_monotonic:
             return 2_000
         points = 300_000 if self.shared or self.network.s.receivers <= 3 else 30_000
         histories = sum(part.weights.size for part, _ in self.average.fixed_sample())
@@ -97,7 +96,7 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     if not problem.shared:
         _find_own_thresholds(problem, search)
     least_errors: ErrorsAt = search.visit
-    if problem.network.rule.weighs_votes:
+    if not problem.network.rule.is_monotonic:
         least_errors = _start_from_counting_rules(problem, search)
         if not problem.shared:  # one silent link makes that bound zero
             return search, False
@@ -114,11 +113,11 @@ def _find_own_thresholds(problem: Problem, search: Search) -> None:
     shared, _ = _search_the_grid(replace(problem, shared=True))
     for_every_link = shared.best.repeat(grid.rx_axes)[: grid.top.size]  # the rule "sum" has one xi_fc
     start = np.minimum(for_every_link, grid.top)
-    if rule.weighs_votes or rule.k == 1:  # person-by-person optimisation needs a count of several votes
-        search.descend(start)
-    else:
+    if isinstance(rule, NOutOfK) and rule.k > 1:
         search.visit(start)
         person_by_person(problem.network, problem.average, search)
+    else:
+        search.descend(start)
 
 
 def _start_from_counting_rules(problem: Problem, search: Search) -> ErrorsAt:

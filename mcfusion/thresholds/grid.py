@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcfusion.accuracy import SMALLEST
-from mcfusion.analysis.counts.lattice import common_step
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.network import Network
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, common_step
 from mcfusion.detection.thresholds import Thresholds
 from mcfusion.model.fusion import total_error
 from mcfusion.model.link import Errors
@@ -106,7 +105,7 @@ def make_grid(network: Network, shared: bool, fixed_fc: Array | None, negligible
         counts = [link[hop] for link in network.links]
         unit, finer = spacing(counts)
         tops = {count: highest_threshold(count, unit, never) for count in set(counts)}
-        if hop == 1 and network.rule.shares_molecule:  # one threshold for the total of all reports
+        if hop == 1 and network.rule.k < len(counts):  # one threshold for the total of all reports
             top = sum(tops[count] for count in counts)
             axes.append((unit, finer, top, top * unit))
         elif shared:

@@ -162,9 +162,9 @@ def _optimum_at(
         is_own = column.size > 1 or (may_be_own and not shared)
         return PerReceiver(values) if is_own else values[0]
 
-    rule = network.rule
-    xi_rx = as_given(at.xi_rx, not rule.pools_counts)
-    xi_fc = None if at.xi_fc is None else as_given(at.xi_fc, not rule.shares_molecule and not fixed_fc)
+    rule, receivers = network.rule, network.s.receivers
+    xi_rx = as_given(at.xi_rx, rule.links == receivers)
+    xi_fc = None if at.xi_fc is None else as_given(at.xi_fc, rule.k == receivers and not fixed_fc)
     found = checked(network, average, replace(at, shape=()), estimate)
     return Optimum(
         xi_rx, xi_fc, found.total, found.miss, found.false_alarm, rule.name, found.uncertainty, found.model
@@ -192,7 +192,7 @@ def _ignored_receivers(network: Network, average: Average, at: Thresholds) -> st
     def errors_of(receiver: int, histories: Histories, thresholds: Thresholds) -> Errors:
         return network.hops_of(receiver, histories, thresholds.of(receiver)).errors
 
-    if network.rule.shares_molecule:  # the fusion centre reads no single report, so look at the decisions
+    if network.rule.k < network.rule.links:  # the fusion centre reads no single report, so look at the decisions
         at = replace(at, xi_fc=None)
     notes = []
     for receiver in range(len(network.links)):

@@ -7,7 +7,7 @@ import pytest
 from literal import unequal
 
 import mcfusion as mc
-from mcfusion.analysis.votes import weighted_vote
+from mcfusion.detection.votes import weighted_vote
 from mcfusion.detection.thresholds import VoteWeights
 from mcfusion.model.link import Errors
 

@@ -8,14 +8,13 @@ Counts too large to list go to the saddlepoint formula, which is at its best the
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.counts.saddlepoint import Sources, saddlepoint_tails
-from mcfusion.arrays import Array, blocks, distinct_rows
+from mcfusion.arrays import Array, blocks, common_step, distinct_rows
 from mcfusion.detection.thresholds import steps_needed
 from mcfusion.model.link import Tails
 
@@ -27,19 +26,6 @@ ROUNDING_VARIANCE = 2e-4  # the share of the variance that rounding may add: 1% 
 class Lattice(NamedTuple):
     step: float
     size: int
-
-
-def common_step(values: Array) -> float:
-    """The largest number that divides all `values`, or 0 if that is under a 100,000th of the largest.
-
-    >>> common_step(np.array([0.5, 0.75])), common_step(np.array([1, np.pi]))
-    (0.25, 0.0)
-    """
-    shares = values / values.max()
-    parts = math.lcm(*(Fraction(share).limit_denominator(100_000).denominator for share in shares))
-    multiples = shares * parts
-    divides = parts <= 100_000 and np.allclose(multiples, multiples.round(), rtol=1e-13, atol=0)
-    return float(values.max() / parts) if divides else 0.0
 
 
 def decimal_step(least: float) -> float:

@@ -22,8 +22,8 @@ from scipy import special
 from mcfusion.analysis.counts.poisson import Count, poisson_term
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import doubt
-from mcfusion.analysis.network import Fuse, Hops
-from mcfusion.analysis.votes import Group
+from mcfusion.analysis.network import Hops
+from mcfusion.detection.votes import Fuse, Group
 from mcfusion.arrays import Array
 from mcfusion.model.link import Errors, poisson_tails
 

@@ -14,7 +14,7 @@ from mcfusion.analysis.counts.saddlepoint import Sources
 from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.molecules.one_molecule import one_molecule, shells_needed
 from mcfusion.analysis.molecules.paths import Batch, patterns
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, common_step
 from mcfusion.channel.hop import Hop
 from mcfusion.model.link import poisson_tails
 
@@ -55,7 +55,7 @@ def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Ba
     """What one molecule, and the background, can add to the count. `means` [lag] is that of a release."""
     greatest = np.max if hop.absorbs else np.sum  # an absorbed molecule is observed only once
     greatest_sum = greatest(hop.weights)
-    step = lattices.common_step(hop.weights)
+    step = common_step(hop.weights)
     if greatest_sum > _MOST_VALUES * step:
         step = lattices.decimal_step(greatest_sum / _MOST_VALUES)
     worths = lattices.in_steps(hop.weights, step)

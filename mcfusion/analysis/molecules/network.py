@@ -11,11 +11,11 @@ from mcfusion.analysis.molecules import absorbing, passive
 from mcfusion.analysis.molecules.count import MoleculeCount
 from mcfusion.analysis.molecules.doubt import FRACTIONAL_WEIGHTS
 from mcfusion.analysis.molecules.paths import Batch
-from mcfusion.analysis.network import Fuse, Hops, Network, decision_outcomes, link_errors, links_of
-from mcfusion.analysis.votes import Group
+from mcfusion.analysis.network import Hops, Network, decision_outcomes, link_errors, links_of
+from mcfusion.detection.votes import Fuse, Group
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
-from mcfusion.detection.rules import Rule
+from mcfusion.detection.rules import NOutOfK, Rule
 from mcfusion.detection.thresholds import Thresholds, steps_needed
 from mcfusion.scenario import Scenario
 
@@ -32,7 +32,7 @@ class MoleculeNetwork(Network[MoleculeCount]):
         if len(self.links) == 1:
             return fuse(link_errors(hops))
         has_one_weight = len(self.rx_counts[0].sizes) == 1
-        is_multinomial = first_hop(self.s).absorbs and has_one_weight and not self.rule.shares_molecule
+        is_multinomial = first_hop(self.s).absorbs and has_one_weight and self.rule.k == self.rule.links
         method = self._multinomial if is_multinomial else self._first_order
         errors, share_in_doubt = method(histories, thresholds, hops, fuse)
         return [*errors, *np.minimum(errors * share_in_doubt, 1)]
@@ -65,11 +65,9 @@ class MoleculeNetwork(Network[MoleculeCount]):
             decision = decision_outcomes(counts[receiver].with_one_more, histories, thresholds.of(receiver))
             raised[group] = Hops(decision, outcomes.report).errors
         errors = passive.errors_with_one_more(link_errors(hops), raised, fuse)
-        votes = len(counts) if self.rule.weighs_votes else self.rule.n
+        votes = self.rule.n if isinstance(self.rule, NOutOfK) else len(counts)
         least_weight = counts[0].sizes[0]
         needed = votes * steps_needed(thresholds.xi_rx.max(axis=0), least_weight)
-        if self.rule.shares_molecule:  # it counts no votes
-            needed = np.array([np.inf])
         return passive.corrected(first_hop(self.s).exact(), counts, list(hops), histories, errors, needed)
 
     def doubt_of_the_counts(self, errors: Array) -> Array:

@@ -21,8 +21,7 @@ from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.molecules.count import MoleculeCount, typical_lags
 from mcfusion.analysis.molecules.one_molecule import product_moments
-from mcfusion.analysis.network import Fuse
-from mcfusion.analysis.votes import Group, LinkErrors
+from mcfusion.detection.votes import Fuse, Group, LinkErrors
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
 

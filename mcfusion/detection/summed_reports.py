@@ -4,15 +4,12 @@ Given the bits, the receivers' reports are independent. So the total's distribut
 links', and each of those is the link's own error at every threshold from zero up.
 """
 
-from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from mcfusion.analysis.counts.lattice import common_step
-from mcfusion.analysis.counts.poisson import Count
-from mcfusion.analysis.votes import LinkErrors, one_by_one
-from mcfusion.arrays import Array
+from mcfusion.detection.votes import Fused, LinkErrors, one_by_one
+from mcfusion.arrays import Array, common_step
 from mcfusion.detection.thresholds import Thresholds, steps_needed
 from mcfusion.exceptions import progress, refuse
 from mcfusion.model.link import Errors
@@ -21,14 +18,16 @@ MOST_LEVELS = 20_000
 _FRACTIONAL_LEVELS = 1000
 
 
-def _levels(count: Count, xi_fc: Array) -> tuple[Array, Array]:
+def _levels(weights: Array, xi_fc: Array) -> tuple[Array, Array]:
     """The thresholds at which to list each link's errors, and the number of levels that make each `xi_fc`.
 
     If the weights share no step that is worth listing, each report is rounded to the nearest level.
     """
     highest = xi_fc.max()
-    spacing = common_step(count.sizes)
-    if not count.step and highest > _FRACTIONAL_LEVELS * spacing:
+    sizes = np.unique(weights[weights > 0])
+    spacing = common_step(sizes)
+    has_unequal_fractions = len(sizes) > 1 and np.any(sizes % 1)
+    if has_unequal_fractions and highest > _FRACTIONAL_LEVELS * spacing:
         spacing = highest / (_FRACTIONAL_LEVELS - 0.5)  # the threshold then lies halfway between two levels
     if highest > MOST_LEVELS * spacing:
         advice = f"'sum' is analysed up to {MOST_LEVELS:,} counts at the fusion centre. Use mc.simulate."
@@ -65,15 +64,18 @@ def _add_reports(levels: Array, never: Array, links: LinkErrors) -> Errors:
     return Errors(np.where(never, 1, miss), np.where(never, 0, false_alarm))
 
 
-def errors_of_the_total(fused: Callable[..., Sequence[Array]], count: Count, thresholds: Thresholds) -> Array:
-    """What `fused(thresholds, fuse)` gives for this rule, one setting of xi_rx at a time."""
+def errors_of_the_total(fused: Fused, weights: Array, thresholds: Thresholds) -> Array:
+    """What `fused(thresholds, fuse)` gives for this rule, one setting of xi_rx at a time.
+
+    `weights` are those of the fusion centre's samples.
+    """
     never = np.isinf(thresholds.rows[-1])
     xi_fc = np.where(never, 0, thresholds.rows[-1])
     settings, setting_of = np.unique(thresholds.xi_rx, axis=1, return_inverse=True)
     by_setting = []
     for index, xi_rx in enumerate(progress(settings.T, unit="thresholds")):
         points = setting_of == index
-        every_level, needed = _levels(count, xi_fc[points])
+        every_level, needed = _levels(weights, xi_fc[points])
         asked = Thresholds(np.tile(xi_rx[:, None], len(every_level)), every_level[None])
         by_setting.append(fused(asked, partial(_add_reports, needed, never[points])))
     found = np.concatenate(by_setting, axis=-1)

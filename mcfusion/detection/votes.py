@@ -1,12 +1,12 @@
 """Fusion beyond eqs. (8)-(9): links that differ, and votes that carry weights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from mcfusion import limits
 from mcfusion.arrays import Array, blocks
-from mcfusion.detection.thresholds import VoteWeights
+from mcfusion.detection.thresholds import Thresholds, VoteWeights
 from mcfusion.exceptions import ScenarioError
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.fusion import binomial_tail, n_out_of_k
@@ -15,6 +15,8 @@ from mcfusion.model.link import Errors
 # Receivers whose links are equal form a group, which is worked out once. Its length is the multiplicity.
 Group = tuple[int, ...]
 LinkErrors = Mapping[Group, Errors]
+Fuse = Callable[[LinkErrors], Errors]  # from each link's errors to the global ones
+Fused = Callable[[Thresholds, Fuse], Sequence[Array]]  # the miss, the false alarm, and perhaps more
 
 
 def one_by_one(links: LinkErrors) -> list[Errors]:
@@ -116,10 +118,9 @@ def weighted_vote(votes: VoteWeights, links: LinkErrors) -> Errors:
     With few votes, many points decide alike on every pattern of them, and are worked out together.
     """
     receivers = len(votes.weights)
+    decisions = np.vstack(votes)
     if receivers <= 8:
         decisions = bit_sequences(receivers) @ votes.weights >= votes.cut
-    else:
-        decisions = np.vstack(votes)
     _, examples, kind_of = np.unique(decisions, axis=1, return_index=True, return_inverse=True)
     errors = np.empty_like(one_by_one(links)[0])
     for kind, example in enumerate(examples):
