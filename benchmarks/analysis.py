@@ -121,4 +121,52 @@ def background():
     report("Optimum in a background of 1e6 / 1e4", loud / quiet, f"{loud:.1f} s", most=5)
 
 
-PARTS = [surface, imports, growth, long_sequences, background]
+def scattered(receivers):
+    """Receivers all round the transmitter, each at a distance of its own."""
+    heights = 1 - (2 * np.arange(receivers) + 1) / receivers
+    angles, rings = np.arange(receivers) * np.pi * (3 - 5**0.5), np.sqrt(1 - heights**2)
+    directions = np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
+    distances = np.random.default_rng(1).uniform(1.9e-6, 2.3e-6, (receivers, 1))
+    return PERFECT.replace(rx_positions=directions * distances, rx_radius=0.2e-6)
+
+
+def corners():
+    """Far from the paper's system, under the default model. Each row is a large job over a small one."""
+
+    def error(s, *thresholds):
+        return lambda: mc.error_probability(unseen(s), "majority", *thresholds)
+
+    def optimum(s, rule="majority"):
+        return lambda: mc.optimal_thresholds(unseen(s), rule)
+
+    def roc(s, xi_fc):
+        return lambda: mc.roc_curve(unseen(s), "majority", xi_fc)
+
+    def sampled(samples):  # over the same window, so that ten times the samples count ten times as much
+        return error(PAPER.replace(rx_samples=samples, rx_sample_step=500e-6 / samples), samples, 3)
+
+    def absorbing(length):
+        return error(PAPER.replace(rx_model="absorbing", sequence_length=length), 200, 3)
+
+    link = mc.paper_scenario(1, reporting="perfect", sequence_length=100, tx_molecules=44_000)
+    long = PAPER.replace(sequence_length=100)
+    loud, louder = (long.replace(tx_molecules=n, report_molecules=n / 12) for n in (1.5e5, 1.5e6))
+    summed = [optimum(PAPER.replace(sequence_length=length), "sum") for length in (13, 16)]
+    rows = {
+        "Absorbing receivers, 8 times the histories, to 16 symbols": (absorbing(13), absorbing(16), 15),
+        "120 unequal receivers / 12": (error(scattered(12), 5), error(scattered(120), 5), 30),
+        "200 samples / 20": (sampled(20), sampled(200), 15),
+        'Optimum of "sum", 8 times the histories, to 16 symbols': (*summed, 15),
+        "100 symbols: noisy optimum near 1,400 / near 140": (optimum(loud), optimum(louder), 15),
+        "100 symbols: noisy ROC curve near 1,400 / near 140": (roc(loud, 40), roc(louder, 360), 15),
+        "100 symbols: 5,001 thresholds / 101": (error(link, range(101)), error(link, range(5001)), 10),
+    }
+    for name, (small, large, most) in rows.items():
+        small()
+        before, after = seconds(small, large, repeats=1, warm_up=False)
+        report(name, after / before, f"{after:.1f} s", most=most)
+    for name, job in ("16 symbols of absorbing receivers", absorbing(16)), ("1,000 samples", sampled(1000)):
+        report(f"Peak memory, {name}, MB", _peak_bytes(job) / 1e6, "", most=1000)
+
+
+PARTS = [surface, imports, growth, long_sequences, background, corners]

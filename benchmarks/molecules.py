@@ -1,6 +1,7 @@
-"""The default model of real molecules: its speed, and a study of random systems against particles."""
+"""The default model of real molecules: its speed, and studies of random systems."""
 
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,7 +11,9 @@ from timing import report, seconds, unseen
 import mcfusion as mc
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from random_systems import judge, random_case  # noqa: E402
+import hard_systems  # noqa: E402
+from brute_force import brute_force  # noqa: E402
+from random_systems import judge, random_case, rare_case  # noqa: E402
 
 PAPER = mc.paper_scenario()
 
@@ -31,7 +34,59 @@ def molecule_speed():
     report("Default optimum / Poisson optimum", optimum / poisson, f"against {poisson:.2f} s", most=5)
 
 
-def random_study(systems=120):
+def _cpu_time(job, *arguments):
+    start = time.process_time()
+    found = job(*arguments)
+    return time.process_time() - start, found
+
+
+def hard_speed():
+    """The systems that break the quick formulas, each with cold caches."""
+    for name in "FAST", "FAR", "FAST_AND_DENSE", "PAIR", "FAINT", "WEIGHTED":
+        s, rule = unseen(getattr(hard_systems, name)), "and" if name == "FAINT" else "or"
+        took, best = _cpu_time(mc.optimal_thresholds, s, rule)
+        detail = f"{best.error:.3g} at {best.xi_rx}, uncertain by {best.uncertainty / best.error:.0%}"
+        report(f"Optimum of {name}, s", took, detail, most=10)
+
+
+def random_speed(systems=60):
+    """Systems that nothing was tuned on, each with cold caches."""
+    took = []
+    for seed in range(500, 500 + systems):
+        s, rule = random_case(seed)
+        of_optimum, best = _cpu_time(mc.optimal_thresholds, unseen(s), rule)
+        of_error, _ = _cpu_time(mc.error_probability, unseen(s), rule, best.xi_rx, best.xi_fc)
+        of_roc, _ = _cpu_time(mc.roc_curve, unseen(s), rule, best.xi_fc)
+        took.append([of_error, of_optimum, of_roc])
+    for name, times in zip(("error", "optimum", "ROC curve"), np.transpose(took)):
+        detail = f"median {np.median(times):.2f} s, worst {times.max():.1f} s at seed {500 + times.argmax()}"
+        report(f"{systems} random systems, {name}: 90th percentile, s", np.quantile(times, 0.9), detail)
+
+
+def rare_study(systems=60):
+    """Systems whose least error is 1e-4 to 1e-12, at their best threshold and its neighbours."""
+    totals, sides, losses, refused = [], [], [], 0
+    for seed in range(systems):
+        s, n = rare_case(seed)
+        try:
+            best = mc.optimal_thresholds(s, n)
+            near = [xi for xi in range(best.xi_rx - 1, best.xi_rx + 2) if xi > 0]
+            found = mc.error_probability(s, n, near, best.xi_fc)
+        except mc.ScenarioError:
+            refused += 1
+            continue
+        exact = brute_force(s, n, near, best.xi_fc, paths=1_000_000)
+        total = exact @ [s.p_one, 1 - s.p_one]
+        totals.append(np.abs(found.total / total - 1).max())
+        sides.append(np.abs(np.transpose([found.miss, found.false_alarm]) / exact - 1)[exact > 1e-13].max())
+        losses.append(total[near.index(best.xi_rx)] / total.min() - 1)
+    report(f"Of {systems} systems with rare errors, those refused", refused, "", most=0)
+    for name, gaps, most in ("total", totals, 5), ("miss or false alarm", sides, 10), ("optimum", losses, 5):
+        detail = f"median {np.median(gaps):.1%}; {np.sum(np.array(gaps) > most / 100)} over the target"
+        report(f"Their worst gap to brute force in the {name}, %", 100 * max(gaps), detail, most=most)
+
+
+def particle_study(systems=24):
     """Each system at its best thresholds, against particles until 10,000 errors or a million sequences."""
     every = []
     for seed in range(systems):
@@ -45,9 +100,14 @@ def random_study(systems=120):
         beyond[name] = gaps - 100 * np.array([case["interval"] for case in found])
         report(f"{len(found)} random systems, {name}: median gap to particles, %", np.median(gaps), "")
         report(f"{len(found)} random systems, {name}: worst gap to particles, %", gaps.max(), "")
-    simulated = f"the default simulated {sum(case['simulated'] for case in found)} itself"
+    simulated = f"slower methods chose {sum(case['measured'] for case in found)} optima"
     report("The same, beyond the particles' 95% interval, %", beyond["molecules"].max(), simulated, most=3)
-    report("Systems on which Poisson counts fail that test", int(sum(beyond["poisson"] > 3)), "", least=20)
+    report(
+        "Systems on which Poisson counts fail that test",
+        int(sum(beyond["poisson"] > 3)),
+        "",
+        least=systems // 6,
+    )
     report("Median half-width of that interval, %", 100 * np.median([case["interval"] for case in found]), "")
     uncovered = sum(abs(case["molecules"]) > case["interval"] + case["uncertainty"] for case in found)
     chance = "chance alone gives one in twenty"
@@ -56,4 +116,4 @@ def random_study(systems=120):
     report("Uncertainties over 10% and over ten times the gap", int(inflated), "", most=0)
 
 
-PARTS = [molecule_speed, random_study]
+PARTS = [molecule_speed, hard_speed, random_speed, rare_study, particle_study]

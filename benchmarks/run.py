@@ -11,11 +11,12 @@ import explorers
 import molecules
 import numpy as np
 import particles
+import thresholds
 import timing
 
 import mcfusion as mc
 
-MODULES = particles, analysis, molecules, channels, commands, explorers
+MODULES = particles, analysis, molecules, thresholds, channels, commands, explorers
 PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":

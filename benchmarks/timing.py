@@ -11,9 +11,9 @@ missed = []
 _calls = itertools.count(1)
 
 
-def seconds(*jobs, clock=time.process_time, repeats=5):
+def seconds(*jobs, clock=time.process_time, repeats=5, warm_up=True):
     """The best time of each job after a warm-up. The jobs take turns, so that they share any drift."""
-    for job in jobs:
+    for job in jobs if warm_up else ():
         job()
     best = np.full(len(jobs), np.inf)
     for _ in range(repeats):

@@ -12,11 +12,11 @@ from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.counts.weighted import WeightedCount
 from mcfusion.analysis.histories import Average, Histories, add_releases
 from mcfusion.analysis.long_sequences import draw_old_counts
-from mcfusion.detection.votes import Fuse, Group, LinkErrors, one_by_one
-from mcfusion.arrays import Array, Bits
+from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop, first_hop, report_hops
 from mcfusion.detection.rules import Rule, read_rule
 from mcfusion.detection.thresholds import Thresholds, reaches
+from mcfusion.detection.votes import Fuse, Group, LinkErrors, one_by_one
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.link import Detector, Errors, Outcomes, Tails, hop_outcomes, noisy_link, report_outcomes
 from mcfusion.scenario import Scenario
@@ -45,28 +45,31 @@ class Hops:
         return Hops(Outcomes(*np.take(self.decision, points, axis=2)), report)
 
 
-def detector(count: Count, histories: Histories, thresholds: Array, old: Bits | None = None) -> Detector:
+@lru_cache(maxsize=16)
+def _table_of_tails(count: Count, histories: Histories, symbols: int, thresholds: tuple[float, ...]) -> Array:
+    """The tails after all sequences of so many `symbols`, as [tail, sequence, row of old bits, threshold]."""
+    summaries = add_releases(histories.old, bit_sequences(symbols), count.per_release)
+    both = count.tails(summaries, np.array(thresholds))
+    return np.reshape(both, (2, 2**symbols, len(histories.old), -1))
+
+
+def detector(count: Count, histories: Histories, thresholds: Array) -> Detector:
     """The `tails` that `model.link` asks for, as [sequence, row of old bits, point].
 
     They are looked up in a table of the longest sequences. That serves shorter ones too, since zeros in
     front release nothing. Only past 16 symbols are there old bits, and then each length needs its own table.
-    `old` takes the place of the histories' own old bits.
     """
-    old = histories.old if old is None else old
     distinct, which = np.unique(thresholds, return_inverse=True)
     longest = max(histories.lengths) + 1
 
     @cache
     def table(symbols: int) -> Array:
-        """The tails after every sequence of so many symbols, as [tail, sequence, row of old bits, point]."""
-        summaries = add_releases(old, bit_sequences(symbols), count.per_release)
-        both = np.reshape(count.tails(summaries, distinct), (2, 2**symbols, len(old), -1))
-        return both.take(which, axis=3)
+        return _table_of_tails(count, histories, symbols, tuple(distinct)).take(which, axis=3)
 
     def tails(bits: Array) -> Tails:
         symbols = bits.shape[1]
         place_values = 2 ** np.arange(symbols)[::-1]  # read as a binary number, a sequence is its own row
-        return Tails(*table(symbols if old.size else longest)[:, bits @ place_values])
+        return Tails(*table(symbols if histories.old.size else longest)[:, bits @ place_values])
 
     return tails
 
@@ -89,7 +92,7 @@ def _after_old_decisions(link: Link, receiver: int, part: Histories, xi_rx: Arra
     for xi in np.unique(xi_rx):
         points = xi_rx == xi
         old_decisions = reaches(counts, xi)
-        detectors.append((points, detector(link[1], part, xi_fc[points], old_decisions)))
+        detectors.append((points, detector(link[1], replace(part, old=old_decisions), xi_fc[points])))
 
     def tails(bits: Array) -> Tails:
         found = np.empty((2, len(bits), len(counts), len(xi_rx)))

@@ -90,7 +90,7 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     if average.is_drawn and average.replicates > 1:
         # One set of drawn histories finds the place, and the whole sample then settles the last steps.
         rough, proved = _search_the_grid(replace(problem, average=replace(average, replicates=1)))
-        return search.descend(rough.best, far=bool(problem.cap) or top.max() > 300), proved
+        return search.descend(rough.best, far=bool(problem.cap)), proved
 
     search.visit(top)
     if not problem.shared:

@@ -106,8 +106,7 @@ def make_grid(network: Network, shared: bool, fixed_fc: Array | None, negligible
         unit, finer = spacing(counts)
         tops = {count: highest_threshold(count, unit, never) for count in set(counts)}
         if hop == 1 and network.rule.k < len(counts):  # one threshold for the total of all reports
-            top = sum(tops[count] for count in counts)
-            axes.append((unit, finer, top, top * unit))
+            axes.append((unit, finer, sum(tops[count] for count in counts), np.inf))
         elif shared:
             top = max(tops.values())
             axes.append((unit, finer, top, top * unit))
@@ -154,7 +153,10 @@ class Search:
             self.best, self.best_cost = points[costs.argmin()], least
 
     def descend(self, start: Array, far: bool = True) -> "Search":
-        """Move one threshold at a time while that helps: by one step, or also by `far` strides."""
+        """Move one threshold at a time while that helps: by one step, or also by `far` strides.
+
+        On a fine grid single steps would crawl, so there the strides begin as soon as a step has helped.
+        """
         moves = self.grid.moves(far)
         self.visit(start)
         before = None
@@ -162,4 +164,5 @@ class Search:
             before = self.best_cost
             centre = self.best if self.best_cost < np.inf else start
             self.visit(np.clip(centre + moves, 0, self.grid.top))
+            moves = self.grid.moves(far or self.best.max() > 100)
         return self

@@ -120,14 +120,14 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
         raise refuse("max_false_alarm", cap, "no threshold meets it. Raise the cap, or leave xi_fc free.")
     all_misses = 1 if cap is not None else network.s.p_one
     # At the top of the grid, a fixed xi_fc or the prior may still decide "1".
-    top_never_detects = search.visit(grid.top).miss >= _NO_GAIN
-    always_zero = bool(top_never_detects and search.best_cost >= all_misses * _NO_GAIN)
+    always_zero = bool(search.best_cost >= all_misses * _NO_GAIN and search.visit(grid.top).miss >= _NO_GAIN)
     point = grid.top if always_zero else search.best
 
     at = grid.thresholds(point[None])
     estimate = averaged_error(network, average, at)
     too_uncertain = estimate.doubt > TOLERATED * estimate.errors
-    if too_uncertain[TOTAL] or (cap and estimate.doubt[FALSE_ALARM] > TOLERATED[TOTAL] * cap):
+    may_pass_the_cap = cap and estimate.doubt[FALSE_ALARM] > TOLERATED[TOTAL] * cap
+    if too_uncertain[TOTAL] or may_pass_the_cap:
         caveat = caveat or UNCERTAIN
     if estimate.exceeds(estimate.doubt).any():
         measured = point if always_zero else _measured_optimum(network, average, search)
@@ -149,7 +149,7 @@ def _measured_optimum(network: Network, average: Average, search: Search) -> Arr
     def errors_at(thresholds: Thresholds) -> Array:
         return best_estimate(network, average, thresholds, only_the_total=not search.cap).errors
 
-    return replace(search, errors_at=errors_at).descend(search.best, far=search.best.max() > 100).best
+    return replace(search, errors_at=errors_at).descend(search.best, far=False).best
 
 
 def _optimum_at(
@@ -192,7 +192,7 @@ def _ignored_receivers(network: Network, average: Average, at: Thresholds) -> st
     def errors_of(receiver: int, histories: Histories, thresholds: Thresholds) -> Errors:
         return network.hops_of(receiver, histories, thresholds.of(receiver)).errors
 
-    if network.rule.k < network.rule.links:  # the fusion centre reads no single report, so look at the decisions
+    if network.rule.k < network.rule.links:  # no single report is read, so look at the decisions
         at = replace(at, xi_fc=None)
     notes = []
     for receiver in range(len(network.links)):

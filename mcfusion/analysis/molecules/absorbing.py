@@ -23,8 +23,8 @@ from mcfusion.analysis.counts.poisson import Count, poisson_term
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.network import Hops
-from mcfusion.detection.votes import Fuse, Group
 from mcfusion.arrays import Array
+from mcfusion.detection.votes import Fuse, Group
 from mcfusion.model.link import Errors, poisson_tails
 
 NODES = 20  # on the upper half of the circle

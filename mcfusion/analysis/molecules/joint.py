@@ -23,11 +23,11 @@ from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.histories import Average, Histories
 from mcfusion.analysis.molecules.paths import Batch, Patterns, observed_once, patterns
 from mcfusion.analysis.network import Hops, Network, decision_outcomes
-from mcfusion.detection.votes import Fuse, pattern_chances
 from mcfusion.arrays import Array, common_step
 from mcfusion.channel.hop import Hop, first_hop
 from mcfusion.detection.average import interval_weights
 from mcfusion.detection.thresholds import Thresholds, reaches
+from mcfusion.detection.votes import Fuse, pattern_chances
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.link import Errors, Outcomes
 

@@ -12,11 +12,11 @@ from mcfusion.analysis.molecules.count import MoleculeCount
 from mcfusion.analysis.molecules.doubt import FRACTIONAL_WEIGHTS
 from mcfusion.analysis.molecules.paths import Batch
 from mcfusion.analysis.network import Hops, Network, decision_outcomes, link_errors, links_of
-from mcfusion.detection.votes import Fuse, Group
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
 from mcfusion.detection.rules import NOutOfK, Rule
 from mcfusion.detection.thresholds import Thresholds, steps_needed
+from mcfusion.detection.votes import Fuse, Group
 from mcfusion.scenario import Scenario
 
 
@@ -65,9 +65,10 @@ class MoleculeNetwork(Network[MoleculeCount]):
             decision = decision_outcomes(counts[receiver].with_one_more, histories, thresholds.of(receiver))
             raised[group] = Hops(decision, outcomes.report).errors
         errors = passive.errors_with_one_more(link_errors(hops), raised, fuse)
-        votes = self.rule.n if isinstance(self.rule, NOutOfK) else len(counts)
-        least_weight = counts[0].sizes[0]
-        needed = votes * steps_needed(thresholds.xi_rx.max(axis=0), least_weight)
+        needed = np.array([np.inf])  # observations for a global "1"
+        if isinstance(self.rule, NOutOfK):
+            least_weight = counts[0].sizes[0]
+            needed = self.rule.n * steps_needed(thresholds.xi_rx.max(axis=0), least_weight)
         return passive.corrected(first_hop(self.s).exact(), counts, list(hops), histories, errors, needed)
 
     def doubt_of_the_counts(self, errors: Array) -> Array:
