@@ -20,10 +20,10 @@ from scipy import special
 from mcfusion.analysis.histories import Average
 from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
 from mcfusion.analysis.molecules.network import molecule_network
-from mcfusion.analysis.molecules.paths import Batch
 from mcfusion.analysis.network import Network, tuned
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
+from mcfusion.channel.patterns import Batch
 from mcfusion.detection.thresholds import Thresholds
 from mcfusion.exceptions import AccuracyWarning, ScenarioError, progress, warn
 from mcfusion.model.fusion import total_error

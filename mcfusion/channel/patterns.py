@@ -9,16 +9,18 @@ from an observation, its *anchor*: forward as a free path, and backward as a Bro
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import sparse, special, stats
+from scipy import sparse, special
 from scipy.spatial.distance import cdist
 
 from mcfusion.arrays import Array, Bits, distinct_rows
 from mcfusion.channel.hop import Hop
 
+ROOT_TWO_PI = (2 * np.pi) ** 0.5
 NEGLIGIBLE = 1e-280  # a smaller chance is taken as 0
 
 
@@ -28,6 +30,13 @@ class Patterns(NamedTuple):
     counts: Array  # [pattern, sphere]
     chances: sparse.sparray  # [release, pattern], for one molecule
     molecules: Array  # [release]
+
+
+class Batch(NamedTuple):
+    """One of several independent pools, whose scatter measures the random error."""
+
+    seed: int
+    positions: int  # that its paths may have in all
 
 
 class Paths(NamedTuple):
@@ -66,6 +75,13 @@ def release_patterns(hop: Hop, rng: Generator, paths: int) -> Patterns:
     )
     by_lag = sparse.coo_array((chances, (pool.lag, np.arange(chances.size))), (molecules.size, chances.size))
     return stacked([Patterns(pool.counts, by_lag, molecules)])
+
+
+@lru_cache(maxsize=64)
+def batch_of_patterns(hop: Hop, batch: Batch) -> Patterns:
+    """The patterns of one batch. Do not rely on the chance of the first, which is never observed."""
+    paths = batch.positions // (hop.weights.size + 2)  # choosing the anchor costs about two steps
+    return stacked([release_patterns(hop, np.random.default_rng(batch), paths)])
 
 
 def background_patterns(hop: Hop) -> Patterns:
@@ -216,8 +232,11 @@ def _grown(hop: Hop, rng: Generator, paths: Paths, step: int, budget: float) -> 
 
     observed, sphere = np.nonzero(cdist(paths.position, hop.centres) <= hop.radii)
     of = original[observed]
-    gaussians = stats.norm.pdf(paths.position[observed], mean[of], spread[of])
-    f = np.nan_to_num(survival[of] * gaussians.prod(axis=1))
+    sigma = spread[of, 0]
+    deviations = np.linalg.norm(paths.position[observed] - mean[of], axis=1) / sigma
+    peak = (ROOT_TWO_PI * sigma) ** -3
+    gaussian = peak * np.exp(-0.5 * deviations**2)
+    f = survival[of] * np.nan_to_num(gaussian)
     volume = 4 / 3 * np.pi * hop.radii[sphere] ** 3
     g = copies[of] / (hop.radii.size * volume)
     paths.weight[observed] *= f / (f + g)

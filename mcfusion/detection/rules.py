@@ -105,7 +105,7 @@ class SummedReports(Rule):
         raise TypeError("A total needs each link's errors at every level, which `errors` asks for.")
 
     def errors(self, fused: Fused, thresholds: Thresholds, s: Scenario) -> Array:
-        return summed_reports.errors_of_the_total(fused, np.array(s.fc_weights or [1]), thresholds)
+        return summed_reports.errors_of_the_total(fused, s, thresholds)
 
     def objection(self, s: Scenario) -> str:
         mend = "adds up report molecules, so it needs noisy reporting. To add up the counts, use 'soft'."

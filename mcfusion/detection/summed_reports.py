@@ -13,24 +13,27 @@ from mcfusion.detection.thresholds import Thresholds, steps_needed
 from mcfusion.detection.votes import Fused, LinkErrors, one_by_one
 from mcfusion.exceptions import progress, refuse
 from mcfusion.model.link import Errors
+from mcfusion.scenario import Scenario
 
 MOST_LEVELS = 20_000
 _FRACTIONAL_LEVELS = 1000
 
 
-def _levels(weights: Array, xi_fc: Array) -> tuple[Array, Array]:
+def _levels(s: Scenario, xi_fc: Array) -> tuple[Array, Array]:
     """The thresholds at which to list each link's errors, and the number of levels that make each `xi_fc`.
 
     If the weights share no step that is worth listing, each report is rounded to the nearest level.
     """
     highest = xi_fc.max()
-    sizes = np.unique(weights[weights > 0])
+    sizes = np.setdiff1d(s.fc_weights or 1, 0)
     spacing = common_step(sizes)
     has_unequal_fractions = len(sizes) > 1 and np.any(sizes % 1)
     if has_unequal_fractions and highest > _FRACTIONAL_LEVELS * spacing:
         spacing = highest / (_FRACTIONAL_LEVELS - 0.5)  # the threshold then lies halfway between two levels
-    if highest > MOST_LEVELS * spacing:
-        advice = f"'sum' is analysed up to {MOST_LEVELS:,} counts at the fusion centre. Use mc.simulate."
+    doublings = 3 if s.sequence_length > 16 else max(s.sequence_length - 10, 0)  # of the histories at a time
+    most = MOST_LEVELS >> doublings  # each level is held for every history
+    if highest > most * spacing:
+        advice = f"'sum' is analysed up to {most:,} counts at this sequence_length. Use mc.simulate."
         raise refuse("xi_fc", highest, advice)
     needed = steps_needed(xi_fc, spacing or 1).astype(int)
     halfway = np.arange(needed.max() + 1) - 0.5
@@ -64,21 +67,18 @@ def _add_reports(levels: Array, never: Array, links: LinkErrors) -> Errors:
     return Errors(np.where(never, 1, miss), np.where(never, 0, false_alarm))
 
 
-def errors_of_the_total(fused: Fused, weights: Array, thresholds: Thresholds) -> Array:
-    """What `fused(thresholds, fuse)` gives for this rule, one setting of xi_rx at a time.
-
-    `weights` are those of the fusion centre's samples.
-    """
+def errors_of_the_total(fused: Fused, s: Scenario, thresholds: Thresholds) -> Array:
+    """What `fused(thresholds, fuse)` gives for this rule, one setting of xi_rx at a time."""
     never = np.isinf(thresholds.rows[-1])
     xi_fc = np.where(never, 0, thresholds.rows[-1])
     settings, setting_of = np.unique(thresholds.xi_rx, axis=1, return_inverse=True)
     by_setting = []
     for index, xi_rx in enumerate(progress(settings.T, unit="thresholds")):
         points = setting_of == index
-        every_level, needed = _levels(weights, xi_fc[points])
+        every_level, needed = _levels(s, xi_fc[points])
         asked = Thresholds(np.tile(xi_rx[:, None], len(every_level)), every_level[None])
         by_setting.append(fused(asked, partial(_add_reports, needed, never[points])))
-    found = np.concatenate(by_setting, axis=-1)
+    found: Array = np.concatenate(by_setting, axis=-1)
     errors = np.empty_like(found)
     errors[..., np.argsort(setting_of, kind="stable")] = found  # back in the order that was asked for
     return errors

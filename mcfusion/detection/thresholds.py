@@ -99,7 +99,7 @@ class Thresholds:
         xi_fc = None if self.xi_fc is None else self.xi_fc[[receiver % len(self.xi_fc)]]
         return Thresholds(self.xi_rx[[receiver % len(self.xi_rx)]], xi_fc)
 
-    def take(self, points: slice | Array) -> "Thresholds":
+    def take(self, points: slice | Array | list[int]) -> "Thresholds":
         """Some of the points."""
         xi_fc = None if self.xi_fc is None else self.xi_fc[:, points]
         votes = self.vote_weights

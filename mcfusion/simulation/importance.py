@@ -158,7 +158,8 @@ def _one_round(loop: Loop, sequences: int) -> WeightedTally:
     """Draw fresh pools, and send `sequences` with them."""
     rng = loop.run.stream(sequences, 0, 0)
     paths = PATHS_PER_SEQUENCE * max(sequences, 1000)
-    reports = [loop.second_hops] if loop.shares_molecule else [[hop] for hop in loop.second_hops]
+    is_one_total = loop.rule.k < loop.rule.links
+    reports = [loop.second_hops] if is_one_total else [[hop] for hop in loop.second_hops]
     try:
         hops = [TiltedHop([loop.first_hop], len(loop.xi_rx), rng, paths)]
         hops += [TiltedHop(engines, 1, rng, paths) for engines in reports]
@@ -226,10 +227,12 @@ def _interference(loop: Loop) -> Array:
 
 def _links_needed(loop: Loop, point: int, bit: Bits, rank: Array) -> Array:
     """How many links must be wrong to outvote the others, if they go wrong in the order of `rank`."""
-    weights = loop.votes.weights[:, point]
-    turned = np.insert(weights[rank.argsort()].cumsum(axis=1), 0, 0, axis=1)
-    score = np.where(bit, weights.sum() - turned, turned)  # with none wrong, one wrong, ...
-    still_right = (score >= loop.votes.cut[point]) == bit
+    links = rank.shape[1]
+    if loop.rule.k < links:  # the fusion centre sees only a total
+        return np.full(bit.shape, links)
+    is_wrong = rank.T[:, None, :, None] < np.arange(links + 1)  # [link, 1, sequence, none wrong, one, ...]
+    decided = loop.rule.decide(list(bit ^ is_wrong), loop.thresholds.take([point]))
+    still_right = decided[0] == bit
     return still_right.sum(axis=1, keepdims=True)
 
 
@@ -250,7 +253,7 @@ def _last_symbol(
     bit, links = bits[:, -1:], len(loop.xi_rx)
     _, in_order = np.indices((len(bits), links))
     rank = rng.permuted(in_order, axis=1)
-    m = np.full(bit.shape, links) if loop.shares_molecule else _links_needed(loop, point, bit, rank)
+    m = _links_needed(loop, point, bit, rank)
     j = rng.integers(m + 1) if loop.s.noisy else m
     guesses = (m + 1) * special.comb(m, j) if loop.s.noisy else 1
     ways = np.ravel(special.comb(links, m) * guesses)

@@ -7,8 +7,8 @@ import pytest
 from literal import unequal
 
 import mcfusion as mc
-from mcfusion.detection.votes import weighted_vote
 from mcfusion.detection.thresholds import VoteWeights
+from mcfusion.detection.votes import weighted_vote
 from mcfusion.model.link import Errors
 
 

@@ -13,9 +13,9 @@ from mcfusion.analysis.counts.poisson import poisson_chances
 from mcfusion.analysis.counts.saddlepoint import Sources
 from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.molecules.one_molecule import one_molecule, shells_needed
-from mcfusion.analysis.molecules.paths import Batch, patterns
 from mcfusion.arrays import Array, common_step
 from mcfusion.channel.hop import Hop
+from mcfusion.channel.patterns import Batch, batch_of_patterns
 from mcfusion.model.link import poisson_tails
 
 _MOST_VALUES = 1000  # that one molecule's weighted sum of observations may take
@@ -25,7 +25,7 @@ def typical_lags(means: Array) -> list[int]:
     """The NEAR latest lags, then the one that stands for all older lags: that with the greatest mean."""
     lags = list(range(min(NEAR, len(means))))
     if len(means) > NEAR:
-        lags.append(NEAR + means[NEAR:].argmax())
+        lags.append(NEAR + int(means[NEAR:].argmax()))
     return lags
 
 
@@ -45,12 +45,6 @@ def whole_release(one: Array, molecules: float) -> Array:
     return convolve(total, fraction * one + (1 - fraction) * nothing)  # the last is released only at times
 
 
-def _from_paths(hop: Hop, spheres: list[int], lag: int, batch: Batch, lattice: Lattice) -> Array:
-    """What `one_molecule` gives for one lag, from a sample of paths."""
-    counts, chances = patterns(hop, lag, batch)
-    return lattices.onto_lattice(chances, counts[:, spheres].sum(axis=1), lattice)
-
-
 def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Batch | None) -> Sources:
     """What one molecule, and the background, can add to the count. `means` [lag] is that of a release."""
     greatest = np.max if hop.absorbs else np.sum  # an absorbed molecule is observed only once
@@ -64,7 +58,8 @@ def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Ba
     if batch is None:
         one = one_molecule(hop, spheres, lags, worths, lattice.size + 1)  # [lag, value in steps]
     else:
-        one = np.array([_from_paths(hop, spheres, lag, batch, lattice) for lag in lags])
+        counts, chances, _ = batch_of_patterns(hop, batch)
+        one = lattices.onto_lattice(chances[lags].toarray(), counts[:, spheres].sum(axis=1), lattice)
     noise_by_sample = np.full(len(hop.weights), noise)
     background = lattices.onto_lattice(noise_by_sample, hop.weights, lattice)
 

@@ -21,10 +21,10 @@ from scipy import fft
 
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.histories import Average, Histories
-from mcfusion.analysis.molecules.paths import Batch, Patterns, observed_once, patterns
 from mcfusion.analysis.network import Hops, Network, decision_outcomes
 from mcfusion.arrays import Array, common_step
 from mcfusion.channel.hop import Hop, first_hop
+from mcfusion.channel.patterns import Batch, Patterns, background_patterns, batch_of_patterns, stacked
 from mcfusion.detection.average import interval_weights
 from mcfusion.detection.thresholds import Thresholds, reaches
 from mcfusion.detection.votes import Fuse, pattern_chances
@@ -43,12 +43,20 @@ class Grid:
     step: float
     shape: tuple[int, ...]
 
-    def transform(self, one: Patterns) -> Array:
-        """The sum over the patterns of chance x (z^pattern - 1), at the roots of unity."""
-        cells = np.rint(one.counts / self.step).astype(int) % self.shape
+    def release(self, patterns: Patterns, lag: int) -> Array:
+        """G(z) of one release, at the roots of unity. A fraction of a molecule is one released at times."""
+        cells = np.rint(patterns.counts[1:] / self.step).astype(int) % self.shape
+        chances = patterns.chances[[lag], 1:].toarray()[0]
         table = np.zeros(self.shape)
-        np.add.at(table, tuple(cells.T), one.chances)
-        return fft.rfftn(table) - one.chances.sum()
+        np.add.at(table, tuple(cells.T), chances)
+        excess = fft.rfftn(table) - chances.sum()  # g(z) - 1
+
+        # ln g(z), from its modulus and its angle. A plain logarithm would lose the digits of a small excess.
+        squared_less_one = 2 * excess.real + np.abs(excess) ** 2
+        log_modulus = np.log1p(squared_less_one.clip(min=1e-16 - 1)) / 2
+        log_g = log_modulus + 1j * np.angle(1 + excess)
+        whole, fraction = divmod(patterns.molecules[lag], 1)
+        return np.exp(whole * log_g) * (1 + fraction * excess)
 
 
 def grid_for(hop: Hop, counts: Sequence[Count]) -> Grid | None:
@@ -61,21 +69,10 @@ def grid_for(hop: Hop, counts: Sequence[Count]) -> Grid | None:
     return Grid(step, shape) if cells <= MOST_CELLS else None
 
 
-def _release(hop: Hop, grid: Grid, lag: int, batch: Batch) -> Array:
-    """G(z) of one release. A last, fractional molecule is released only at times."""
-    excess = grid.transform(patterns(hop, lag, batch))  # g(z) - 1
-    whole, fraction = divmod(hop.molecules, 1)
-    # ln g(z), from its modulus and its angle. A plain logarithm would lose the digits of a small excess.
-    squared_less_one = 2 * excess.real + np.abs(excess) ** 2
-    log_modulus = np.log1p(squared_less_one.clip(min=1e-16 - 1)) / 2
-    log_g = log_modulus + 1j * np.angle(1 + excess)
-    return np.exp(whole * log_g) * (1 + fraction * excess)
-
-
 @lru_cache(maxsize=12)
 def joint_distribution(hop: Hop, grid: Grid, average: Average, batch: Batch) -> Array:
     """The distribution of the counts after a "1" and after a "0", as [bit, count 1, ..., count K]."""
-    s = average.s
+    s, patterns = average.s, batch_of_patterns(hop, batch)
     if average.history is None:
         chances_of_one = np.full(s.sequence_length - 1, s.p_one)  # by lag
         length_weights = interval_weights(s, average.name)
@@ -88,14 +85,13 @@ def joint_distribution(hop: Hop, grid: Grid, average: Average, batch: Batch) -> 
     with_a_one, zeros_alone = 0.0, 1.0
     interference = length_weights[0]
     for lag, p in enumerate(chances_of_one, start=1):
-        sent = p * _release(hop, grid, lag, batch)
+        sent = p * grid.release(patterns, lag)
         with_a_one = with_a_one * (1 - p + sent) + zeros_alone * sent
         zeros_alone *= 1 - p
         interference = interference + length_weights[lag] * (with_a_one + keeps_zeros * zeros_alone)
 
-    background = observed_once(np.full(hop.chances()[:, 0].shape, hop.noise), hop.weights)
-    after_zero = interference * np.exp(grid.transform(background))
-    after_one = after_zero * _release(hop, grid, 0, batch)
+    after_zero = interference * grid.release(stacked([background_patterns(hop)]), 0)
+    after_one = after_zero * grid.release(patterns, 0)
     return np.array([fft.irfftn(each, grid.shape) for each in (after_one, after_zero)])
 
 

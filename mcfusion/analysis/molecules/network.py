@@ -10,10 +10,10 @@ from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import absorbing, passive
 from mcfusion.analysis.molecules.count import MoleculeCount
 from mcfusion.analysis.molecules.doubt import FRACTIONAL_WEIGHTS
-from mcfusion.analysis.molecules.paths import Batch
 from mcfusion.analysis.network import Hops, Network, decision_outcomes, link_errors, links_of
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
+from mcfusion.channel.patterns import Batch
 from mcfusion.detection.rules import NOutOfK, Rule
 from mcfusion.detection.thresholds import Thresholds, steps_needed
 from mcfusion.detection.votes import Fuse, Group
