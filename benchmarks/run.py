@@ -10,13 +10,13 @@ import commands
 import explorers
 import molecules
 import numpy as np
+import own_thresholds
 import particles
-import thresholds
 import timing
 
 import mcfusion as mc
 
-MODULES = particles, analysis, molecules, thresholds, channels, commands, explorers
+MODULES = particles, analysis, molecules, own_thresholds, channels, commands, explorers
 PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":

@@ -5,17 +5,17 @@ from types import ModuleType
 
 from mcfusion.channel.formulas import sphere_probability, uniform_probability
 from mcfusion.channel.hop import mean_counts
-from mcfusion.detection.detectors import decision_feedback
-from mcfusion.detection.thresholds import per_receiver
 from mcfusion.error import error_probability
 from mcfusion.exceptions import AccuracyWarning, ModelWarning, ScenarioError
+from mcfusion.optimum.best import optimal_thresholds
+from mcfusion.optimum.convex import convex_region, error_bound, gaussian_error
+from mcfusion.optimum.roc import roc_curve
 from mcfusion.paper import paper_scenario
 from mcfusion.results import ErrorProbability, Optimum, RocCurve, SimulatedError
+from mcfusion.rules.detectors import decision_feedback
+from mcfusion.rules.thresholds import per_receiver
 from mcfusion.scenario import Scenario, load_scenario
 from mcfusion.simulation.run import sample_counts, simulate
-from mcfusion.thresholds.convex import convex_region, error_bound, gaussian_error
-from mcfusion.thresholds.optimum import optimal_thresholds
-from mcfusion.thresholds.roc import roc_curve
 
 __version__ = "0.4.0"
 

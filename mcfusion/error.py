@@ -1,20 +1,68 @@
-"""The expected global error probability, eq. (1): from the user's arguments to a checked result."""
+"""Which method gives the global error probability, eq. (1), and how surely? Notebooks 3 and 9.
 
+The quick formulas for real molecules come with a *doubt*, an estimate of what they leave out. At each point
+where that is too large, slower methods take over in turn, and their uncertainty is measured:
+
+1. A sample of paths, and the joint distribution of the counts. Then the same with more paths.
+2. A simulation of the whole system. Then the same with importance sampling.
+
+What is still uncertain after that gets a warning or a refusal. The paper's model has no doubt, so nothing
+here changes its numbers.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
-from mcfusion.accuracy import best_estimate, checked
 from mcfusion.analysis.histories import Average, read_average
+from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
 from mcfusion.analysis.molecules.network import molecule_network
-from mcfusion.analysis.network import Network, poisson_network
-from mcfusion.arrays import underflow_is_zero
-from mcfusion.channel.hop import first_hop
-from mcfusion.detection.rules import Rule, read_rule
-from mcfusion.detection.thresholds import Threshold, Thresholds, read_thresholds
-from mcfusion.exceptions import choose
+from mcfusion.analysis.network import Network, poisson_network, tuned
+from mcfusion.arrays import Array, underflow_is_zero
+from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
+from mcfusion.channel.patterns import Batch
+from mcfusion.exceptions import AccuracyWarning, ScenarioError, choose, progress, warn
+from mcfusion.model.fusion import total_error
+from mcfusion.model.link import Errors
 from mcfusion.results import ErrorProbability
+from mcfusion.rules.fusion import Rule, read_rule
+from mcfusion.rules.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.scenario import Scenario
+from mcfusion.simulation.chunks import Run
+from mcfusion.simulation.run import make_loop
 
 MODELS = {"molecules": molecule_network, "poisson": poisson_network}
+MISS, FALSE_ALARM, TOTAL = range(3)  # the rows of an Estimate
+NAMES = ("The miss probability", "The false-alarm probability", "The error probability")
+TOLERATED = np.array([[0.1], [0.1], [0.05]])  # the uncertainty of each, as a share of it
+RAREST = 1e-13  # no slower method is called for a rarer error
+SMALLEST = 1e-300
+BATCHES = 6
+POSITIONS = 400_000, 2_500_000  # in a batch of paths: at first, and if that is too few
+ENOUGH_ERRORS = 20_000  # counted ones, for an interval of about 1.5%
+ENOUGH_WEIGHTS = 2_500  # effective ones, for about 4%
+WEIGHTED_SEQUENCES = 20_000, 200_000  # at first, and if the total is still uncertain
+FAR_OFF = 0.2  # importance sampling seldom beats a smaller uncertainty in that many sequences
+MOST_OBSERVATIONS = 3e7  # in one simulation, which as a rule takes seconds
+
+
+class Estimate(NamedTuple):
+    """Each array is [miss or false alarm or total, point]."""
+
+    errors: Array
+    doubt: Array  # what a formula may leave out
+    scatter: Array  # the half-width of a 95% interval, where histories, paths or particles were drawn
+
+    @property
+    def uncertainty(self) -> Array:
+        return self.doubt + self.scatter
+
+    def exceeds(self, uncertainty: Array, share: ArrayLike = TOLERATED) -> Array:
+        """Where that `uncertainty` passes a `share` of the error, unless the error is surely too rare."""
+        return (uncertainty > share * self.errors) & (self.errors + uncertainty > RAREST)
 
 
 @underflow_is_zero
@@ -64,3 +112,164 @@ def read_model(s: Scenario, rule: Rule, model: object) -> Network:
 def checked_error(network: Network, average: Average, thresholds: Thresholds) -> ErrorProbability:
     """The averaged error, as the result for a user."""
     return checked(network, average, thresholds, best_estimate(network, average, thresholds))
+
+
+def estimate_of(errors: ArrayLike, doubt: ArrayLike, scatter: ArrayLike, p_one: float) -> Estimate:
+    """From the miss and the false alarm of each array. Eq. (1) goes in a third row, under them."""
+    sides = np.broadcast_arrays(errors, doubt, scatter)
+    return Estimate(*(np.vstack([each, total_error(Errors(*each), p_one)]) for each in sides))
+
+
+def averaged_error(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
+    """The network's own formulas at each point, averaged over the histories."""
+    distinct, which = network.distinct_points(thresholds)
+    distinct = tuned(network.rule, average, distinct)
+    found, half_widths = average.refined(network.errors_after, distinct)
+    errors, of_the_links = np.split(found, [TOTAL])
+    if network.model != "bound":
+        errors = np.minimum(errors, 1)  # the weights may add up to 1 + 1e-16
+    doubt = network.doubt_of_the_counts(errors) + (of_the_links if len(of_the_links) else 0)
+    estimate = estimate_of(errors, doubt, 0, network.s.p_one)._replace(scatter=half_widths)
+    return Estimate(*np.take(estimate, which, axis=2))
+
+
+def _by_one_batch(network: Network, average: Average, thresholds: Thresholds, batch: Batch) -> Estimate:
+    """The errors from one sample of paths: by the joint distribution if it fits, or else by formula."""
+    sampled = molecule_network(network.s, network.rule, batch)
+    errors = joint_errors(sampled, average, tuned(network.rule, average, thresholds), batch)
+    if errors is None:
+        return averaged_error(sampled, average, thresholds)
+    return estimate_of(errors, 0, ROUNDING, network.s.p_one)
+
+
+def by_paths(network: Network, average: Average, thresholds: Thresholds, positions: int) -> Estimate:
+    """The mean over independent batches of paths, with Student's interval from their scatter."""
+    batches = [Batch(seed, positions) for seed in range(BATCHES)]
+    found = np.array(
+        [_by_one_batch(network, average, thresholds, each) for each in progress(batches, "batches")]
+    )
+    errors, doubt, scatter = found.mean(axis=0)
+    standard_error = found[:, 0].std(axis=0, ddof=1) / np.sqrt(BATCHES)
+    return Estimate(errors, doubt, scatter + special.stdtrit(BATCHES - 1, 0.975) * standard_error)
+
+
+def most_sequences(network: Network) -> int:
+    """The longest plain simulation that we start unasked."""
+    s = network.s
+    observations = sum(count.mean.sum() / count.sizes[-1] for count in network.counts)
+    observations += s.receivers * s.rx_samples / 2  # an empty sample costs time too
+    return int(MOST_OBSERVATIONS / (s.sequence_length * observations))
+
+
+def by_particles(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
+    """The errors that a plain simulation counts."""
+    s = network.s
+    loop = make_loop(network.rule, average, thresholds, Run())
+    tally = loop.repeat(most_sequences(network), ENOUGH_ERRORS)
+    total, *sides = np.nan_to_num(tally.rates())
+    low, high = tally.interval()
+    # Errors come in bursts, which widens an interval. That of the total says by how much.
+    poisson_width = 4 * total / np.sqrt(tally.errors + 1)
+    widening = np.maximum((high - low) / (poisson_width + SMALLEST), 1)
+    sent = np.array([[tally.ones], [tally.zeros]]) + 1
+    standard_errors = np.sqrt(sides * sent + 4) / sent
+    return estimate_of(sides, 0, 2 * widening * standard_errors, s.p_one)
+
+
+def by_importance(network: Network, average: Average, thresholds: Thresholds, sequences: int) -> Estimate:
+    """The errors by importance sampling, in at most so many `sequences`."""
+    from mcfusion.simulation.importance import weighted_run  # its compiler is slow to load
+
+    loop = make_loop(network.rule, average, thresholds, Run())
+    tally = weighted_run(loop, sequences, ENOUGH_WEIGHTS)
+    _, *sides = tally.rates()
+    _, high = tally.limits()
+    return estimate_of(sides, 0, high[1:] - sides, network.s.p_one)
+
+
+def _surer(old: Estimate, new: Estimate, p_one: float) -> Estimate:
+    """For each miss and false alarm, the `new` value if it is sure enough, or at least the surer one."""
+    is_seen = new.errors > new.scatter / 10  # or else the method says only that the error is small
+    new = new._replace(errors=np.where(is_seen, new.errors, np.minimum(old.errors, new.scatter)))
+    is_surer = new.uncertainty < np.maximum(old.uncertainty, TOLERATED * new.errors)
+    errors, doubt, scatter = np.where(is_surer, new, old)[:, :TOTAL]
+    return estimate_of(errors, doubt, scatter, p_one)
+
+
+def best_estimate(
+    network: Network, average: Average, thresholds: Thresholds, only_the_total: bool = False
+) -> Estimate:
+    """The quick formulas and, at each point where they are in doubt, the slower methods in turn."""
+    estimate = averaged_error(network, average, thresholds)
+    in_doubt = estimate.exceeds(estimate.doubt)
+    in_doubt[:TOTAL] &= not only_the_total
+    if not in_doubt.any():
+        return estimate
+    in_doubt |= in_doubt[TOTAL]  # which takes both of its parts
+
+    def improve(where: Array, method: Callable[..., Estimate], *effort: int) -> None:
+        """Try `method` at the points `where` a row needs it, and keep the surer values in `estimate`."""
+        points = np.any(in_doubt & where, axis=0)
+        if points.any():
+            old = Estimate(*np.compress(points, estimate, axis=2))
+            new = method(network, average, thresholds.take(points), *effort)
+            for whole, part in zip(estimate, _surer(old, new, network.s.p_one)):
+                whole[:, points] = part
+
+    # Paths mend a doubt about the counts. They mend one about the links only if the FFT can hold those.
+    fits = grid_for(first_hop(network.s), network.rx_counts) is not None
+    of_the_counts = network.doubt_of_the_counts(estimate.errors) > estimate.doubt / 4
+    improve(fits | of_the_counts, by_paths, POSITIONS[0])
+    improve(estimate.exceeds(estimate.scatter), by_paths, POSITIONS[1])
+    if average.history is None:  # one given history cannot be simulated
+        symbols = most_sequences(network) * network.s.sequence_length
+        improve(estimate.exceeds(estimate.doubt) & (estimate.errors * symbols > 2000), by_particles)
+        improve(estimate.exceeds(estimate.doubt, FAR_OFF), by_importance, WEIGHTED_SEQUENCES[0])
+        improve(estimate.exceeds(estimate.uncertainty, FAR_OFF)[TOTAL], by_importance, WEIGHTED_SEQUENCES[1])
+    return estimate
+
+
+def _can_happen(network: Network, average: Average, thresholds: Thresholds) -> Array:
+    """Whether a miss, and a false alarm, has any chance at all, as [miss or false alarm, point]."""
+    earlier_ones = network.s.p_one > 0 if average.history is None else any(average.history)
+    interference = earlier_ones and any(count.mean[1:].any() for count in network.counts)
+    disturbed = interference or any(count.noise_mean for count in network.counts)
+    may_miss, may_alarm = np.zeros((2, thresholds.points))  # the number of links that may
+    for k, link in enumerate(network.links):
+        own = thresholds.of(k).rows
+        may_miss += (own > 0).all(axis=0)
+        if disturbed and all(count.mean.any() for count in link):
+            may_alarm += np.isfinite(own).all(axis=0)
+    return np.array([may_miss > len(network.links) - network.rule.n, may_alarm >= network.rule.n])
+
+
+def _underflowed(estimate: Estimate, can_happen: Array) -> bool:
+    """Whether a miss or a false alarm shows as 0 though it can happen, unless the other one is certain."""
+    shows_as_zero = (estimate.errors + estimate.scatter)[:TOTAL] < SMALLEST
+    neither_is_certain = estimate.errors[:TOTAL].max(axis=0) < 1 - 1e-12
+    return bool(np.any(can_happen & shows_as_zero & neither_is_certain))
+
+
+def checked(
+    network: Network, average: Average, thresholds: Thresholds, estimate: Estimate
+) -> ErrorProbability:
+    """The result for a user, in the shape of the thresholds, with any warning that a point is due."""
+    warn_of_doubts(first_hop(network.s), *report_hops(network.s))
+    uncertainty = estimate.uncertainty
+    shares = uncertainty / np.maximum(estimate.errors, SMALLEST)
+    uncertain = estimate.exceeds(uncertainty)
+    if np.any(uncertain[TOTAL] & (shares[TOTAL] > 1)):
+        raise ScenarioError(
+            "molecules are observed so often here that neither the analysis nor a short simulation can "
+            "tell so rare an error. Use mc.simulate with importance=True, and a million sequences or more."
+        )
+    if _underflowed(estimate, _can_happen(network, average, thresholds)):
+        message = f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0."
+        warn(message, AccuracyWarning)
+    uncertain[TOTAL] = shares[TOTAL] > TOLERATED[TOTAL]  # however rare it is
+    for row in np.flatnonzero(uncertain.any(axis=1))[-1:]:
+        share = shares[row, uncertain[row]].max()
+        size = f"up to {share:.1%}" if share < 1 else "more than its own size"
+        warn(f"{NAMES[row]} is uncertain by {size} here. Check it with mc.simulate.", AccuracyWarning)
+    miss, false_alarm, total = map(thresholds.shaped, estimate.errors)
+    return ErrorProbability(total, miss, false_alarm, thresholds.shaped(uncertainty[TOTAL]), network.model)

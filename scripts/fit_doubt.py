@@ -1,4 +1,4 @@
-"""Fit the factors of mcfusion/analysis/molecules/doubt.py, and print them. This takes a few minutes.
+"""Fit the factors of mcfusion/analysis/molecules/doubt.py, and print them. This takes two minutes.
 
 The quick formulas are compared with a sample of paths, on seeded systems that the study in benchmarks/ does
 not use. Each factor is the least on a ladder at which the doubt covers every gap that matters: any over 5% in
@@ -10,12 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mcfusion.accuracy import POSITIONS, RAREST, averaged_error, by_paths
 from mcfusion.analysis.histories import read_average
 from mcfusion.analysis.molecules import doubt
-from mcfusion.detection.rules import read_rule
-from mcfusion.detection.thresholds import read_thresholds
-from mcfusion.error import read_model
+from mcfusion.error import POSITIONS, RAREST, averaged_error, by_paths, read_model
+from mcfusion.rules.fusion import read_rule
+from mcfusion.rules.thresholds import read_thresholds
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from hard_systems import FAINT, FAR, FAST, FAST_AND_DENSE, PAIR, WEIGHTED  # noqa: E402
@@ -28,21 +27,10 @@ def drawn(*kinds):
     return [rare_case(1000 + seed, kind) for kind in kinds for seed in range(8)]
 
 
-def one_link_in_still_fluid():
-    links = [(s, n) for s, n in drawn("fast") if s.rx_samples > 5]
-    return [(s.replace(flow=[0, 0, 0], rx_positions=[[2 * s.rx_radius, 0, 0]]), n) for s, n in links]
-
-
-def absorbing_with_equal_weights():
-    return [(s.replace(rx_weights=None), n) for s, n in drawn("weighted")]
-
-
 # Each factor is fitted where only it and those before it matter.
 SYSTEMS = {
-    "DEPTH": one_link_in_still_fluid,
     "UPSTREAM": lambda: [*drawn("fast"), (FAST, 1), (FAR, 1), (FAST_AND_DENSE, 1)],
     "SHARING": lambda: [*drawn("line", "decay", "weighted"), (PAIR, 1), (FAINT, 2), (WEIGHTED, 1)],
-    "POOLING": absorbing_with_equal_weights,
 }
 
 

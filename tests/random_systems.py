@@ -5,11 +5,10 @@ import warnings
 import numpy as np
 
 import mcfusion as mc
-from mcfusion.accuracy import averaged_error
 from mcfusion.analysis.histories import read_average
-from mcfusion.detection.rules import read_rule
-from mcfusion.detection.thresholds import read_thresholds
-from mcfusion.error import read_model
+from mcfusion.error import averaged_error, read_model
+from mcfusion.rules.fusion import read_rule
+from mcfusion.rules.thresholds import read_thresholds
 
 
 def _random_keys(rng):

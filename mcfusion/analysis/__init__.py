@@ -1,6 +1,6 @@
-"""Error probabilities of a Scenario, from the equations in `mcfusion.model`.
+"""What is the error, by formula? A Scenario, run through the equations of `model`. Notebooks 2, 3 and 9.
 
-`network.py` runs those equations and `histories.py` averages the result. Every other file extends the paper
-in one way, and `model="poisson"` on the paper's system needs none of them. The default adds `molecules/`.
-A *point* is one setting of the thresholds.
+`network` runs those equations, and `histories` averages the result. That is all that the paper's model needs.
+`long_sequences` and `counts` extend it to long messages and weighted samples, and the default adds
+`molecules`. A *point* is one setting of the thresholds.
 """

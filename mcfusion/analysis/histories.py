@@ -9,12 +9,12 @@ from scipy import special
 
 from mcfusion.analysis.long_sequences import KEPT, RECENT, draw_old_bits
 from mcfusion.arrays import Array, Bits, blocks
-from mcfusion.detection.average import AVERAGES, interval_weights, read_bits
-from mcfusion.detection.thresholds import Thresholds
 from mcfusion.exceptions import choose, progress, refuse
 from mcfusion.model.channel import bit_sequences, mean_count
 from mcfusion.model.fusion import history_probabilities, history_weights, total_error
 from mcfusion.model.link import Errors
+from mcfusion.rules.average import AVERAGES, interval_weights, read_bits
+from mcfusion.rules.thresholds import Thresholds
 from mcfusion.scenario import Scenario
 
 EXACT_LENGTH = 16  # longer sequences have too many histories to list

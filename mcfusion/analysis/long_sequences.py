@@ -18,7 +18,7 @@ from scipy import special
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.arrays import Array, Bits, blocks, convolved
 from mcfusion.channel.hop import first_hop, report_hops
-from mcfusion.detection.average import interval_weights
+from mcfusion.rules.average import interval_weights
 from mcfusion.scenario import Scenario
 
 RECENT = 6

@@ -14,11 +14,11 @@ from mcfusion.analysis.histories import Average, Histories, add_releases
 from mcfusion.analysis.long_sequences import draw_old_counts
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop, first_hop, report_hops
-from mcfusion.detection.rules import Rule, read_rule
-from mcfusion.detection.thresholds import Thresholds, reaches
-from mcfusion.detection.votes import Fuse, Group, LinkErrors, one_by_one
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.link import Detector, Errors, Outcomes, Tails, hop_outcomes, noisy_link, report_outcomes
+from mcfusion.rules.fusion import Rule, read_rule
+from mcfusion.rules.thresholds import Thresholds, reaches
+from mcfusion.rules.votes import Fuse, Group, LinkErrors, one_by_one
 from mcfusion.scenario import Scenario
 
 Link = tuple[Count, ...]  # the count at a receiver and, with noisy reporting, that at the fusion centre

@@ -1,1 +1,1 @@
-"""What the `mcfusion` command does. Only `cli.main` is meant to be called from outside."""
+"""What does the `mcfusion` command do? Notebook 17. Only `cli.main` is meant to be called from outside."""

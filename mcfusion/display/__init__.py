@@ -1,4 +1,7 @@
-"""The notebooks' parameters, plots and tables. Import the plots by their module."""
+"""What does a notebook show, and which parameters does it take? Notebook 13 uses most of it.
+
+Import the plots by their module.
+"""
 
 from mcfusion.display.output import save_latex
 from mcfusion.display.report import read_parameters

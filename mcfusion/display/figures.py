@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mcfusion.arrays import Array
-from mcfusion.detection.average import AVERAGES
 from mcfusion.display.style import (
     WHOLE_TICKS,
     curve,
@@ -24,6 +23,7 @@ from mcfusion.display.style import (
 )
 from mcfusion.exceptions import ScenarioError, choose
 from mcfusion.paper.tables import paper_scenario
+from mcfusion.rules.average import AVERAGES
 from mcfusion.scenario import Scenario
 
 XI_RX = r"Receiver threshold $\xi_\mathrm{RX}$"

@@ -16,14 +16,13 @@ import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 
-from mcfusion import limits
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, mean_counts
-from mcfusion.detection.average import AVERAGES, interval_weights
-from mcfusion.detection.rules import read_rule
 from mcfusion.exceptions import ScenarioError, choose, refuse, suggest
 from mcfusion.paper.tables import REPORT_BUDGET, paper_scenario
-from mcfusion.scenario import Scenario, load_scenario
+from mcfusion.rules.average import AVERAGES, interval_weights
+from mcfusion.rules.fusion import read_rule
+from mcfusion.scenario import Scenario, limits, load_scenario
 from mcfusion.scenario.keys import KEYS, SECOND_HOP, as_list
 from mcfusion.scenario.units import read_seed, to_whole
 from mcfusion.storage import as_text, write_files

@@ -1,4 +1,4 @@
-"""What belongs to the paper alone: its tables, its printed values, and its thresholds for each history."""
+"""What did the paper use, and print? Its tables, its values and one side method. Notebooks 7 and 8."""
 
 from mcfusion.paper import published
 from mcfusion.paper.per_history import error_optimised_per_history

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mcfusion.analysis.histories import EXACT_LENGTH, read_average
-from mcfusion.detection.rules import read_rule
 from mcfusion.exceptions import refuse
 from mcfusion.model.bounds import fusion_bound, gaussian_outcomes
 from mcfusion.model.fusion import n_out_of_k, total_error
 from mcfusion.model.link import poisson_outcomes
+from mcfusion.optimum.convex import mean_counts_by_history, symmetric_link
+from mcfusion.rules.fusion import read_rule
 from mcfusion.scenario import Scenario
-from mcfusion.thresholds.convex import mean_counts_by_history, symmetric_link
 
 
 def error_optimised_per_history(s: Scenario, rule: str | int, average: str = "all") -> float:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mcfusion import limits
 from mcfusion.arrays import Array, Numbers
 from mcfusion.exceptions import ScenarioError, refuse
+from mcfusion.scenario import limits
 from mcfusion.scenario.keys import (
     KEYS,
     REQUIRED,

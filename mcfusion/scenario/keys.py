@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcfusion import limits
 from mcfusion.arrays import Array
 from mcfusion.exceptions import ScenarioError, choose, refuse
+from mcfusion.scenario import limits
 from mcfusion.scenario.text import parse_yaml
 from mcfusion.scenario.units import refuse_unit_in_label, to_si, to_si_array, to_whole, written_unit
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
+from mcfusion.scenario import limits
 from mcfusion.scenario.units import EXAMPLES, to_si, unit_factor, written_unit
 
 _AXIS = r"(?:rx[_ ])?(?:pos(?:ition)?[_ ])?(?:{})(?:[-_ ]?(?:axis|pos|position|coord))?"

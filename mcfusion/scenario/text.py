@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 from bs4 import UnicodeDammit
 
-from mcfusion import limits
 from mcfusion.exceptions import ScenarioError, refuse
+from mcfusion.scenario import limits
 
 
 def decode(data: bytes) -> str:

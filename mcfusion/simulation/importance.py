@@ -24,9 +24,9 @@ from scipy import special
 
 from mcfusion.arrays import Array, Bits, Numbers
 from mcfusion.channel import patterns
-from mcfusion.detection.average import interval_weights
-from mcfusion.detection.thresholds import TIE
 from mcfusion.exceptions import refuse
+from mcfusion.rules.average import interval_weights
+from mcfusion.rules.thresholds import TIE
 from mcfusion.simulation.engines import Engine, Poisson, whole_number
 from mcfusion.simulation.loop import Loop
 from mcfusion.simulation.tally import POOLS, WeightedTally, weigh_errors

@@ -12,14 +12,13 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from mcfusion import limits
 from mcfusion.arrays import Array, Bits, blocks
 from mcfusion.channel.hop import first_hop, report_hops
-from mcfusion.detection.average import interval_weights
-from mcfusion.detection.rules import Rule
-from mcfusion.detection.thresholds import Thresholds, reaches
 from mcfusion.exceptions import ScenarioError
-from mcfusion.scenario import Scenario
+from mcfusion.rules.average import interval_weights
+from mcfusion.rules.fusion import Rule
+from mcfusion.rules.thresholds import Thresholds, reaches
+from mcfusion.scenario import Scenario, limits
 from mcfusion.simulation import Function
 from mcfusion.simulation.chunks import Run
 from mcfusion.simulation.engines import Engine, make_engine

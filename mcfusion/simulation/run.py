@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion import limits
 from mcfusion.analysis.histories import Average, read_average
 from mcfusion.analysis.network import tuned
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
-from mcfusion.detection.average import read_bits
-from mcfusion.detection.rules import Rule, read_rule
-from mcfusion.detection.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.exceptions import AccuracyWarning, choose, refuse, warn
 from mcfusion.results import SimulatedError
+from mcfusion.rules.average import read_bits
+from mcfusion.rules.fusion import Rule, read_rule
+from mcfusion.rules.thresholds import Threshold, Thresholds, read_thresholds
+from mcfusion.scenario import limits
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import read_seed, to_whole
 from mcfusion.simulation import Function

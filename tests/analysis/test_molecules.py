@@ -95,7 +95,7 @@ def test_a_slower_method_takes_over_for_a_rarer_error_and_for_the_optimum():
 
 @pytest.mark.parametrize("rate, molecules, xi", [(1000, 8000, 3), (3000, 8000, 1), (8000, 32_000, 1)])
 def test_releases_that_have_long_degraded_cast_no_doubt(rate, molecules, xi, monkeypatch):
-    monkeypatch.delattr("mcfusion.accuracy._surer")  # the quick formulas must answer alone
+    monkeypatch.delattr("mcfusion.error._surer")  # the quick formulas must answer alone
     s = SPHERES.replace(degradation_rate=rate, tx_molecules=molecules)
     best = mc.optimal_thresholds(s, "majority")
     assert best.xi_rx == xi and best.is_global and best.uncertainty < 0.05 * best.error

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mcfusion as mc
-from mcfusion import limits
+from mcfusion.scenario import limits
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PAPER = mc.paper_scenario()

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import mcfusion as mc
-from mcfusion import limits
+from mcfusion.scenario import limits
 from mcfusion.scenario.keys import KEYS, REQUIRED, REQUIRED_IF_NOISY, read_value
 
 PAGE = (Path(__file__).parents[2] / "docs/scenarios.md").read_text(encoding="utf-8")

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import mcfusion as mc
-from mcfusion import limits
 from mcfusion.display.report import read_options
+from mcfusion.scenario import limits
 
 ROWS = [[0, 0], [0.5, 12], [1, 8], [1.5, 3], [2, 1]]
 CLEAN = "time_s,count\n0,0\n0.5,12\n1,8\n1.5,3\n2,1\n"

@@ -8,7 +8,7 @@ import pint
 import pytest
 
 import mcfusion as mc
-from mcfusion.detection.rules import read_rule
+from mcfusion.rules.fusion import read_rule
 from mcfusion.scenario.units import to_si, to_whole
 
 PAPER = mc.paper_scenario()

@@ -1,1 +1,1 @@
-"""Distributions of a detector's count: the paper's Poisson count, and sums with unequal sample weights."""
+"""How is one count distributed? As the paper's Poisson count, or as a weighted sum. Notebooks 2 and 11."""

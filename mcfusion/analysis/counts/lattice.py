@@ -15,8 +15,8 @@ import numpy as np
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.counts.saddlepoint import Sources, saddlepoint_tails
 from mcfusion.arrays import Array, blocks, common_step, distinct_rows
-from mcfusion.detection.thresholds import steps_needed
 from mcfusion.model.link import Tails
+from mcfusion.rules.thresholds import steps_needed
 
 NEAR = 7  # the latest releases, whose every pattern is listed
 ENLARGED = 2.0**505

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from mcfusion.arrays import Array
-from mcfusion.detection.thresholds import steps_needed
 from mcfusion.model.link import Tails, poisson_tails
+from mcfusion.rules.thresholds import steps_needed
 
 
 class Count:

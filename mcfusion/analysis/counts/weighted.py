@@ -15,9 +15,9 @@ from mcfusion.analysis.counts.lattice import NEAR, Lattice, LatticeCount, compou
 from mcfusion.analysis.counts.poisson import poisson_chances
 from mcfusion.analysis.counts.saddlepoint import Sources
 from mcfusion.arrays import Array, blocks
-from mcfusion.detection.thresholds import TIE
 from mcfusion.model.channel import bit_sequences, mean_count
 from mcfusion.model.link import Tails, poisson_tails
+from mcfusion.rules.thresholds import TIE
 
 _COUNTLESS = 1e100  # a binomial count of so many molecules is a Poisson count
 

@@ -1,6 +1,7 @@
-"""Real molecules, in place of the paper's independent Poisson counts.
+"""What changes for real molecules, in place of the paper's independent Poisson counts? Notebook 9.
 
-A Poisson count forgets three things. One molecule can be observed in several samples (`one_molecule.py`).
-A release holds only so many molecules (`count.py`). And the receivers draw on the same release, so their
-counts are not independent (`passive.py` and `absorbing.py`). `network.py` puts these together.
+A Poisson count forgets three things. One molecule can be observed in several samples (`one_molecule`).
+A release holds only so many molecules (`count`). And the receivers draw on the same release, so their counts
+are not independent (`passive` and `absorbing`). `network` puts these quick formulas together, and `doubt`
+estimates what they leave out. Where that is too much, `joint` works out the receivers' joint distribution.
 """

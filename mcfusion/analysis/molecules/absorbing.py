@@ -24,8 +24,8 @@ from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.network import Hops
 from mcfusion.arrays import Array
-from mcfusion.detection.votes import Fuse, Group
 from mcfusion.model.link import Errors, poisson_tails
+from mcfusion.rules.votes import Fuse, Group
 
 NODES = 20  # on the upper half of the circle
 GROUPING_LAGS = 5  # histories that agree in the bits of the strongest lags share one ratio

@@ -1,19 +1,19 @@
 """The *doubt* of the quick formulas: a generous estimate of what each leaves out, as a share of the error.
 
 It decides where a slower method, with a measured uncertainty, takes over. Each estimate is a measure of how
-hard the case is, times one fitted factor. `scripts/fit_doubt.py` fits the factors, and they stand only here.
+hard the case is, times a factor. All such constants stand here, and `scripts/fit_doubt.py` fits these two.
 """
 
 import numpy as np
 
 from mcfusion.arrays import Array
 
-DEPTH = 0.01
-UPSTREAM = 0.04
-SHARING = 3.0
-POOLING = 5.0
+UPSTREAM = 0.05
+SHARING = 5.0
 
 # These are chosen, and the factors are fitted with them in place.
+DEPTH = 0.01  # like UPSTREAM, for still fluid, where no gap is large enough to fit it to
+POOLING = 5.0  # for absorbing receivers, whose gaps are large only far below 1e-13
 HALF_FORGOTTEN = 3.0  # the Peclet number at which half of a molecule's place in the flow is forgotten
 THIRD_RECEIVER = 1 / 3  # what molecules that visit three receivers count for, beside pairs that act together
 GROUPING = 2e-3  # of a ratio's logarithm, for sharing it among similar histories

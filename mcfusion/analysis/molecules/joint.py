@@ -25,11 +25,11 @@ from mcfusion.analysis.network import Hops, Network, decision_outcomes
 from mcfusion.arrays import Array, common_step
 from mcfusion.channel.hop import Hop, first_hop
 from mcfusion.channel.patterns import Batch, Patterns, background_patterns, batch_of_patterns, stacked
-from mcfusion.detection.average import interval_weights
-from mcfusion.detection.thresholds import Thresholds, reaches
-from mcfusion.detection.votes import Fuse, pattern_chances
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.link import Errors, Outcomes
+from mcfusion.rules.average import interval_weights
+from mcfusion.rules.thresholds import Thresholds, reaches
+from mcfusion.rules.votes import Fuse, pattern_chances
 
 MOST_CELLS = 1e7  # of the grid, times the releases: about a second
 MOST_RECEIVERS = 5

@@ -14,9 +14,9 @@ from mcfusion.analysis.network import Hops, Network, decision_outcomes, link_err
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
 from mcfusion.channel.patterns import Batch
-from mcfusion.detection.rules import NOutOfK, Rule
-from mcfusion.detection.thresholds import Thresholds, steps_needed
-from mcfusion.detection.votes import Fuse, Group
+from mcfusion.rules.fusion import NOutOfK, Rule
+from mcfusion.rules.thresholds import Thresholds, steps_needed
+from mcfusion.rules.votes import Fuse, Group
 from mcfusion.scenario import Scenario
 
 

@@ -23,7 +23,7 @@ from mcfusion.analysis.molecules.count import MoleculeCount, typical_lags
 from mcfusion.analysis.molecules.one_molecule import product_moments
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
-from mcfusion.detection.votes import Fuse, Group, LinkErrors
+from mcfusion.rules.votes import Fuse, Group, LinkErrors
 
 MOST_PAIRS = 28  # beyond this, pairs of about the same strength are taken together
 Pair = tuple[int, int]

@@ -12,9 +12,9 @@ from typing import Any, TypeGuard
 import numpy as np
 import yaml
 
-from mcfusion import limits
 from mcfusion.commands.notebooks import as_json
 from mcfusion.exceptions import ScenarioError, refuse, suggest
+from mcfusion.scenario import limits
 from mcfusion.scenario.keys import KEYS, read_value
 from mcfusion.scenario.tables import TABLE_KEYS, Names, names_a_file, open_table
 from mcfusion.scenario.units import to_si, to_whole, unit_factor, written_unit

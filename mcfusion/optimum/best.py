@@ -6,23 +6,31 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion.accuracy import FALSE_ALARM, TOLERATED, TOTAL, Estimate, averaged_error, best_estimate, checked
 from mcfusion.analysis.histories import Average, Histories, read_average
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array, underflow_is_zero
-from mcfusion.detection.rules import Rule, read_rule
-from mcfusion.detection.thresholds import PerReceiver, Threshold, Thresholds, read_thresholds
-from mcfusion.error import read_model
+from mcfusion.error import (
+    FALSE_ALARM,
+    TOLERATED,
+    TOTAL,
+    Estimate,
+    averaged_error,
+    best_estimate,
+    checked,
+    read_model,
+)
 from mcfusion.exceptions import choose, refuse
 from mcfusion.model.convex import integer_neighbours
 from mcfusion.model.link import Errors
+from mcfusion.optimum.convex import relaxed_solution
+from mcfusion.optimum.exact import Problem, exact_search
+from mcfusion.optimum.grid import Search
+from mcfusion.optimum.person_by_person import total_response
 from mcfusion.results import Optimum
+from mcfusion.rules.fusion import Rule, read_rule
+from mcfusion.rules.thresholds import PerReceiver, Threshold, Thresholds, read_thresholds
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import to_si
-from mcfusion.thresholds.convex import relaxed_solution
-from mcfusion.thresholds.exact import Problem, exact_search
-from mcfusion.thresholds.grid import Search
-from mcfusion.thresholds.person_by_person import total_response
 
 _NO_GAIN = 1 - 1e-9
 _NEARLY_ALWAYS = 0.999

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from mcfusion.arrays import Array, common_step
-from mcfusion.detection.thresholds import Thresholds, steps_needed
-from mcfusion.detection.votes import Fused, LinkErrors, one_by_one
 from mcfusion.exceptions import progress, refuse
 from mcfusion.model.link import Errors
+from mcfusion.rules.thresholds import Thresholds, steps_needed
+from mcfusion.rules.votes import Fused, LinkErrors, one_by_one
 from mcfusion.scenario import Scenario
 
 MOST_LEVELS = 20_000

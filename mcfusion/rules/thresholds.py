@@ -8,11 +8,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion import limits
 from mcfusion.arrays import Array, Bits, Numbers
 from mcfusion.exceptions import refuse
 from mcfusion.results import Values
-from mcfusion.scenario import Scenario
+from mcfusion.scenario import Scenario, limits
 from mcfusion.scenario.units import to_si
 
 TIE = 1e-12  # relative: a weighted sum this close to its threshold has reached it

@@ -13,11 +13,11 @@ from functools import partial
 import numpy as np
 
 from mcfusion.arrays import Array, Bits
-from mcfusion.detection import summed_reports, votes
-from mcfusion.detection.thresholds import Thresholds, VoteWeights
-from mcfusion.detection.votes import Fused, LinkErrors
 from mcfusion.exceptions import ScenarioError, refuse, suggest
 from mcfusion.model.link import Errors
+from mcfusion.rules import summed_reports, votes
+from mcfusion.rules.thresholds import Thresholds, VoteWeights
+from mcfusion.rules.votes import Fused, LinkErrors
 from mcfusion.scenario.record import Scenario, require_scenario
 from mcfusion.scenario.units import to_whole
 

@@ -7,9 +7,9 @@ import pytest
 from literal import unequal
 
 import mcfusion as mc
-from mcfusion.detection.thresholds import VoteWeights
-from mcfusion.detection.votes import weighted_vote
 from mcfusion.model.link import Errors
+from mcfusion.rules.thresholds import VoteWeights
+from mcfusion.rules.votes import weighted_vote
 
 
 def test_votes_that_weigh_exactly_what_is_needed_make_a_one():

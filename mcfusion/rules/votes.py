@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from mcfusion import limits
 from mcfusion.arrays import Array, blocks
-from mcfusion.detection.thresholds import Thresholds, VoteWeights
 from mcfusion.exceptions import ScenarioError
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.fusion import binomial_tail, n_out_of_k
 from mcfusion.model.link import Errors
+from mcfusion.rules.thresholds import Thresholds, VoteWeights
+from mcfusion.scenario import limits
 
 # Receivers whose links are equal form a group, which is worked out once. Its length is the multiplicity.
 Group = tuple[int, ...]

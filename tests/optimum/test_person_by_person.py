@@ -8,7 +8,7 @@ from paper_model import poisson_error, poisson_optimum
 from random_layouts import least_errors, local_optima, random_layout, scattered
 
 import mcfusion as mc
-from mcfusion.thresholds import exact
+from mcfusion.optimum import exact
 
 
 @pytest.fixture

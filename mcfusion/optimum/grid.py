@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfusion.accuracy import SMALLEST
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array, common_step
-from mcfusion.detection.thresholds import Thresholds
+from mcfusion.error import SMALLEST
 from mcfusion.model.fusion import total_error
 from mcfusion.model.link import Errors
+from mcfusion.rules.thresholds import Thresholds
 
 EQUAL = 1 - 1e-12  # errors closer than this differ by rounding alone
 

@@ -30,7 +30,7 @@ from mcfusion.analysis.histories import Average, Histories
 from mcfusion.analysis.network import Network
 from mcfusion.arrays import Array, blocks
 from mcfusion.model.link import Errors
-from mcfusion.thresholds.grid import Grid, Search
+from mcfusion.optimum.grid import Grid, Search
 
 STARTS = 64
 COPIED = 8  # the best starts of a round, from which the next begins

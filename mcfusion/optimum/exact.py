@@ -19,12 +19,12 @@ import numpy as np
 from mcfusion.analysis.histories import Average
 from mcfusion.analysis.network import Network, tuned
 from mcfusion.arrays import Array
-from mcfusion.detection.rules import NOutOfK, read_rule
-from mcfusion.detection.thresholds import Thresholds
 from mcfusion.exceptions import progress
 from mcfusion.model.link import Errors
-from mcfusion.thresholds.grid import EQUAL, Search, make_grid
-from mcfusion.thresholds.person_by_person import person_by_person
+from mcfusion.optimum.grid import EQUAL, Search, make_grid
+from mcfusion.optimum.person_by_person import person_by_person
+from mcfusion.rules.fusion import NOutOfK, read_rule
+from mcfusion.rules.thresholds import Thresholds
 
 MOST_AXES = 8  # for which a proof is tried
 BOXES_AT_ONCE = 64

@@ -14,8 +14,6 @@ from numpy.typing import ArrayLike
 from mcfusion.analysis.histories import Average, Histories, read_average
 from mcfusion.analysis.network import Hops, Link, Network, poisson_network
 from mcfusion.arrays import Array
-from mcfusion.detection.rules import NOutOfK, Rule, read_rule
-from mcfusion.detection.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.error import checked_error
 from mcfusion.exceptions import AccuracyWarning, ScenarioError, refuse, warn
 from mcfusion.model.bounds import (
@@ -29,6 +27,8 @@ from mcfusion.model.convex import PROMISED_GAP, convex_interval, flat_range, joi
 from mcfusion.model.fusion import total_error
 from mcfusion.model.link import Errors, Outcomes, noisy_link
 from mcfusion.results import ErrorProbability
+from mcfusion.rules.fusion import NOutOfK, Rule, read_rule
+from mcfusion.rules.thresholds import Threshold, Thresholds, read_thresholds
 from mcfusion.scenario import Scenario
 
 SYMMETRY_TOLERANCE = 0.005  # Table II is rounded: its receivers differ by up to 0.2%

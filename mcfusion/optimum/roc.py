@@ -6,13 +6,13 @@ import numpy as np
 
 from mcfusion.analysis.histories import read_average
 from mcfusion.arrays import underflow_is_zero
-from mcfusion.detection.rules import read_rule
-from mcfusion.detection.thresholds import Threshold, read_thresholds
 from mcfusion.error import checked_error, read_model
+from mcfusion.optimum.best import read_fixed_fc
+from mcfusion.optimum.grid import highest_threshold, spacing
 from mcfusion.results import RocCurve
+from mcfusion.rules.fusion import read_rule
+from mcfusion.rules.thresholds import Threshold, read_thresholds
 from mcfusion.scenario import Scenario
-from mcfusion.thresholds.grid import highest_threshold, spacing
-from mcfusion.thresholds.optimum import read_fixed_fc
 
 
 @underflow_is_zero

@@ -1,1 +1,0 @@
-"""Bounds, convexity and the choice of thresholds (Section IV)."""
