@@ -15,8 +15,12 @@ import uuid
 from collections.abc import Container, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tqdm import tqdm
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WRITTEN = ".mcfusion-written"
 PARTIAL = ".mcfusion-*.partial"
@@ -36,6 +40,20 @@ def as_text(cell: object) -> object:
     """
     is_formula = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if is_formula else cell
+
+
+def as_csv(table: "pd.DataFrame", float_format: str | None = None, newline: str = "\n") -> bytes:
+    """A table as CSV, in which no text can run as a formula or split a row.
+
+    Args:
+        table: The table. Its row labels are left out.
+        float_format: Such as "%.6g". Left unset, every digit is kept.
+        newline: What ends each row.
+    """
+    safe = table.map(as_text).rename(columns=as_text)
+    # A cell is put in quotes if it holds either character of the line ending.
+    text = safe.to_csv(index=False, float_format=float_format, lineterminator="\r\n")
+    return text.replace("\r\n", newline).encode()
 
 
 def digest(data: bytes) -> str:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 
-from mcfusion.storage import as_text, write_files
+from mcfusion.storage import as_csv, write_files
 
 Folder = str | os.PathLike[str] | None
 
@@ -62,10 +62,7 @@ def save_table(table: pd.DataFrame, out_dir: Folder, name: str) -> None:
         out_dir: The folder. With None, nothing is written.
         name: The file's name, without ".csv".
     """
-    safe = table.map(as_text).rename(columns=as_text)
-    # A cell is put in quotes if it holds either character of the line ending.
-    text = safe.to_csv(index=False, float_format="%.6g", lineterminator="\r\n")
-    _write(out_dir, {f"{name}.csv": text.replace("\r\n", "\n").encode()})
+    _write(out_dir, {f"{name}.csv": as_csv(table, "%.6g")})
 
 
 def as_latex(cell: object, is_number: bool = False) -> str:

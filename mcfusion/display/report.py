@@ -25,7 +25,7 @@ from mcfusion.rules.fusion import read_rule
 from mcfusion.scenario import Scenario, limits, load_scenario
 from mcfusion.scenario.keys import KEYS, SECOND_HOP, as_list
 from mcfusion.scenario.units import read_seed, to_whole
-from mcfusion.storage import as_text, write_files
+from mcfusion.storage import as_csv, write_files
 
 SYSTEM_NAMES = ("scenario", "receivers", *KEYS)
 _OPTIONS = {"out_dir", "sequences", "seed", "rules", "average", "model", "shared"}
@@ -84,10 +84,7 @@ class Study:
             table: The numbers, which keep every digit. Its row labels are left out.
         """
         if self.result_file is not None:
-            safe = table.map(as_text).rename(columns=as_text)
-            # A cell is put in quotes if it holds either character of the line ending.
-            text = safe.to_csv(index=False, lineterminator="\r\n").replace("\r\n", "\n")
-            write_files(self.result_file.parent, {self.result_file.name: text.encode()})
+            write_files(self.result_file.parent, {self.result_file.name: as_csv(table)})
 
 
 def refuse_unused(keys: Iterable[str], noisy: bool) -> None:

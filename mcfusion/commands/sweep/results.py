@@ -11,15 +11,14 @@ import pandas as pd
 
 from mcfusion.commands.running import RESULT_FILE, Outcome
 from mcfusion.scenario.text import decode
-from mcfusion.storage import as_text, write_files
+from mcfusion.storage import as_csv, write_files
 
 Rows = list[dict[str, str]]
 
 
 def to_csv(rows: Rows) -> bytes:
     """A table with every column that any of the `rows` has."""
-    table = pd.DataFrame(rows).map(as_text).rename(columns=as_text)
-    return table.to_csv(index=False, lineterminator="\r\n").encode()
+    return as_csv(pd.DataFrame(rows), newline="\r\n")
 
 
 def from_csv(data: bytes) -> Rows:
