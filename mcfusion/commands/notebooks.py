@@ -32,7 +32,7 @@ DEFAULTS: dict[str, dict[str, object]] = {
     "14": {"sequences": 40_000},
     "15": {"sequences": 40_000},
     "16": {"sequences": 10_000},
-    "18": {"sequences": 30_000},
+    "18": {"sequences": 12_000},
 }
 _MOST_FILES = 1000
 _MOST_BYTES = 100e6

@@ -71,6 +71,6 @@ def test_the_readme_shows_the_committed_table():
     table = (ROOT / "figures/table3.csv").read_text().splitlines()[1:]
     readme = (ROOT / "README.md").read_text(encoding="utf-8").lower()
     assert len(table) == 6
-    for rule, method, xi_rx, xi_fc, error, _, _, printed, _ in (line.split(",") for line in table):
+    for rule, method, xi_rx, xi_fc, error, _, _, printed, *_ in (line.split(",") for line in table):
         errors = f"{float(printed) * 1e3:.2f}e-3 | {float(error) * 1e3:.3f}e-3"
         assert f"| {rule} | {method} | {xi_rx}, {xi_fc} | {errors} |" in readme
