@@ -14,13 +14,14 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import nbformat
 import papermill
+from ipykernel.kernelspec import get_kernel_dict
 from jupyter_client import AsyncKernelClient, AsyncKernelManager, kernelspec
 
 from mcfusion.commands.notebooks import as_code, package_digest, parameters_cell
@@ -58,6 +59,7 @@ def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
     """A kernel of this very Python and this copy of mcfusion, whatever else is installed."""
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     command += ["-c", f"exec({setup!r}, {{}})"]  # which leaves no name behind
+    abilities = get_kernel_dict()["metadata"]
     environment = {
         "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
         "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", "1"),  # other jobs use the other cores
@@ -74,11 +76,13 @@ def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
 
     class Kernel(AsyncKernelManager):
         client_factory = Client
-        kernel_spec = kernelspec.KernelSpec(argv=command, env=environment)
+        kernel_spec = kernelspec.KernelSpec(argv=command, env=environment, metadata=abilities)
         shutdown_wait_time = 20  # on a busy machine, open files need time to be written out
         # Kernels that start together can pick the same TCP port. A socket file needs a short path.
         if sys.platform != "win32" and len(bytes(sockets)) < 100:
             transport, ip = "ipc", str(sockets)
+        else:  # other users of the machine can reach a port
+            transport_encryption = "auto"
 
         async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
             """End the kernel without the usual interrupt, of which an idle one at times complains."""
@@ -186,8 +190,9 @@ def run_locally(jobs: Mapping[str, Job], workers: int | None = None) -> Generato
     pool = ThreadPoolExecutor(workers or usable_cores())
     try:
         names = {pool.submit(run_notebook, job, stop.is_set): name for name, job in jobs.items()}
-        for future in as_completed(names):
-            yield names.pop(future), future.result()
+        while names:  # on Windows, Ctrl-C does not end a wait, so each is short
+            for future in wait(names, timeout=1, return_when=FIRST_COMPLETED).done:
+                yield names.pop(future), future.result()
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

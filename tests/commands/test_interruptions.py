@@ -31,34 +31,30 @@ WORSE = STUCK.replace("time.sleep(600)", "import ctypes; ctypes.PyDLL(None).slee
 
 
 @pytest.mark.slow
-@needs_posix
-@pytest.mark.parametrize(
-    "how, cell, status",
-    [("SIGINT", WORSE, 130), ("SIGKILL", STUCK, -9)],
-    ids=[
-        "ctrl-c",
-        "kill",
-    ],
-)
-def test_a_stopped_sweep_leaves_no_process_and_resumes(how, cell, status, tmp_path, capsys, no_kernel):
-    sweep, out = tiny_sweep(tmp_path, cell), tmp_path / "out"
+@pytest.mark.parametrize("how", [pytest.param("ctrl-c", marks=needs_posix), "kill"])
+def test_a_stopped_sweep_leaves_no_process_and_resumes(how, tmp_path, capsys, no_kernel):
+    is_ctrl_c = how == "ctrl-c"
+    sweep, out = tiny_sweep(tmp_path, WORSE if is_ctrl_c else STUCK), tmp_path / "out"
     with started(
         *sweep, "--workers", 1, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(tmp_path)}
     ) as process:
         point = process_of(tmp_path, 2)
         wait_until(lambda: (tmp_path / "stuck").exists() and (out / "results.csv").exists())
         family = psutil.Process(process.pid).children(recursive=True)
-        assert point in family and len(family) == (2 if cell == WORSE else 1)
+        assert point in family and len(family) >= (2 if is_ctrl_c else 1)
 
         before = snapshot(out)
         assert run(*sweep) == 2
         assert "in use" in capsys.readouterr().err
         assert snapshot(out) == before
 
-        os.killpg(process.pid, getattr(signal, how))
+        if is_ctrl_c:
+            os.killpg(process.pid, signal.SIGINT)
+        else:
+            process.kill()
         shown = process.communicate(timeout=300)[1]
-    assert process.returncode == status
-    assert "Traceback" not in shown and ("interrupted" in shown) == (how == "SIGINT")
+    assert (process.returncode == 130) == is_ctrl_c
+    assert "Traceback" not in shown and ("interrupted" in shown) == is_ctrl_c
     assert (out / "results.csv").read_bytes() == squares(1)
     wait_until(lambda: all(map(gone, family)))
 

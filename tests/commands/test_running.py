@@ -1,17 +1,21 @@
 """One notebook in a kernel of its own: what it sees, and what is recorded of it."""
 
+import _thread
 import json
 import os
+import signal
 import sys
+import tempfile
+import time
 
 import nbformat
 import pytest
-from command_tools import needs_posix, write_notebook
+from command_tools import needs_posix, wait_until, write_notebook
 from jupyter_client import LocalProvisioner
 
 import mcfusion
 from mcfusion.commands.notebooks import Notebook
-from mcfusion.commands.running import Job, run_notebook
+from mcfusion.commands.running import Job, run_locally, run_notebook
 
 
 @pytest.fixture
@@ -72,6 +76,32 @@ def test_a_cell_that_never_ends_is_stopped(tmp_path):
     job = Job(write_notebook(tmp_path / "a.ipynb", cell).read_text(), {})
     done = run_notebook(job, stopped=(tmp_path / "begun").exists)
     assert done.error and done.files == {}
+
+
+def test_ctrl_c_is_noticed_while_a_job_runs(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    was_stopped = []
+
+    def long_job(job, stopped):
+        time.sleep(0.2)
+        _thread.interrupt_main()  # like Ctrl-C on Windows, this wakes no thread that waits
+        wait_until(stopped)
+        was_stopped.append(job)
+
+    monkeypatch.setattr("mcfusion.commands.running.run_notebook", long_job)
+    with pytest.raises(KeyboardInterrupt):
+        list(run_locally({"name": "job"}))
+    assert was_stopped == ["job"]
+
+
+@pytest.mark.slow
+def test_a_kernel_on_a_tcp_port_runs_without_a_warning(outcome, tmp_path, monkeypatch, capfd):
+    too_long_for_a_socket = tmp_path / ("x" * 60)
+    too_long_for_a_socket.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(too_long_for_a_socket))
+    assert outcome("assert get_ipython().kernel.parent.transport == 'tcp'").error == ""
+    assert "encryption" not in capfd.readouterr().err
 
 
 @needs_posix
