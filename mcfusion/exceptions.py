@@ -55,8 +55,8 @@ def suggest(word: object, known: Iterable[str]) -> str:
 
 def choose(key: str, value: object, options: Iterable[str]) -> str:
     """Return the option that `value` names, in any case."""
-    word = value.strip().lower() if isinstance(value, str) else None
-    if word is None or word not in options:
+    word = value.strip().lower() if isinstance(value, str) else ""
+    if word not in options:
         raise refuse(key, value, f"not a known choice. {suggest(value, options)}")
     return word
 

@@ -22,17 +22,20 @@ class _Record:
     def to_dict(self) -> dict[str, Values]:
         """Plain values, fit for JSON. Thresholds from it can be passed back as they are."""
         plain = {}
-        for field in fields(self):
-            value = getattr(self, field.name)
-            plain[field.name] = value.to_dict() if hasattr(value, "to_dict") else np.asarray(value).tolist()
+        for name, value in vars(self).items():
+            plain[name] = value.to_dict() if hasattr(value, "to_dict") else np.asarray(value).tolist()
         return plain
 
+    @property
+    def _in_full(self) -> str:
+        """Every digit, as text. Records are compared so because NaN would not equal itself."""
+        return repr(self.to_dict())
+
     def __eq__(self, other: object) -> bool:
-        # As text, because NaN would not equal itself.
-        return type(other) is type(self) and repr(self.to_dict()) == repr(other.to_dict())
+        return type(other) is type(self) and self._in_full == other._in_full
 
     def __hash__(self) -> int:
-        return hash(repr(self.to_dict()))
+        return hash(self._in_full)
 
     def __repr__(self) -> str:
         """Four digits of each number, leaving out the fields that are at their defaults."""

@@ -159,16 +159,14 @@ def _multipoles(hop: Geometry, origins: Array, offsets: Array, order: int) -> Ca
 def _harmonics(vectors: Array, order: int) -> Array:
     """The real spherical harmonics in the direction of `vectors` [..., 3], as [..., harmonic].
 
-    Y_nm = P_n|m|(polar angle) (cos(m azimuth) + sin(m azimuth)), for n up to `order` and m from -n to n.
+    Each is the real plus the imaginary part of the complex Y_nm, for n up to `order` and m from -n to n.
     """
     x, y, z = np.moveaxis(vectors, -1, 0)
     polar = np.arctan2(np.hypot(x, y), z)
     azimuth = np.arctan2(y, x)
-    [legendre] = special.sph_legendre_p_all(order, order, polar)
-    turns = {m: m * azimuth for m in range(-order, order + 1)}
-    waves = {m: np.cos(turn) + np.sin(turn) for m, turn in turns.items()}
+    table = special.sph_harm_y_all(order, order, polar, azimuth)  # [n, m, ...]
     degrees = [(n, m) for n in range(order + 1) for m in range(-n, n + 1)]
-    return np.stack([legendre[n, abs(m)] * waves[m] for n, m in degrees], axis=-1)
+    return np.stack([table.real[n, m] + table.imag[n, m] for n, m in degrees], axis=-1)
 
 
 def _radial(x: Array, surface: Array, order: int) -> Array:

@@ -21,8 +21,9 @@ from mcfusion.display.style import (
     read_style,
     simulated,
 )
+from mcfusion.error import MODELS
 from mcfusion.exceptions import ScenarioError, choose
-from mcfusion.paper.tables import paper_scenario
+from mcfusion.paper import paper_scenario
 from mcfusion.rules.average import AVERAGES
 from mcfusion.scenario import Scenario
 
@@ -86,7 +87,7 @@ class Setup:
             usual_model, usual_average = "poisson", "paper"
         if s.rx_model == "measured":
             self.engine = usual_model = "poisson"
-        self.model = choose("model", model or usual_model, ("molecules", "poisson"))
+        self.model = choose("model", model or usual_model, MODELS)
         self.average = choose("average", average or usual_average, AVERAGES)
         self.style = read_style(style)
         self.length = s.sequence_length

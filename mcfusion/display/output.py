@@ -24,9 +24,18 @@ _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\^{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 
 
+def read_path(value: object) -> Path | None:
+    """A path in full, so that it holds if the notebook changes folder.
+
+    Args:
+        value: A path, which may start with "~", or None. Papermill passes one such as 12000 as a number.
+    """
+    return None if value is None else Path(str(value)).expanduser().absolute()
+
+
 def _write(out_dir: Folder, files: dict[str, bytes]) -> None:
-    if out_dir is not None:
-        write_files(Path(f"{out_dir}").expanduser(), files)  # papermill passes 12000 as a number
+    if folder := read_path(out_dir):
+        write_files(folder, files)
 
 
 def _four_digits(column: pd.Series) -> pd.Series:

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.stats import poisson
 
 from mcfusion.arrays import Array
-from mcfusion.channel.hop import first_hop, mean_counts
+from mcfusion.channel.hop import first_hop
 from mcfusion.display.style import GREY, INK, INTERFERENCE, SIGNAL, WHOLE_TICKS
 from mcfusion.scenario import Scenario
+from mcfusion.scenario.measured import known_lags
 
 _RECEIVER_LOOKS = [(SIGNAL, "o"), ("#44AA99", "^"), ("#882255", "s"), ("#999933", "x"), (INK, "d")]
 _FURTHER_RECEIVERS = [(GREY, ".")] * 20
@@ -27,7 +28,7 @@ def draw_response(ax: Axes, s: Scenario) -> None:
         ax: Where to draw.
         s: The system. Receivers with the same response share one curve.
     """
-    symbols = min(3, mean_counts(s).shape[1]) if s.rx_trace else 3  # a trace may end sooner
+    symbols = min(3, known_lags(s)) if s.rx_trace else 3  # a trace may end sooner
     hop = first_hop(s.replace(sequence_length=symbols))
     sampled = hop.molecules * hop.chances().reshape(s.receivers, -1)
     # Only a passive sphere holds a count between its samples. Otherwise the line just joins the dots.

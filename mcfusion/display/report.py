@@ -18,8 +18,10 @@ from IPython.display import Markdown, display
 
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop, mean_counts
+from mcfusion.display.output import read_path
+from mcfusion.error import MODELS
 from mcfusion.exceptions import ScenarioError, choose, refuse, suggest
-from mcfusion.paper.tables import REPORT_BUDGET, paper_scenario
+from mcfusion.paper import REPORT_BUDGET, paper_scenario
 from mcfusion.rules.average import AVERAGES, interval_weights
 from mcfusion.rules.fusion import read_rule
 from mcfusion.scenario import Scenario, limits, load_scenario
@@ -237,7 +239,7 @@ def read_options(s: Scenario, values: Mapping[str, Any]) -> dict[str, object]:
         "average": partial(choose, "average", options=AVERAGES),
         "sequences": partial(read_sequences, s),
         "seed": read_seed,
-        "model": partial(choose, "model", options=("molecules", "poisson")),
+        "model": partial(choose, "model", options=MODELS),
         "shared": read_shared,
     }
     options = {name: read(values[name]) for name, read in readers.items() if name in values}
@@ -250,17 +252,12 @@ def _read_study(values: dict[str, Any]) -> Study:
     """Check every parameter that is set, so that no later cell fails on one."""
     s = read_system(values)
     read_options(s, values)
-    file, folder = (_read_path(values.get(name)) for name in ("result_file", "out_dir"))
+    file, folder = (read_path(values.get(name)) for name in ("result_file", "out_dir"))
     if file and (file.is_dir() or not file.parent.is_dir()):
         raise refuse("result_file", values["result_file"], "give a file's name, in a folder that exists.")
     if folder and folder.is_file():
         raise refuse("out_dir", values["out_dir"], "is a file. Give a folder's name.")
     return Study(s, file, folder)
-
-
-def _read_path(value: object) -> Path | None:
-    """A path in full, so that it holds if the notebook changes folder. Papermill may pass a number."""
-    return None if value is None else Path(str(value)).expanduser().absolute()
 
 
 def read_parameters(

@@ -187,7 +187,7 @@ def legend(
         figure: A figure from `panels`.
         rules: The rules whose colours and markers are shown.
         kinds: A label for each kind of line or marker, as `curve` and `mark` name them,
-            or "simulation". A kind such as "other+convex" is a line with markers on it.
+            or "simulation".
         columns: The most entries side by side.
     """
     kinds = {**(kinds or {})}
@@ -198,9 +198,8 @@ def legend(
         look = rule_look(figure.axes[0], rule)
         handles += [Line2D([], [], label=rule_label(rule), **look)]
     for kind, label in kinds.items():
-        line, _, marker = kind.partition("+")
-        look = _MARKS.get(marker or line, {})
-        handles += [Line2D([], [], ls=_LINES.get(line, "none"), color="#555555", label=label, **look)]
+        look = _MARKS.get(kind, {})
+        handles += [Line2D([], [], ls=_LINES.get(kind, "none"), color="#555555", label=label, **look)]
     spacing = {"handlelength": 2.1, "columnspacing": 0.8, "handletextpad": 0.4, "borderpad": 0.1}
     figure.legend(
         handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9, **spacing

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import zip_longest
 from typing import Any
 
 from mcfusion.exceptions import ScenarioError, refuse
@@ -28,9 +29,7 @@ _ROLES = {  # what a column may hold: the pattern of its heading, and its SI uni
     "name": (r"(?:(?:rx|receiver)[_ ])?name|label|receiver|devices?|rx", ""),
 }
 _END = re.compile(r"\W*(?:end|eof)\b\D*", re.IGNORECASE)  # an instrument's last line
-_DURATION = re.compile(
-    r"(-?\d{1,6}) days \+?(\d\d):(\d\d):(\d\d(?:\.\d{1,9})?)"
-)  # as pandas writes a timedelta
+_DURATION = re.compile(r"-?\d{1,5} days \+?\d\d:\d\d:\d\d(?:\.\d{1,9})?", re.ASCII)  # pandas's timedelta
 _INDEX = re.compile(r"#|id|no\.?|index|row|unnamed: \d+", re.IGNORECASE)
 _NOTES = re.compile(r"notes?|comments?|remarks?", re.IGNORECASE)
 _COMMENT = re.compile(r"```|%|#(?!N/A|\S+[!?]$)")  # but not a spreadsheet's #N/A or #DIV/0!
@@ -67,9 +66,10 @@ class Column:
             cell = cell.replace(",", ".")
             if _PLAIN.fullmatch(cell):  # a short cut for long tables
                 return float(Fraction(cell) * factor if unit else cell)
-            if duration := _DURATION.fullmatch(cell):
-                parts = zip(duration.groups(), (86400, 3600, 60, 1))
-                cell = f"{float(sum(Fraction(part) * seconds for part, seconds in parts))} s"
+            if _DURATION.fullmatch(cell):
+                from pandas import Timedelta  # slow to import, and seldom needed
+
+                cell = f"{Timedelta(cell).value} ns"
             elif unit and NUMERIC.match(cell) and not written_unit(cell):
                 cell = f"{cell} {unit}"
             return to_si(f"line {line}, {self.heading}", cell, self.si, wanted)
@@ -225,11 +225,9 @@ def read_columns(text: str, roles: list[str], example: str, bare: Sequence[str] 
         raise ScenarioError(f"has {width:,} columns. Keep it to {limits.CSV_COLUMNS}.")
     rows = _rows([""] * start + lines[start:], delimiter, header)
     columns = [_column(heading, roles) for heading in header]
-    for k, column in enumerate(columns):
-        column.cells = [
-            cells[k] if k < len(cells) else "" for cells in rows.values()
-        ]  # a short row ends in blanks
-        column.lines = [*rows]
+    by_column = zip_longest(header, *rows.values(), fillvalue="")  # a short row ends in blanks
+    for column, (_, *cells) in zip(columns, by_column):
+        column.cells, column.lines = cells, [*rows]
     columns = [column for column in columns if column.heading or any(column.cells)]
     columns[0].heading = columns[0].heading or "index"  # pandas and R leave it blank
     columns = [column for column in columns if not _NOTES.fullmatch(column.heading)]

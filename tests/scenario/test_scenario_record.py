@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import mcfusion as mc
-from mcfusion.paper.tables import baseline_scenario
+from mcfusion.paper import baseline_scenario
 from mcfusion.scenario.keys import KEYS
 
 PAPER = mc.paper_scenario()

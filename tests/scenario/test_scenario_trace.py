@@ -285,3 +285,9 @@ def test_the_baseline_belongs_in_the_noise():
 )
 def test_a_slow_or_noisy_tail_is_no_baseline(counts):
     assert 0 < best(np.column_stack([TIMES, counts]), sequence_length=10).error < 0.5
+
+
+def test_a_timedelta_may_be_negative_tiny_or_days_long():
+    times = pd.to_timedelta([-500_000_000, 1, 500_000_000, 90_000 * 10**9], "ns")
+    s = mc.Scenario(rx_trace=pd.DataFrame({"time": times, "count": [0, 0, 12, 0]}), **TIMING)
+    assert [time for time, _ in s.rx_trace] == [-0.5, 1e-9, 0.5, 90_000]
