@@ -171,7 +171,7 @@ class Network(Generic[AnyCount]):
         rows = [xi_rx]
         if thresholds.xi_fc is not None:
             limits = [link[1].unreachable for link in self.links]
-            fc_limit = sum(limits) if self.rule.k < self.rule.links else max(limits)  # for a total of reports
+            fc_limit = sum(limits) if self.rule.reads_a_total else max(limits)
             rows.append(np.where(thresholds.xi_fc < fc_limit, thresholds.xi_fc, np.inf))
         distinct, which = np.unique(np.vstack(rows), axis=1, return_inverse=True)
         return Thresholds.of_rows(distinct, len(xi_rx)), which

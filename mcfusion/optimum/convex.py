@@ -131,7 +131,7 @@ def gaussian_error(
         history: The earlier bits, oldest first, for the error in the one symbol after them.
     """
     fusion_rule = read_rule(s, rule)
-    if fusion_rule.k < fusion_rule.links:
+    if fusion_rule.reads_a_total:
         raise refuse("rule", rule, "the paper has no Gaussian form of it. Use error_probability.")
     thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)
     over = read_average(s, average, history)

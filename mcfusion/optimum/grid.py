@@ -105,7 +105,7 @@ def make_grid(network: Network, shared: bool, fixed_fc: Array | None, negligible
         counts = [link[hop] for link in network.links]
         unit, finer = spacing(counts)
         tops = {count: highest_threshold(count, unit, never) for count in set(counts)}
-        if hop == 1 and network.rule.k < len(counts):  # one threshold for the total of all reports
+        if hop == 1 and network.rule.reads_a_total:
             axes.append((unit, finer, sum(tops[count] for count in counts), np.inf))
         elif shared:
             top = max(tops.values())

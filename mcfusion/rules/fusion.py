@@ -1,7 +1,8 @@
 """Fusion rules: how the fusion centre turns what it hears into one decision (Section II).
 
 A rule is one object, which holds both its simulation, `decide`, and its analysis, `fuse`. To add one, write
-a subclass of `Rule` with those two methods, and give it a name in `read_rule`.
+a subclass of `Rule` with those two methods, and give it a name in `read_rule`. No other file changes.
+`tests/rules/test_rules.py` has an example.
 """
 
 import math
@@ -28,9 +29,11 @@ class Rule(ABC):
 
     Attributes:
         name: What a user writes to get this rule.
-        links: The number of counts that are held against xi_rx. As a rule there is one for each receiver.
-        k: The number of votes that the fusion centre reads. As a rule there is one for each link.
-        n: How many of those votes make a "1". If that varies, give the usual number.
+        links: The number of counts that are held against xi_rx: K, or 1 if the receivers pool their counts.
+        k: The number of votes that the fusion centre reads: one for each link, or 1 if it `reads_a_total`.
+        n: How many of those votes make a "1". If that varies, give the usual number. Only `NOutOfK`
+            computes with it. For other rules it just tells an error that is impossible from one too small
+            to show.
     """
 
     name: int | str
@@ -41,6 +44,11 @@ class Rule(ABC):
     is_symmetric = False  # whether equal links may swap their votes. They are then worked out together
     is_monotonic = True  # whether a higher threshold always trades false alarms for misses
 
+    @property
+    def reads_a_total(self) -> bool:
+        """Whether the fusion centre sees only the sum of several links' reports."""
+        return self.k < self.links
+
     @abstractmethod
     def decide(self, heard: Sequence[Bits], thresholds: Thresholds) -> Bits:
         """For the simulation: from each of the `k` votes [point, sequence, symbol] to the global decision."""
@@ -50,7 +58,8 @@ class Rule(ABC):
         """For the analysis: from the errors [history, point] of independent links to the global ones.
 
         `votes.one_by_one(links)` lists them by receiver. Use only sums and products, since the analysis of
-        absorbing receivers passes complex numbers.
+        absorbing receivers passes complex numbers. And avoid the form 1 - (1 - p)(1 - q), which rounds
+        to 0 below 1e-16. Write p + (1 - p) q, or let `votes.count_votes` do so.
         """
 
     def errors(self, fused: Fused, thresholds: Thresholds, s: Scenario) -> Sequence[Array] | Array:

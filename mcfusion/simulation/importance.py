@@ -158,8 +158,7 @@ def _one_round(loop: Loop, sequences: int) -> WeightedTally:
     """Draw fresh pools, and send `sequences` with them."""
     rng = loop.run.stream(sequences, 0, 0)
     paths = PATHS_PER_SEQUENCE * max(sequences, 1000)
-    is_one_total = loop.rule.k < loop.rule.links
-    reports = [loop.second_hops] if is_one_total else [[hop] for hop in loop.second_hops]
+    reports = [loop.second_hops] if loop.rule.reads_a_total else [[hop] for hop in loop.second_hops]
     try:
         hops = [TiltedHop([loop.first_hop], len(loop.xi_rx), rng, paths)]
         hops += [TiltedHop(engines, 1, rng, paths) for engines in reports]
@@ -228,7 +227,7 @@ def _interference(loop: Loop) -> Array:
 def _links_needed(loop: Loop, point: int, bit: Bits, rank: Array) -> Array:
     """How many links must be wrong to outvote the others, if they go wrong in the order of `rank`."""
     links = rank.shape[1]
-    if loop.rule.k < links:  # the fusion centre sees only a total
+    if loop.rule.reads_a_total:
         return np.full(bit.shape, links)
     is_wrong = rank.T[:, None, :, None] < np.arange(links + 1)  # [link, 1, sequence, none wrong, one, ...]
     decided = loop.rule.decide(list(bit ^ is_wrong), loop.thresholds.take([point]))

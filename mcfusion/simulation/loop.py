@@ -85,7 +85,7 @@ class Loop:
         seen, level_of = votes, self.level_of
         if self.s.noisy:
             seen = np.array(list(map(report, self.second_hops, report_streams, votes)))
-            if self.rule.k < self.rule.links:
+            if self.rule.reads_a_total:
                 seen, level_of = share_one_molecule(seen, level_of)
             if self.s.fc_noise:
                 seen += background(self.second_hops[0], noise, len(seen), seen.shape[2])
