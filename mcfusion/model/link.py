@@ -182,25 +182,3 @@ def _sum_out_oldest_decision(table: Array, decides: Tails) -> Array:
     chances = np.reshape(decides, (2, histories, 2, *decides.below.shape[1:]))  # [d, h, b, ...]
     summed = np.einsum("dhb...,hdlo...->hblo...", chances, halves)
     return summed.reshape(2 * histories, *summed.shape[2:])
-
-
-def tossed_decisions(rx_tails: Detector, histories: Array, rng: np.random.Generator) -> Array:
-    """The coin toss of eqs. (17)-(18): one random pattern of earlier decisions for each history.
-
-    The paper puts `hop_outcomes(fc_tails, tossed_decisions(...))` in the place of `report_outcomes`.
-
-    Args:
-        rx_tails: The receiver's detector, at one threshold.
-        histories: The earlier bits, as [history, bit].
-        rng: The coin.
-
-    >>> def never_wrong(bits):
-    ...     return Tails(1 - bits[:, -1], bits[:, -1])
-    >>> tossed_decisions(never_wrong, np.array([[1, 0, 1]]), np.random.default_rng(0))
-    array([[1, 0, 1]])
-    """
-    decisions = np.zeros_like(histories)
-    for symbol in range(histories.shape[1]):
-        decides_one = rx_tails(histories[:, : symbol + 1]).reached
-        decisions[:, symbol] = rng.random(len(histories)) < decides_one.ravel()
-    return decisions

@@ -161,7 +161,8 @@ def test_the_coin_toss_scatters_round_the_exact_sums():
 
     rx_tails, fc_tails = detector([8, 2, 1, 0.5], 7), detector([6, 1.5, 1, 0.5], 3)
     histories, rng = channel.bit_sequences(3), np.random.default_rng(0)
-    patterns = [link.tossed_decisions(rx_tails, histories, rng) for _ in range(500)]
+    decides_one = np.transpose([rx_tails(histories[:, :symbols]).reached for symbols in (1, 2, 3)])
+    patterns = (rng.random((500, *histories.shape)) < decides_one).astype(int)
     tosses = np.array([link.hop_outcomes(fc_tails, pattern) for pattern in patterns])
     exact = np.array(link.report_outcomes(rx_tails, fc_tails, 3))
     standard_error = tosses.std(axis=0, ddof=1) / 500**0.5
