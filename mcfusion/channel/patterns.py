@@ -220,28 +220,43 @@ def _grown(hop: Hop, rng: Generator, paths: Paths, step: int, budget: float) -> 
 
     copies = _copies(paths, hop.weights.max(), budget)
     copied = np.repeat(np.arange(copies.size), rng.poisson(copies))
-    k = rng.integers(hop.radii.size, size=copied.size)
-    on_a_sphere = rng.standard_normal((5, copied.size))  # three of its five axes fill a ball evenly
-    in_a_ball = on_a_sphere[:3] / np.linalg.norm(on_a_sphere, axis=0)
-    placed = hop.centres[k] + np.transpose(in_a_ball * hop.radii[k])
+    placed = _in_any_sphere(rng, hop, copied.size)
 
-    original = np.append(np.arange(copies.size), copied)
+    original = np.append(np.arange(copies.size), copied)  # of each path and each copy
     paths = paths._replace(time=hop.times[paths.lag, sample])
     paths = Paths(*(column.take(original, axis=0) for column in paths))
     paths = paths._replace(position=np.vstack([by_itself, placed]))
 
     observed, sphere = np.nonzero(cdist(paths.position, hop.centres) <= hop.radii)
     of = original[observed]
-    sigma = spread[of, 0]
-    deviations = np.linalg.norm(paths.position[observed] - mean[of], axis=1) / sigma
-    peak = (ROOT_TWO_PI * sigma) ** -3
-    gaussian = peak * np.exp(-0.5 * deviations**2)
-    f = survival[of] * np.nan_to_num(gaussian)
+    f = survival[of] * _gaussian_density(paths.position[observed] - mean[of], spread[of, 0])
     volume = 4 / 3 * np.pi * hop.radii[sphere] ** 3
     g = copies[of] / (hop.radii.size * volume)
     paths.weight[observed] *= f / (f + g)
     paths.counts[observed, sphere] += hop.weights[sample[of]]
     return paths
+
+
+def _in_any_sphere(rng: Generator, hop: Hop, points: int) -> Array:
+    """Uniform points [point, 3], each in a sphere chosen at random.
+
+    Of a uniform direction in five dimensions, the first three coordinates fill a ball evenly.
+    """
+    sphere = rng.integers(hop.radii.size, size=points)
+    directions = rng.standard_normal((5, points))
+    in_a_ball = directions[:3] / np.linalg.norm(directions, axis=0)
+    return hop.centres[sphere] + np.transpose(in_a_ball * hop.radii[sphere])
+
+
+def _gaussian_density(offsets: Array, sigma: Array) -> Array:
+    """exp(-|offset|^2 / 2 sigma^2) / (2 pi sigma^2)^1.5, and 0 for a molecule that has degraded.
+
+    >>> _gaussian_density(np.array([[0, 0, 0], [np.nan] * 3]), sigma=1 / ROOT_TWO_PI).round(9)
+    array([1., 0.])
+    """
+    deviations = np.linalg.norm(offsets, axis=1) / sigma
+    peak = (ROOT_TWO_PI * sigma) ** -3
+    return np.nan_to_num(peak * np.exp(-0.5 * deviations**2))
 
 
 def _copies(paths: Paths, unit: float, budget: float) -> Array:

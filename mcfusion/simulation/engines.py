@@ -116,27 +116,36 @@ class Particle(Engine):
     """
 
     def prepare(self) -> float:
+        """Bound the chance of a molecule's other observations, so that most proposals need no path.
+
+        A time t after it was anywhere, a molecule's density is at most (4 pi D t)^-1.5. Times the volume of
+        the spheres, and summed over the ticks, that bounds its chance to be observed again. For an
+        observation at each tick, this gives a bound for the `past` and one for the `future`. Only the share
+
+            examined = 1 - (1 - past) (1 - future)
+
+        of its proposals may have another observation. The rest are surely alone, and are simply counted.
+        """
         hop = self.hop
         self.chances = hop.exact().chances()[..., self.used]
         expected = self.chances.sum()  # observations of one molecule
         self.share = min(expected, 1.0) if expected > 1e-200 else 0.0  # of the molecules, proposed
         self.steps_every_molecule = expected > 1 and not hop.absorbs
 
-        # A time t after it was anywhere, a molecule's density is at most (4 pi D t)^-1.5.
         volumes = np.cumsum(brownian.BALL * hop.radii**3)
         volume = volumes[-1]
         areas = 4 * np.pi * hop.diffusion * self.shortest_spans()
         peaks = np.append(0, areas**-1.5)
         bound_sums = volume * np.cumsum(peaks) * (not hop.absorbs)
 
-        # So for an observation at each tick, these bound the chance of another before it, and after it.
-        within = bound_sums[:-1]
+        within = bound_sums[:-1]  # so many ticks
         past = np.minimum(2 * brownian.BRIDGE * within, 1)
         future = np.minimum(within[::-1], 1)
         examined = 1 - (1 - past) * (1 - future)
-        dense = past[-1] == 1
+        dense = past[-1] == 1  # the samples are so close that this bound is of no use
         by_tick = self.chances.reshape(self.spheres, -1)
-        masses = np.append((by_tick * (1 - examined)).T, (by_tick * examined).T)
+        alone, to_examine = by_tick * (1 - examined), by_tick * examined
+        masses = np.append(alone.T, to_examine.T)
 
         lag, sample, sphere = np.indices((self.symbols, self.samples, self.spheres)).reshape(3, -1)
         cells = np.ravel_multi_index((sphere, lag, sample * (not self.summed)), self.shape)

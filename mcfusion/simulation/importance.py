@@ -4,7 +4,7 @@ Only the last symbol of each sequence is judged. It is a "1" in half of them, wh
 the others measure the false alarm. Notebook 9 teaches the idea. Three draws are steered toward an error:
 
 1. The history: toward more interference before a "0", and less before a "1".
-2. The links that are to be wrong: just enough to outvote the others, chosen at random, each on one hop.
+2. The `Guess` of which links are to be wrong: just enough to outvote the others, each on one hop.
 3. The last counts of those links: their means are moved to the thresholds, by `TiltedHop`.
 
 The weights undo each of these exactly. Two small biases remain, both with real molecules only. The chances
@@ -26,7 +26,7 @@ from mcfusion.arrays import Array, Bits, Numbers
 from mcfusion.channel import patterns
 from mcfusion.exceptions import refuse
 from mcfusion.rules.average import interval_weights
-from mcfusion.rules.thresholds import TIE
+from mcfusion.rules.thresholds import reaches
 from mcfusion.simulation.engines import Engine, Poisson, whole_number
 from mcfusion.simulation.loop import Loop
 from mcfusion.simulation.tally import POOLS, WeightedTally, weigh_errors
@@ -70,7 +70,12 @@ class TiltedHop:
     """
 
     def __init__(self, engines: list[Engine], links: int, rng: Generator, paths: int) -> None:
-        """Count all the `engines` together. A single link for many spheres adds up their counts."""
+        """Tabulate p_r(x), as the mean over POOLS independent pools that share the `paths`.
+
+        The releases r are every lag of each of the `engines`, and last the background. A single link for
+        many spheres adds up their counts. `shifts` is each pool's p_r(x) over that mean, less 1. Summed over
+        the molecules drawn, it tells to first order how far that pool alone would move a sequence's weight.
+        """
         first = engines[0]
         size = min(paths // POOLS, LARGEST_POOL // first.spheres)
         parts = []
@@ -103,7 +108,7 @@ class TiltedHop:
         chances = np.exp(log_odds)[:, None] * self.chances
         numbers = rng.multinomial(molecules, chances / totals[..., None])  # [sequence, release, pattern]
         of_pattern = numbers.sum(axis=1)
-        reached = of_pattern @ self.patterns >= xi * (1 - TIE)
+        reached = reaches(of_pattern @ self.patterns, xi)
 
         log_totals = np.sum(molecules * np.log(totals), axis=1)
         log_weight = log_totals - np.sum(of_pattern * log_odds, axis=1)
@@ -188,10 +193,17 @@ def _weigh(loop: Loop, hops: list[TiltedHop], chunk: slice) -> WeightedTally:
 def _histories(loop: Loop, rng: Generator, sequences: int) -> tuple[Bits, Bits, Array]:
     """Bits [sequence, symbol], whether the sequence has begun by each symbol, and the weights.
 
-    To judge an early symbol, the sequence begins late. A history is drawn from a mixture of tilts: each
-    part multiplies its chance by exp(slope x interference), over the total that makes the chances add
-    up to 1. Earlier bits stay independent, with their odds of a "1" changed. The weight is the true
-    chance over that of the whole mixture. One part has no tilt, so no weight passes the number of parts.
+    To judge an early symbol, the sequence begins late. A history h is drawn from a mixture of tilts. With
+    P(h) its weight in the average, and I(h) its interference, the part with the slope t draws it with
+
+        P(h) exp(t I(h)) / Z(t),    where Z(t) makes these chances add up to 1.
+
+    I(h) is a sum over the ones sent, so the bits stay independent, and only their odds change. Each bit
+    brings a factor 1 - P_1 + P_1 exp(t x its effect) to Z(t). The weight is P(h) over the mixture's chance:
+
+        1 / the mean over the parts of exp(t I(h)) / Z(t)
+
+    One part has no tilt, so no weight passes the number of parts (Hesterberg's defensive mixture, 1995).
     """
     p_one = loop.s.p_one
     effects = _interference(loop)
@@ -224,14 +236,45 @@ def _interference(loop: Loop) -> Array:
     return np.max(responses / sizes, axis=0)
 
 
+class Guess(NamedTuple):
+    """How each sequence is meant to come to an error.
+
+    Of the K links, m are chosen at random to be wrong: just enough to outvote the others. With noisy
+    reporting, j of those are to vote wrongly, and the rest to vote rightly and be misheard. Each j from 0
+    to m is as likely. So the guess is one of
+
+        C(K, m) (m + 1) C(m, j),    or of C(K, m) with perfect reporting, where j = m.
+
+    If the fusion centre reads a total, m = K: every vote is guessed, and the one total is to be wrong.
+    """
+
+    chosen: Bits  # [sequence, link]: the m
+    misled: Bits  # [sequence, link]: the j
+    ways: Array  # [sequence]: the number above
+
+
+def _guess(loop: Loop, rng: Generator, point: int, bit: Bits) -> Guess:
+    """Shuffle the links, and choose from the front. `bit` is [sequence, 1]."""
+    _, in_order = np.indices((len(bit), loop.rule.links))
+    rank = rng.permuted(in_order, axis=1)
+    m = _links_needed(loop, point, bit, rank)
+    j = rng.integers(m + 1) if loop.s.noisy else m
+    splits = (m + 1) * special.comb(m, j) if loop.s.noisy else 1
+    ways = special.comb(loop.rule.links, m) * splits
+    return Guess(chosen=rank < m, misled=rank < j, ways=ways.ravel())
+
+
 def _links_needed(loop: Loop, point: int, bit: Bits, rank: Array) -> Array:
-    """How many links must be wrong to outvote the others, if they go wrong in the order of `rank`."""
-    links = rank.shape[1]
+    """How many links must be wrong to outvote the others, if they go wrong in the order of `rank`.
+
+    The rule itself is asked, with 0, 1, ..., K wrong votes. So any rule will do.
+    """
     if loop.rule.reads_a_total:
-        return np.full(bit.shape, links)
-    is_wrong = rank.T[:, None, :, None] < np.arange(links + 1)  # [link, 1, sequence, none wrong, one, ...]
-    decided = loop.rule.decide(list(bit ^ is_wrong), loop.thresholds.take([point]))
-    still_right = decided[0] == bit
+        return np.full(bit.shape, loop.rule.links)
+    numbers_wrong = np.arange(loop.rule.links + 1)
+    is_wrong = rank.T[:, None, :, None] < numbers_wrong  # [link, one point, sequence, number wrong]
+    [decided] = loop.rule.decide(list(bit ^ is_wrong), loop.thresholds.take([point]))
+    still_right = decided == bit
     return still_right.sum(axis=1, keepdims=True)
 
 
@@ -240,38 +283,39 @@ def _last_symbol(
 ) -> tuple[Array, Array, Numbers]:
     """Each sequence's weight if it ends in an error, or else 0; the ceiling on that; and its shifts.
 
-    Of the K links, m are chosen to be wrong. A sequence counts only if they all are. If W links are
-    wrong in all, C(W, m) of the C(K, m) choices would have found this error, so it weighs
+    A sequence counts only if its `Guess` comes true. If W links are wrong in all, C(W, m) choices of m
+    links would have found this same error, so they share it (Karp, Luby and Madras, 1989):
 
-        C(K, m) / C(W, m)        (Karp, Luby and Madras, 1989).
+        weight = the guess's ways / C(W, m) x the weights of the tilted counts
 
-    With noisy reporting, j of the m are to vote wrongly, and the others to vote rightly and be misheard.
-    Each j from 0 to m is as likely, so that guess weighs (m + 1) C(m, j). With one kind of molecule for
-    all reports, every vote is guessed, and the one total is to be wrong.
+    Args:
+        loop: The system.
+        rng: The random stream.
+        hops: The first hop, and then one for each count that the fusion centre reads.
+        point: Which thresholds to use.
+        bits: What is sent, as [sequence, symbol].
+        earlier: The votes of a plain run, as [link, level, sequence, symbol]. None with perfect reporting.
     """
-    bit, links = bits[:, -1:], len(loop.xi_rx)
-    _, in_order = np.indices((len(bits), links))
-    rank = rng.permuted(in_order, axis=1)
-    m = _links_needed(loop, point, bit, rank)
-    j = rng.integers(m + 1) if loop.s.noisy else m
-    guesses = (m + 1) * special.comb(m, j) if loop.s.noisy else 1
-    ways = np.ravel(special.comb(links, m) * guesses)
-    chosen, misled = rank < m, rank < j
+    bit = bits[:, -1:]
+    chosen, misled, ways = _guess(loop, rng, point, bit)
 
-    draws = [hops[0].draw(rng, bits, bit, loop.xi_rx[:, point], misled)]
-    wrong = draws[0].wrong
-    as_guessed = wrong == misled
+    # The receivers vote, with the counts of the misled ones tilted.
+    first_hop, *second_hops = hops
+    votes = first_hop.draw(rng, bits, bit, loop.xi_rx[:, point], misled)
+    reports, arrives_wrong = [], votes.wrong
+
+    # They report, with the counts of the chosen ones tilted. For those, the guess is taken as true.
     if earlier is not None:
-        sent = earlier[np.arange(links), loop.level_of[:, point]].swapaxes(0, 1)
-        sent[..., -1] = bit ^ np.where(chosen, misled, wrong)
-        sent = sent.reshape(len(bits), len(hops) - 1, -1, bits.shape[1])
-        for k, hop in enumerate(hops[1:]):
-            draws.append(hop.draw(rng, sent[:, k], bit, loop.xi_fc[k, [point]], chosen[:, [k]]))
-        wrong = np.hstack([draw.wrong for draw in draws[1:]])
+        sent = earlier[np.arange(loop.rule.links), loop.level_of[:, point]].swapaxes(0, 1)
+        sent[..., -1] = bit ^ np.where(chosen, misled, votes.wrong)
+        sent = sent.reshape(len(bits), loop.rule.k, -1, bits.shape[1])  # [sequence, hop, sender, symbol]
+        for k, hop in enumerate(second_hops):
+            reports.append(hop.draw(rng, sent[:, k], bit, loop.xi_fc[k, [point]], chosen[:, [k]]))
+        arrives_wrong = np.hstack([report.wrong for report in reports])
 
-    found = np.all(as_guessed & wrong, axis=1, where=chosen)
-    finders = np.maximum(special.comb(wrong.sum(axis=1), m.ravel()), 1)
-    _, log_weights, log_ceilings, shifts = zip(*draws)
-    of_counts = np.exp(np.where(found, sum(log_weights), -np.inf))
+    came_true = np.all((votes.wrong == misled) & arrives_wrong, axis=1, where=chosen)
+    finders = np.maximum(special.comb(arrives_wrong.sum(axis=1), chosen.sum(axis=1)), 1)
+    _, log_weights, log_ceilings, shifts = zip(votes, *reports)
+    of_counts = np.exp(np.where(came_true, sum(log_weights), -np.inf))
     ceilings = ways * np.exp(sum(log_ceilings))
     return ways / finders * of_counts, ceilings, sum(shifts)
