@@ -67,7 +67,8 @@ class PooledLink:
 def _saddle_point(error: Callable[[Array], Array], n: Array) -> tuple[Array, Array]:
     """The radius z / N of the circle on which the integral's terms do not cancel, and the variance there.
 
-    At that z, the distribution proportional to Q_n z^n / n! has the mean N. Newton's method finds it.
+    At that z, the distribution proportional to Q_n z^n / n! has the mean N. Newton's method finds it. The
+    mean and the variance come from turning z by a small angle, which gives their characteristic function.
     """
     radius = np.ones_like(n)
     angle = 0.01 / np.sqrt(n)
@@ -85,6 +86,9 @@ def _saddle_point(error: Callable[[Array], Array], n: Array) -> tuple[Array, Arr
 
 def depoissonised(error: Callable[[Array], Array], n: Array) -> Array:
     """Q_N for N = `n`, by Cauchy's integral. `error` gives F(z) at z = N x scales [node, ...].
+
+    The integral is a midpoint rule on the upper half of the circle, since the lower half is its mirror image.
+    It is NaN where its terms cancel too far to leave any digits.
 
     With F(z) = exp(-z / 10), no molecule of a Poisson release is absorbed. Of exactly 20, that is 0.9^20:
 
@@ -117,8 +121,12 @@ def _second_hop(link: Hops, side: int) -> tuple[Array, Array]:
 class PooledRelease:
     """The one release that stands for all those of a history. Similar histories form a group, and share it.
 
-    Releases of N molecules, of which a share p is absorbed, differ from Poisson ones by the sums of N p^2,
-    N p^3, ... over the ones sent. The pooled release has the same first two of these sums.
+    Releases of N molecules, of which a share p is absorbed, differ from Poisson ones by the sums S_2 of
+    N p^2, S_3 of N p^3, ... over the ones sent. One release has the same S_2 and S_3 if it holds
+
+        N' = S_2^3 / S_3^2 molecules,    of which the share p' = sqrt(S_2 / N') is absorbed.
+
+    A Poisson count makes up the rest of the mean. The `mismatch` is what is then wrong in S_4 / S_2^2.
 
     Args:
         side: 0 for the miss, 1 for the false alarm.
@@ -151,7 +159,11 @@ class PooledRelease:
         return self.typical(self.histories.sums(by_lag)[1 - self.side][:, None])
 
     def link(self, count: Count, hops: Hops, xi_rx: Array) -> PooledLink:
-        """One receiver's link. What the pooled release does not bring of its mean count stays Poisson."""
+        """One receiver's link. What the pooled release does not bring of its mean count stays Poisson.
+
+        If a release leaves the mean count u at this receiver, the pooled one leaves the sum of u p, over p'.
+        That keeps the count's covariance with the total of all receivers.
+        """
         by_lag = count.mean / count.step
         mean = self.summed(by_lag)
         pooled = np.minimum(self.summed(by_lag * self.share) / self.pooled_share, mean)

@@ -59,43 +59,68 @@ def _sample_pairs(hop: Hop) -> tuple[Array, Array, Array, Array]:
     return first, later, which, np.bincount(which, gaps) / np.bincount(which)
 
 
+def _core(hop: Hop, sphere: int, shells: int) -> Array:
+    """The point that the shells close in on, in radii from the centre: where a molecule stays longest.
+
+    In still fluid that is the centre. A flow v moves it upstream, by the share |v| / (|v| + 2 D / radius).
+    """
+    speed_of_diffusion = 2 * hop.diffusion / hop.radii[sphere]
+    return -hop.flow / (np.linalg.norm(hop.flow) + speed_of_diffusion) * (shells > 1)
+
+
+def _places(hop: Hop, sphere: int, core: Array, order: int, shells: int) -> tuple[Array, Array]:
+    """Quadrature nodes [node, 3] in `sphere`, shell by shell, and weights in proportion to their volumes.
+
+    A node x of the unit ball moves to x + (1 - |x|) core. That keeps the surface in place, takes the centre
+    to the core, and multiplies a volume by 1 - core . x / |x|.
+    """
+    nodes, weights = _ball_quadrature(order, shells)
+    from_centre = np.linalg.norm(nodes, axis=1)
+    shifted = nodes + np.outer(1 - from_centre, core)
+    return hop.centres[sphere] + hop.radii[sphere] * shifted, weights * (1 - nodes @ core / from_centre)
+
+
+def _here(hop: Hop, sphere: int, lags: list[int], places: Array, weights: Array) -> Array:
+    """The chance of eq. (14), shared among the `places` by the Gaussian density, as [lag, sample, node].
+
+    The exponent is -|x - v t|^2 / 4Dt. Its part that is the same at all nodes drops out.
+    """
+    times = hop.times[lags, :, None]
+    downstream = 2 * places @ hop.flow
+    exponent = (downstream - np.vecdot(places, places) / times) / (4 * hop.diffusion)
+    where_inside = special.softmax(np.log(weights) + exponent, axis=-1)
+    return hop.chances()[sphere, lags, :, None] * where_inside
+
+
+def _later(hop: Hop, places: Array, gaps: Array, others: list[int], core: Array, shells: int) -> Array:
+    """The chance to get from each place into each shell of the `others`, as [gap, node, other, shell].
+
+    A shell is the difference of two balls, and eq. (14) gives the chance to be in each of those.
+    """
+    gaps = gaps[:, None, None, None]
+    edges = np.outer(hop.radii[others], _shell_edges(shells)[1:])  # [other, shell]
+    off_centre = hop.radii[others, None] - edges
+    centres = hop.centres[others, None] + off_centre[..., None] * core
+    drifted = places[:, None, None] + gaps[..., None] * hop.flow
+    within = sphere_probability(gaps, np.linalg.norm(drifted - centres, axis=-1), edges, hop.diffusion)
+    return np.diff(within, prepend=0) * np.exp(-hop.degradation_rate * gaps)
+
+
 def _here_and_later(
     hop: Hop, sphere: int, others: list[int], lags: list[int], shells: int
 ) -> tuple[Array, Array]:
     """The two factors of the chance to be in `sphere` at one sample, and in one of `others` a gap later.
 
-    Returns:
-        The chance to be at each quadrature node of `sphere`, as [lag, sample, node], and the chance to get
-        from that node into each shell of another sphere, as [gap, node, other, shell].
+    The chance is their product, summed over the nodes. Shorter steps need more nodes, as far as time allows.
     """
-    gaps = _sample_pairs(hop)[-1][:, None, None]
+    *_, gaps = _sample_pairs(hop)
     integrals = len(others) ** 2 * len(gaps) * shells
     affordable = np.cbrt(2e6 / integrals)
     wanted = 3.5 + 3 * _radius_in_steps(hop, [sphere])
-    nodes, weights = _ball_quadrature(int(max(2, min(wanted, 14, affordable))), shells)
-
-    # The place from which a molecule stays longest lies upstream, so the shells close in on that.
-    speed_of_diffusion = 2 * hop.diffusion / hop.radii[sphere]
-    core = -hop.flow / (np.linalg.norm(hop.flow) + speed_of_diffusion) * (shells > 1)
-    depths = np.linalg.norm(nodes, axis=1)
-    weights = weights * (1 - nodes @ core / depths)
-    shifted = nodes + np.outer(1 - depths, core)
-    places = hop.centres[sphere] + hop.radii[sphere] * shifted
-
-    # The exponent is -|x - v t|^2 / 4Dt. Its part that is the same at all nodes drops out.
-    times = hop.times[lags, :, None]
-    downstream = 2 * places @ hop.flow
-    exponent = (downstream - np.vecdot(places, places) / times) / (4 * hop.diffusion)
-    where_inside = special.softmax(np.log(weights) + exponent, axis=-1)
-
-    drifted = places + gaps * hop.flow
-    edges = np.outer(hop.radii[others], _shell_edges(shells)[1:])  # [other, shell]
-    off_centre = hop.radii[others, None] - edges
-    centres = hop.centres[others, None] + off_centre[..., None] * core
-    distances = np.linalg.norm(drifted[:, :, None, None] - centres, axis=-1)
-    within = sphere_probability(gaps[..., None], distances, edges, hop.diffusion)
-    survives = np.exp(-hop.degradation_rate * gaps[..., None])
-    return hop.chances()[sphere, lags, :, None] * where_inside, np.diff(within, prepend=0) * survives
+    order = int(max(2, min(wanted, 14, affordable)))
+    core = _core(hop, sphere, shells)
+    places, weights = _places(hop, sphere, core, order, shells)
+    return _here(hop, sphere, lags, places, weights), _later(hop, places, gaps, others, core, shells)
 
 
 def _once_and_twice(hop: Hop, spheres: list[int], lags: list[int]) -> tuple[Array, Array]:
@@ -138,7 +163,11 @@ def product_moments(hop: Hop, *lags: int) -> Array:
 
 
 def _add_observation(future: Array, worth: float) -> Array:
-    """Shift distributions [..., sum] by `worth`. Their entry for 0 need not be filled in."""
+    """Shift distributions [..., sum] by `worth`. Their entry for 0 need not be filled in.
+
+    >>> _add_observation(np.array([0, 0.25, 0, 0]), worth=2)
+    array([0.  , 0.  , 0.75, 0.25])
+    """
     chances = future.copy()
     chances[..., 0] = 1 - future[..., 1:].sum(axis=-1)
     whole, part = int(worth), worth % 1  # a fraction is shared between its neighbours

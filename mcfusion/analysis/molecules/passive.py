@@ -6,7 +6,9 @@ changes by b (Q_km - Q_k - Q_m + Q), where an index gives that receiver one more
 
     b = N (E[X_k X_m] - E[X_k] E[X_m]),   with X_k what one molecule adds at k, over what an observed one adds
 
-The *gross* b has a plus in place of that minus. It measures the doubt, which does not cancel as b may.
+That is the second-order term of Q's Taylor series in the counts: their covariance times the mixed derivative,
+here a difference. The *gross* b has a plus in place of the minus. It measures the doubt, which does not
+cancel as b may.
 """
 
 import itertools
@@ -21,7 +23,7 @@ from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import doubt
 from mcfusion.analysis.molecules.count import MoleculeCount, typical_lags
 from mcfusion.analysis.molecules.one_molecule import product_moments
-from mcfusion.arrays import Array
+from mcfusion.arrays import Array, Numbers
 from mcfusion.channel.hop import Hop
 from mcfusion.rules.votes import Fuse, Group, LinkErrors
 
@@ -45,7 +47,10 @@ def shared_molecules(hop: Hop, counts: tuple[MoleculeCount, ...]) -> Array:
 def shared_by_pairs(
     hop: Hop, counts: tuple[MoleculeCount, ...], groups: tuple[Group, ...]
 ) -> dict[Pair, Array]:
-    """For one pair of receivers of each kind, b summed over that kind, as [lag, net or gross]."""
+    """For one pair of receivers of each kind, b summed over that kind, as [lag, net or gross].
+
+    Pairs are of one kind if they come from the same two `groups`. They have the same Q_km, so one will do.
+    """
     shared = shared_molecules(hop, counts)
     group_of = {receiver: group for group in groups for receiver in group}
     by_kind = defaultdict(list)
@@ -105,47 +110,64 @@ def corrected(
         errors: The global errors of independent links, from `errors_with_one_more`.
         needed: The most observations that a global "1" takes, as [point].
     """
-
-    def after_histories(by_lag: Array) -> Array:
-        after_zero, after_one = histories.sums(by_lag)
-        return np.array([after_one, after_zero])[..., None]  # a miss follows a "1"
-
     independent = errors()
     first_of = {receiver: group[0] for group in groups for receiver in group}  # it stands for its equals
     pairs = shared_by_pairs(hop, counts, tuple(groups))
 
-    # Step 1: the change to first order, as a share of Q.
+    # The change to first order, as a share of Q: the sum over pairs of b (Q_km - Q_k - Q_m + Q) / Q.
     q = np.maximum(independent, 1e-300)
-    change, gross_change, involved = np.zeros((3, *q.shape))
+    change, gross_change = np.zeros((2, *q.shape))
     for (k, m), shared in pairs.items():
         net, gross = shared.T
         each_alone = errors(first_of[k]) + errors(first_of[m])
         second_difference = errors(k, m) - each_alone + independent
-        change += after_histories(net) * second_difference / q
-        gross_change += after_histories(gross) * np.abs(second_difference) / q
+        change += _after(histories, net) * second_difference / q
+        gross_change += _after(histories, gross) * np.abs(second_difference) / q
 
-    # Step 2: how many molecules an error involves. When it happens, a count is off by about
-    # mean x |dQ / dmean| / Q of them. Of many unequal receivers, those in `pairs` stand for all.
+    # Compound it, in a round for each pair of the molecules that an error involves.
     paired = {first_of[receiver] for pair in pairs for receiver in pair}
     examined = {group[0]: len(group) for group in groups if group[0] in paired}
-    for k, multiplicity in examined.items():
-        count = counts[k]
-        molecules = (after_histories(count.mean) + count.noise_mean) / count.mean_when_observed
-        slope = np.abs(errors(k) - independent)
-        involved += multiplicity * molecules * slope / q
-    involved *= len(counts) / sum(examined.values())
-
-    # Step 3: compound the change, in a round for each pair of those molecules.
+    involved = _molecules_off(counts, examined, histories, errors) / q
     rounds = np.maximum(involved / 2, 1)
     with np.errstate(divide="ignore"):
         log_errors = np.log(independent) + _compounded(change, rounds)
 
-    # For the doubt: the share of a receiver's molecules that another observes, or might have observed.
+    growth = _compounded(gross_change, rounds)
+    left_out = doubt.of_sharing(growth, rounds, needed / 2, _overlap(counts, pairs))
+    return np.exp(np.minimum(log_errors, 0)), left_out
+
+
+def _after(histories: Histories, by_lag: Array) -> Array:
+    """Eq. (3) for a quantity [lag], as [miss or false alarm, history, 1]. A miss follows a "1"."""
+    after_zero, after_one = histories.sums(by_lag)
+    return np.array([after_one, after_zero])[..., None]
+
+
+def _molecules_off(
+    counts: tuple[MoleculeCount, ...],
+    examined: dict[int, int],
+    histories: Histories,
+    errors: Callable[..., Array],
+) -> Array:
+    """Q times the number of molecules by which the counts are off their means, when an error happens.
+
+    For a Poisson number n of molecules, E[(n - mean) x error] = mean (Q_k - Q), by the Stein-Chen identity.
+    The sizes of these terms are added up over the receivers. Each of the `examined` stands for a number of
+    equal ones and, where there are many unequal receivers, those examined stand for all.
+    """
+    off: Numbers = 0
+    for k, multiplicity in examined.items():
+        count = counts[k]
+        molecules = (_after(histories, count.mean) + count.noise_mean) / count.mean_when_observed
+        off += multiplicity * molecules * np.abs(errors(k) - errors())
+    return off * len(counts) / sum(examined.values())
+
+
+def _overlap(counts: tuple[MoleculeCount, ...], pairs: dict[Pair, Array]) -> float:
+    """The share of a receiver's molecules that another observes, or might have observed."""
     all_observed = sum(count.mean.sum() / count.mean_when_observed for count in counts)
     all_shared = sum(by_lag[:, 1].sum() for by_lag in pairs.values())
-    overlap = 2 * all_shared / (all_observed + 1e-300)
-    left_out = doubt.of_sharing(_compounded(gross_change, rounds), rounds, needed / 2, overlap)
-    return np.exp(np.minimum(log_errors, 0)), left_out
+    return 2 * all_shared / (all_observed + 1e-300)
 
 
 def _compounded(change: Array, rounds: Array) -> Array:
@@ -155,5 +177,10 @@ def _compounded(change: Array, rounds: Array) -> Array:
     be one shared molecule, so the change compounds like interest:
 
         factor = (1 + change / rounds)^rounds
+
+    This is a heuristic. It is exact to first order, and the doubt covers the rest.
+
+    >>> np.exp(_compounded(change=np.array([1.0]), rounds=np.array([1, 2, 1000]))).round(2)
+    array([2.  , 2.25, 2.72])
     """
     return rounds * np.log1p(np.maximum(change / rounds, -0.9))
