@@ -135,22 +135,36 @@ class Average:
         if not self.is_drawn:
             return self.of(errors_after, thresholds), half_widths
         listed = sum(self._sum(errors_after, part, thresholds) for part in self.listed)
-        pending = np.ones(thresholds.points, dtype=bool)
-        replicates: list[Array] = []  # NaN at the points that needed no more
-        while pending.any() and len(replicates) < MOST_REPLICATES:
-            count = max(self.replicates, 2 * len(replicates))
-            for replicate in progress(range(len(replicates), count), unit="sets of histories"):
-                found = self._sum(errors_after, self.drawn(replicate), thresholds.take(pending))
-                replicates.append(np.full((len(found), thresholds.points), np.nan))
-                replicates[-1][:, pending] = found
-            miss, false_alarm = (listed + np.array(replicates))[:, :2, pending].swapaxes(0, 1)
-            three = np.array([miss, false_alarm, total_error(Errors(miss, false_alarm), self.s.p_one)])
-            means = np.maximum(three.mean(axis=1), 1e-305)
-            spread = np.std(three / means[:, None], axis=1, ddof=1)  # relative, or its square might underflow
-            relative = special.stdtrit(count - 1, 0.975) * spread / np.sqrt(count)
-            half_widths[:, pending] = relative * means
-            pending[pending.copy()] = relative[-1] > TARGET_UNCERTAINTY
+        pending = np.arange(thresholds.points)  # the points that need more replicates
+        replicates: list[Array] = []  # each is [row, point], and NaN at the points that needed no more
+        while pending.size and len(replicates) < MOST_REPLICATES:
+            wanted = max(self.replicates, 2 * len(replicates))
+            for seed in progress(range(len(replicates), wanted), unit="sets of histories"):
+                found = self._sum(errors_after, self.drawn(seed), thresholds.take(pending))
+                replicate = np.full((len(found), thresholds.points), np.nan)
+                replicate[:, pending] = found
+                replicates.append(replicate)
+            errors = Errors(*(listed + np.array(replicates))[:, :2, pending].swapaxes(0, 1))
+            samples = np.stack([*errors, total_error(errors, self.s.p_one)], axis=1)
+            means, shares = mean_and_uncertainty(samples)
+            half_widths[:, pending] = shares * means
+            pending = pending[shares[-1] > TARGET_UNCERTAINTY]
         return listed + np.nanmean(replicates, axis=0), half_widths
+
+
+def mean_and_uncertainty(samples: Array) -> tuple[Array, Array]:
+    """The mean of independent `samples` [sample, ...], and Student's 95% half-width as a share of it.
+
+    For n samples the half-width is t s / sqrt(n). The standard deviation s is taken of the samples over
+    their mean, since the square of a rare error might underflow.
+
+    >>> print("{:.0e} {:.2f}".format(*mean_and_uncertainty(np.array([9e-200, 10e-200, 11e-200]))))
+    1e-199 0.25
+    """
+    n = len(samples)
+    mean = np.maximum(samples.mean(axis=0), 1e-305)
+    spread = np.std(samples / mean, axis=0, ddof=1)
+    return mean, special.stdtrit(n - 1, 0.975) * spread / np.sqrt(n)
 
 
 def read_average(s: Scenario, average: object, history: object = None) -> Average:

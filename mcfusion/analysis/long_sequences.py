@@ -52,6 +52,17 @@ def _effect_of_old_bits(s: Scenario) -> Array:
 
 
 def _proposal(effect: Array, p_one: float, tilt: float) -> Proposal:
+    """Multiply the chance of every old history, of any length, by exp(tilt x interference) / norm.
+
+    The interference is the sum of `effect` over the ones. So the bits stay independent, and each has
+
+        P("1") = P_1 exp(tilt x effect) / Z,    with Z = 1 - P_1 + P_1 exp(tilt x effect).
+
+    A length's chance is in proportion to the product of its bits' Z, and the norm is the mean product.
+
+    >>> _proposal(np.array([1.0, 0.0]), p_one=0.5, tilt=np.log(3)).p_one
+    array([0.75, 0.5 ])
+    """
     with np.errstate(divide="ignore"):
         log_zero = np.log1p(-p_one)
         log_one = np.log(p_one) + tilt * effect
@@ -70,7 +81,11 @@ def _drawn_p_one(s: Scenario) -> float:
 
 @lru_cache(maxsize=4)
 def _proposals(s: Scenario) -> list[Proposal]:
-    """Proposals that overlap their neighbours, from no tilt out to both sides."""
+    """Proposals that overlap their neighbours, from no tilt out to both sides.
+
+    The step in tilt times the step in mean interference is the sum of two neighbours' Kullback-Leibler
+    divergences. At 4 their means are about two standard deviations apart, so a step shrinks to that.
+    """
     effect = _effect_of_old_bits(s)
     p_one = _drawn_p_one(s)
     steepest = 3.0 * s.receivers  # one more molecule seldom multiplies a link's error by more than e^3
@@ -99,36 +114,51 @@ def _draw(rng: np.random.Generator, proposal: Proposal, count: int) -> tuple[Arr
     return lengths, bits
 
 
+def _log_chance(ones: Array, zeros: Array, p_one: float) -> Array:
+    """ln(P_1^ones (1 - P_1)^zeros)."""
+    return special.xlogy(ones, p_one) + special.xlogy(zeros, 1 - p_one)
+
+
 @lru_cache(maxsize=64)
 def draw_old_bits(s: Scenario, average: str, seed: int) -> tuple[Bits, Array, Array]:
     """A weighted sample of the old bits, over all symbols that have any.
+
+    Every proposal gets as many draws. A draw's weight is its true probability over that under their
+    mixture, which is its untilted chance times the mean of exp(tilt x interference) / norm.
 
     Returns:
         The bits as [draw, bit], oldest first and padded in front; each draw's true length; and its weight.
     """
     rng = np.random.default_rng(seed)
     proposals = _proposals(s)
-
-    # Draw from every proposal. A draw's weight is its true probability over that under their mixture.
     draws = [_draw(rng, proposal, math.ceil(DRAWS / len(proposals))) for proposal in proposals]
     lengths, bits = map(np.concatenate, zip(*draws))
+
     interference = np.einsum("db,b->d", bits, _effect_of_old_bits(s))
-    log_mixture = special.logsumexp([each.tilt * interference - each.log_norm for each in proposals], axis=0)
-    log_weights = np.log(interval_weights(s, average)[RECENT + lengths]) - log_mixture
     ones = bits.sum(axis=1)
     zeros = lengths - ones
-    for sign, p_one in (1, s.p_one), (-1, _drawn_p_one(s)):
-        log_weights += sign * (special.xlogy(ones, p_one) + special.xlogy(zeros, 1 - p_one))
+    log_true = np.log(interval_weights(s, average)[RECENT + lengths]) + _log_chance(ones, zeros, s.p_one)
+    log_tilts = special.logsumexp([each.tilt * interference - each.log_norm for each in proposals], axis=0)
+    log_weights = log_true - _log_chance(ones, zeros, _drawn_p_one(s)) - log_tilts
 
-    # Draws with much the same interference have much the same error, so one can stand for each group.
-    # Zeros alone stay apart, since with rare ones they would outweigh the rest of their group.
-    order = np.argsort(interference)
-    with_a_one = order[ones[order] > 0]
-    groups = np.array_split(with_a_one, KEPT * math.ceil(len(proposals) / 8))
-    groups = [group for group in [*groups, np.flatnonzero(ones == 0)] if len(group)]
+    # One draw stands for each group, chosen by weight, and takes the weight of them all.
+    groups = _similar_draws(interference, ones, KEPT * math.ceil(len(proposals) / 8))
     kept = [rng.choice(group, p=special.softmax(log_weights[group])) for group in groups]
     weights = special.softmax([np.logaddexp.reduce(log_weights[group]) for group in groups])
     return bits[kept, ::-1], lengths[kept], weights
+
+
+def _similar_draws(interference: Array, ones: Array, groups: int) -> list[Array]:
+    """Groups of draws with much the same interference, and so much the same error.
+
+    Zeros alone form one more, since with rare ones they would outweigh the rest of their group.
+
+    >>> _similar_draws(np.array([0.9, 0, 0.1, 0.8, 0.2]), ones=np.array([3, 0, 1, 2, 1]), groups=2)
+    [array([2, 4]), array([3, 0]), array([1])]
+    """
+    order = np.argsort(interference)
+    with_a_one = np.array_split(order[ones[order] > 0], groups)
+    return [group for group in [*with_a_one, np.flatnonzero(ones == 0)] if group.size]
 
 
 def draw_old_counts(count: Count, old: Bits, lengths: Array, seed: list[int]) -> Array:

@@ -82,7 +82,8 @@ def as_table(parts: Sequence[Outcomes]) -> Outcomes:
 
 def decision_outcomes(count: Count, histories: Histories, thresholds: Thresholds) -> Outcomes:
     """Eqs. (5)-(6) for one receiver, at its own `thresholds`."""
-    return as_table([hop_outcomes(detector(count, histories, thresholds.xi_rx[0]), histories.recent)])
+    rx_tails = detector(count, histories, thresholds.xi_rx[0])
+    return as_table([hop_outcomes(rx_tails, histories.recent)])
 
 
 def _after_old_decisions(link: Link, receiver: int, part: Histories, xi_rx: Array, xi_fc: Array) -> Detector:
@@ -105,7 +106,11 @@ def _after_old_decisions(link: Link, receiver: int, part: Histories, xi_rx: Arra
 
 @dataclass(frozen=True, eq=False)
 class Network(Generic[AnyCount]):
-    """Links that err independently once the bits are known, as the paper assumes."""
+    """Links that err independently once the bits are known, as the paper assumes.
+
+    `errors_after` is the way in. It lets the rule call `fused`, which takes the `hops` of each group of
+    equal links and hands their errors to the rule's `fuse`. Other models override one of these steps.
+    """
 
     s: Scenario
     rule: Rule
@@ -157,10 +162,11 @@ class Network(Generic[AnyCount]):
         decision = as_table([hop_outcomes(rx_tails, histories.recent)])
         if thresholds.xi_fc is None:
             return Hops(decision, None)
-        if histories.old.size == 0:
-            fc_tails = detector(link[1], histories, thresholds.xi_fc[0])
+        [xi_fc] = thresholds.xi_fc
+        if histories.old.size:
+            fc_tails = _after_old_decisions(link, receiver, histories, xi_rx, xi_fc)
         else:
-            fc_tails = _after_old_decisions(link, receiver, histories, xi_rx, thresholds.xi_fc[0])
+            fc_tails = detector(link[1], histories, xi_fc)
         reports = [report_outcomes(rx_tails, fc_tails, length) for length in histories.lengths]
         return Hops(decision, as_table(reports))
 

@@ -39,7 +39,13 @@ def _power_of_two(least: float) -> float:
 
 
 def in_steps(values: Array, step: float) -> Array:
-    """`values` in steps. A hair under a round number stays under it: eight times 0.99999 is not 8."""
+    """`values` in steps. A hair under a round number stays under it: eight times 0.99999 is not 8.
+
+    A threshold is as a rule a multiple of 100 steps, so no value is rounded up to one of those.
+
+    >>> in_steps(np.array([0.0025, 0.99999]), step=0.001)
+    array([  2.5, 999. ])
+    """
     places = (values / step).round(7)
     just_under = np.ceil(places) % 100 == 0
     return np.where(just_under, np.floor(places), places)
@@ -153,7 +159,13 @@ class LatticeCount(Count, ABC):
         return onto_lattice(chances, self.sources.values, lattice)
 
     def _lattice_for(self, threshold: float) -> Lattice | None:
-        """A lattice that reaches `threshold`, or None. Nearby thresholds get the same one."""
+        """A lattice that reaches `threshold`, or None if the saddlepoint formula is better.
+
+        Sizes are powers of two, so that nearby thresholds share one. It is the values' own lattice, if that
+        needs few enough points. Or else it is a coarser one. Rounding a value that lies a share f of the way
+        between two points adds the variance f (1 - f) step^2, which must be small beside that of the count.
+        But under 30 molecules the saddlepoint formula is too rough, so there any lattice is better.
+        """
         if self.exact_step and threshold <= self.most_points * self.exact_step:
             points = max(threshold / self.exact_step, 32)
             return Lattice(self.exact_step, int(_power_of_two(points)))
