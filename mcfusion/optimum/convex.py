@@ -4,7 +4,6 @@ The equations are in `model/bounds.py` and `model/convex.py`, and notebooks 05 a
 gives them a system's mean counts, and refuses the systems that the paper's assumptions do not cover.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -36,13 +35,12 @@ SYMMETRY_TOLERANCE = 0.005  # Table II is rounded: its receivers differ by up to
 
 def moments(link: Link, histories: Histories) -> Array:
     """U_0 and U_1 of eq. (3), then any V_0 and V_1 of (36), as [hop, mean or variance, bit, history]."""
+    over_reports = partial(constant_report_means, length=histories.full_lengths)
     found = []
-    add_up: Callable[[Array], tuple[Array, Array]] = histories.sums
-    for count in link:
+    for count, add_up in zip(link, [histories.sums, over_reports]):
         mean = np.add(add_up(count.mean), count.noise_mean)
         variance = np.add(add_up(count.variance), count.noise_variance)
         found.append([mean, variance])
-        add_up = partial(constant_report_means, length=histories.full_lengths)  # for the second hop
     return np.array(found)
 
 

@@ -111,7 +111,8 @@ def _find_own_thresholds(problem: Problem, search: Search) -> None:
     """Try the best shared thresholds, so that the result is never worse, and then let the links differ."""
     grid, rule = search.grid, problem.network.rule
     shared, _ = _search_the_grid(replace(problem, shared=True))
-    for_every_link = shared.best.repeat(grid.rx_axes)[: grid.top.size]  # the rule "sum" has one xi_fc
+    # (xi_rx, xi_fc) becomes (xi_rx, ..., xi_rx, xi_fc, ..., xi_fc), or ends after one xi_fc for a total.
+    for_every_link = shared.best.repeat(grid.rx_axes)[: grid.top.size]
     start = np.minimum(for_every_link, grid.top)
     if isinstance(rule, NOutOfK) and rule.k > 1:
         search.visit(start)
@@ -124,7 +125,8 @@ def _start_from_counting_rules(problem: Problem, search: Search) -> ErrorsAt:
     """Descend from the optima of OR, majority and AND, and return errors that bound a weighted vote's.
 
     The weights move with the thresholds, so a weighted vote's own errors need not be monotonic. But it misses
-    no less often than OR does, and raises no fewer false alarms than AND.
+    no less often than OR does, and raises no fewer false alarms than AND. The exception is where the
+    prior alone decides, and nothing is gained there over the top of the grid, which has been tried.
     """
     counting = {}
     for name in ("or", "majority", "and"):
@@ -231,7 +233,10 @@ def _without(is_hopeless: Array, boxes: Array, middles: Array) -> tuple[Array, A
 
 
 def _most_telling_axes(boxes: Array, box_bounds: Array, half_bounds: Array, to_beat: float) -> Array:
-    """For each box, the axis whose cut raises the bounds most or, if none does much yet, the widest."""
+    """For each box, the axis whose cut raises the bounds most or, if none does much yet, the widest.
+
+    This is strong branching. The choice changes how long a proof takes, but never its result.
+    """
     low, high = boxes.swapaxes(0, 1)
     box_bounds = box_bounds[:, None]
     rise = half_bounds.sum(axis=0) - 2 * box_bounds

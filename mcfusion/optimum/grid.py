@@ -4,7 +4,7 @@ A `Grid` turns points into thresholds. A `Search` tries points of a grid, and re
 """
 
 import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ class Spacing(NamedTuple):
     finer: int  # the last steps divide the unit by this. If it is 1, no threshold in between is any different
 
 
-def spacing(counts: list[Count]) -> Spacing:
+def spacing(counts: Sequence[Count]) -> Spacing:
     """One count, as a rule. Strong noise and fractional weights get about a thirtieth of their spread."""
     noise = max(count.noise_variance for count in counts)
     if step := counts[0].step:
@@ -75,10 +75,9 @@ class Grid:
     def thresholds(self, points: Array) -> Thresholds:
         """The thresholds that `points` [point, axis] stand for."""
         rows = np.where(points == self.top, self.silent, points * self.units).T
-        xi_rx, xi_fc = np.split(rows, [self.rx_axes])
-        if self.fixed_fc is not None:
-            xi_fc = self.fixed_fc.repeat(len(points), axis=1)
-        return Thresholds(xi_rx, xi_fc if xi_fc.size else None)
+        if self.fixed_fc is None:
+            return Thresholds.of_rows(rows, self.rx_axes)
+        return Thresholds(rows, self.fixed_fc.repeat(len(points), axis=1))
 
     def moves(self, far: bool) -> Array:
         """Steps up and down each axis, as [move, axis]: of 1, or if `far`, also of 3, 9, 27 and so on."""
@@ -98,14 +97,17 @@ class Grid:
 
 
 def make_grid(network: Network, shared: bool, fixed_fc: Array | None, negligible: float) -> Grid:
-    """The grid of a network. A link that detects with a `negligible` chance is as good as silent."""
+    """The grid of a network. A link that detects with a `negligible` chance is as good as silent.
+
+    Each axis is listed as its unit, how much finer that may get, its top, and the threshold at the top.
+    """
     never = max(negligible / len(network.links), SMALLEST)
+    at_receivers, *at_centre = zip(*network.links)
     axes = []
-    for hop in range(2 if network.s.noisy and fixed_fc is None else 1):
-        counts = [link[hop] for link in network.links]
+    for counts in [at_receivers, *at_centre] if fixed_fc is None else [at_receivers]:
         unit, finer = spacing(counts)
         tops = {count: highest_threshold(count, unit, never) for count in set(counts)}
-        if hop == 1 and network.rule.reads_a_total:
+        if network.rule.reads_a_total and counts is not at_receivers:
             axes.append((unit, finer, sum(tops[count] for count in counts), np.inf))
         elif shared:
             top = max(tops.values())

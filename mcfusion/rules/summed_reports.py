@@ -41,7 +41,11 @@ def _levels(s: Scenario, xi_fc: Array) -> tuple[Array, Array]:
 
 
 def _with_one_more(total: Errors, link: Errors, levels: Array) -> Errors:
-    """Add one link's count to the total so far. Inputs are [history, level]; the result is at `levels`."""
+    """Add one link's count to the total so far. Inputs are [history, level]; the result is at `levels`.
+
+    P(total + link < n) = the sum over v < n of P(link = v) P(total < n - v)
+    P(total + link >= n) = P(link >= n) + the sum over v < n of P(link = v) P(total >= n - v)
+    """
     exactly_after_one = np.maximum(np.diff(link.miss), 0)
     exactly_after_zero = np.maximum(-np.diff(link.false_alarm), 0)
     result = Errors(*np.empty((2, len(link.miss), len(levels))))
@@ -61,9 +65,10 @@ def _add_reports(levels: Array, never: Array, links: LinkErrors) -> Errors:
     total, *others = one_by_one(links)
     for link in others[:-1]:
         total = _with_one_more(total, link, np.arange(link.miss.shape[1]))
-    miss, false_alarm = (
-        _with_one_more(total, others[-1], levels) if others else np.take(total, levels, axis=2)
-    )
+    if others:  # the last link is needed only at `levels`
+        miss, false_alarm = _with_one_more(total, others[-1], levels)
+    else:
+        miss, false_alarm = np.take(total, levels, axis=2)
     return Errors(np.where(never, 1, miss), np.where(never, 0, false_alarm))
 
 

@@ -96,14 +96,17 @@ def _wrong_votes_outweigh(limit: float, weights: Array, chances: Array) -> Array
 
 
 def _one_weighted_vote(weights: Array, cut: float, links: LinkErrors) -> Errors:
-    """The errors when the fusion centre decides "1" if the weights of the "1" votes reach `cut`."""
-    if np.ptp(weights) == 0:
+    """The errors when the fusion centre decides "1" if the weights of the "1" votes reach `cut`.
+
+    A false alarm takes wrong votes that weigh more than `cut`, and a miss more than all the rest.
+    """
+    if np.ptp(weights) == 0:  # so this is N out of K
         totals = np.arange(len(weights) + 1) * weights[0]
         n = int(np.sum(totals < cut))
         if 1 <= n <= len(weights):
             return count_votes(n, links)
-        never = np.full_like(one_by_one(links)[0].miss, n > 0)  # the prior alone decides
-        return Errors(miss=never, false_alarm=1 - never)
+        always_zero = np.full_like(one_by_one(links)[0].miss, n > 0)  # or always "1": the prior alone decides
+        return Errors(miss=always_zero, false_alarm=1 - always_zero)
     if len(weights) > limits.WEIGHTED_VOTE_RECEIVERS:
         most = limits.WEIGHTED_VOTE_RECEIVERS
         raise ScenarioError(f"a weighted vote is exact for up to {most} unequal votes. Use mc.simulate.")
@@ -118,10 +121,11 @@ def weighted_vote(votes: VoteWeights, links: LinkErrors) -> Errors:
     With few votes, many points decide alike on every pattern of them, and are worked out together.
     """
     receivers = len(votes.weights)
-    decisions = np.vstack(votes)
     if receivers <= 8:
-        decisions = bit_sequences(receivers) @ votes.weights >= votes.cut
-    _, examples, kind_of = np.unique(decisions, axis=1, return_index=True, return_inverse=True)
+        signatures = bit_sequences(receivers) @ votes.weights >= votes.cut  # [pattern, point]
+    else:
+        signatures = np.vstack([votes.weights, votes.needed])
+    _, examples, kind_of = np.unique(signatures, axis=1, return_index=True, return_inverse=True)
     errors = np.empty_like(one_by_one(links)[0])
     for kind, example in enumerate(examples):
         points = kind_of == kind
