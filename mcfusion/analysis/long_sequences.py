@@ -137,7 +137,8 @@ def draw_old_bits(s: Scenario, average: str, seed: int) -> tuple[Bits, Array, Ar
     interference = np.einsum("db,b->d", bits, _effect_of_old_bits(s))
     ones = bits.sum(axis=1)
     zeros = lengths - ones
-    log_true = np.log(interval_weights(s, average)[RECENT + lengths]) + _log_chance(ones, zeros, s.p_one)
+    of_its_symbol = interval_weights(s, average)[RECENT + lengths]
+    log_true = np.log(of_its_symbol) + _log_chance(ones, zeros, s.p_one)
     log_tilts = special.logsumexp([each.tilt * interference - each.log_norm for each in proposals], axis=0)
     log_weights = log_true - _log_chance(ones, zeros, _drawn_p_one(s)) - log_tilts
 

@@ -229,7 +229,8 @@ def _grown(hop: Hop, rng: Generator, paths: Paths, step: int, budget: float) -> 
 
     observed, sphere = np.nonzero(cdist(paths.position, hop.centres) <= hop.radii)
     of = original[observed]
-    f = survival[of] * _gaussian_density(paths.position[observed] - mean[of], spread[of, 0])
+    offsets = paths.position[observed] - mean[of]
+    f = survival[of] * _gaussian_density(offsets, spread[of, 0])
     volume = 4 / 3 * np.pi * hop.radii[sphere] ** 3
     g = copies[of] / (hop.radii.size * volume)
     paths.weight[observed] *= f / (f + g)

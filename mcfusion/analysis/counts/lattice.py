@@ -41,7 +41,7 @@ def _power_of_two(least: float) -> float:
 def in_steps(values: Array, step: float) -> Array:
     """`values` in steps. A hair under a round number stays under it: eight times 0.99999 is not 8.
 
-    A threshold is as a rule a multiple of 100 steps, so no value is rounded up to one of those.
+    A round number, on which a threshold may well lie, is here a multiple of 100 steps.
 
     >>> in_steps(np.array([0.0025, 0.99999]), step=0.001)
     array([  2.5, 999. ])

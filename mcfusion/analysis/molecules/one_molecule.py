@@ -77,7 +77,8 @@ def _places(hop: Hop, sphere: int, core: Array, order: int, shells: int) -> tupl
     nodes, weights = _ball_quadrature(order, shells)
     from_centre = np.linalg.norm(nodes, axis=1)
     shifted = nodes + np.outer(1 - from_centre, core)
-    return hop.centres[sphere] + hop.radii[sphere] * shifted, weights * (1 - nodes @ core / from_centre)
+    stretch = 1 - nodes @ core / from_centre
+    return hop.centres[sphere] + hop.radii[sphere] * shifted, weights * stretch
 
 
 def _here(hop: Hop, sphere: int, lags: list[int], places: Array, weights: Array) -> Array:

@@ -159,7 +159,8 @@ def _molecules_off(
     for k, multiplicity in examined.items():
         count = counts[k]
         molecules = (_after(histories, count.mean) + count.noise_mean) / count.mean_when_observed
-        off += multiplicity * molecules * np.abs(errors(k) - errors())
+        slope = np.abs(errors(k) - errors())
+        off += multiplicity * molecules * slope
     return off * len(counts) / sum(examined.values())
 
 
