@@ -4,6 +4,7 @@ The equations are in `model/bounds.py` and `model/convex.py`, and notebooks 05 a
 gives them a system's mean counts, and refuses the systems that the paper's assumptions do not cover.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -36,8 +37,9 @@ SYMMETRY_TOLERANCE = 0.005  # Table II is rounded: its receivers differ by up to
 def moments(link: Link, histories: Histories) -> Array:
     """U_0 and U_1 of eq. (3), then any V_0 and V_1 of (36), as [hop, mean or variance, bit, history]."""
     over_reports = partial(constant_report_means, length=histories.full_lengths)
+    by_hop: list[Callable[[Array], tuple[Array, Array]]] = [histories.sums, over_reports]
     found = []
-    for count, add_up in zip(link, [histories.sums, over_reports]):
+    for count, add_up in zip(link, by_hop):
         mean = np.add(add_up(count.mean), count.noise_mean)
         variance = np.add(add_up(count.variance), count.noise_variance)
         found.append([mean, variance])

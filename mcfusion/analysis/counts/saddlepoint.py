@@ -48,12 +48,13 @@ def _saddle_point(sources: Sources, released: Array, rates: Array, target: Array
     """The t at which K'(t) is the `target`, with K and K'' there. It is Newton's method on ln K'."""
     usage = sources.near.sum(axis=0) * sources.values + 1e-300
     scale = 1 / np.average(sources.values, weights=usage)  # a change of t by this multiplies the mean by e
+    longest_move, lowest = 3 * scale, -30 * scale
     highest = min(30 * scale, 300 / sources.values.max())
     t = np.zeros(len(target))
     for _ in range(100):
         k0, k1, k2 = _cumulants(sources, released, rates, t)
         move = np.log(target / k1) * k1 / k2
-        moved = np.clip(t + move.clip(-3 * scale, 3 * scale), -30 * scale, highest)
+        moved = np.clip(t + move.clip(-longest_move, longest_move), lowest, highest)
         in_deviations = np.abs(moved - t) * np.sqrt(k2)
         if in_deviations.max() < 1e-8:
             break

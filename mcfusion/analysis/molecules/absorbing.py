@@ -58,7 +58,8 @@ class PooledLink:
         gains = 0 * steps
         order = 3 + int(min(most_turns, 200) / 2)
         for node, weight in zip(*_quadrature(order)):
-            gains += weight * steps * poisson_term(n - 1, starts + node * steps)
+            derivative = poisson_term(n - 1, starts + node * steps)
+            gains += weight * steps * derivative
         start = poisson_tails(means[:1].real, self.needed)[self.side]
         wrong = np.cumsum(np.concatenate([start, gains if self.side else -gains]), axis=0)
         return self.added + self.passed_on * wrong
