@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 from timing import report, seconds, unseen
 
 import mcfusion as mc
@@ -64,26 +65,34 @@ def random_speed(systems=60):
 
 
 def rare_study(systems=60):
-    """Systems whose least error is 1e-4 to 1e-12, at their best threshold and its neighbours."""
-    totals, sides, losses, refused = [], [], [], 0
+    """Systems whose least error is 1e-4 to 1e-12, at their best threshold and its neighbours.
+
+    Brute force draws its paths too, so four runs of it give its own 95% interval.
+    """
+    gaps, beyond, losses = [], [], []
     for seed in range(systems):
         s, n = rare_case(seed)
-        try:
+        with suppress(mc.ScenarioError):
             best = mc.optimal_thresholds(s, n)
             near = [xi for xi in range(best.xi_rx - 1, best.xi_rx + 2) if xi > 0]
             found = mc.error_probability(s, n, near, best.xi_fc)
-        except mc.ScenarioError:
-            refused += 1
-            continue
-        exact = brute_force(s, n, near, best.xi_fc, paths=1_000_000)
-        total = exact @ [s.p_one, 1 - s.p_one]
-        totals.append(np.abs(found.total / total - 1).max())
-        sides.append(np.abs(np.transpose([found.miss, found.false_alarm]) / exact - 1)[exact > 1e-13].max())
-        losses.append(total[near.index(best.xi_rx)] / total.min() - 1)
-    report(f"Of {systems} systems with rare errors, those refused", refused, "", most=0)
-    for name, gaps, most in ("total", totals, 5), ("miss or false alarm", sides, 10), ("optimum", losses, 5):
-        detail = f"median {np.median(gaps):.1%}; {np.sum(np.array(gaps) > most / 100)} over the target"
-        report(f"Their worst gap to brute force in the {name}, %", 100 * max(gaps), detail, most=most)
+            runs = np.array(
+                [brute_force(s, n, near, best.xi_fc, paths=250_000, seed=run) for run in range(4)]
+            )
+            runs = runs @ [[s.p_one, 1, 0], [1 - s.p_one, 0, 1]]  # [run, threshold, total or miss or alarm]
+            exact = runs.mean(axis=0) + 1e-300
+            gap = np.abs(np.transpose([found.total, found.miss, found.false_alarm]) / exact - 1)
+            noise = stats.t.ppf(0.975, 3) * stats.sem(runs / exact)
+            gaps.append(100 * np.max(gap, axis=0, where=exact > 1e-13, initial=0))
+            beyond.append(100 * np.max(gap - noise, axis=0, where=exact > 1e-13, initial=0))
+            losses.append(100 * (exact[near.index(best.xi_rx), 0] / exact[:, 0].min() - 1))
+    report(f"Of {systems} systems with rare errors, those refused", systems - len(gaps), "", most=0)
+    for name, gap, clear, most in zip(
+        ("total", "miss", "false alarm"), *np.transpose([gaps, beyond], (0, 2, 1)), (5, 10, 10)
+    ):
+        report(f"Their worst gap to brute force in the {name}, %", gap.max(), f"median {np.median(gap):.2f}")
+        report("The same, beyond the interval of brute force, %", clear.max(), "", most=most)
+    report("The worst loss of their optimum to a neighbour, %", max(losses), "", most=5)
 
 
 def particle_study(systems=24):
