@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from mcfusion.analysis.histories import Average, read_average
+from mcfusion.analysis.histories import Average, mean_and_uncertainty, read_average
 from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
 from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.network import Network, poisson_network, tuned
@@ -149,8 +148,8 @@ def by_paths(network: Network, average: Average, thresholds: Thresholds, positio
         [_by_one_batch(network, average, thresholds, each) for each in progress(batches, "batches")]
     )
     errors, doubt, scatter = found.mean(axis=0)
-    standard_error = found[:, 0].std(axis=0, ddof=1) / np.sqrt(BATCHES)
-    return Estimate(errors, doubt, scatter + special.stdtrit(BATCHES - 1, 0.975) * standard_error)
+    _, share = mean_and_uncertainty(found[:, 0])
+    return Estimate(errors, doubt, scatter + share * errors)
 
 
 def most_sequences(network: Network) -> int:
@@ -162,7 +161,10 @@ def most_sequences(network: Network) -> int:
 
 
 def by_particles(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
-    """The errors that a plain simulation counts."""
+    """The errors that a plain simulation counts.
+
+    Were they independent, x errors would be sure to 2 sqrt(x + 4), where the 4 allows for seeing none.
+    """
     s = network.s
     loop = make_loop(network.rule, average, thresholds, Run())
     tally = loop.repeat(most_sequences(network), ENOUGH_ERRORS)
@@ -188,7 +190,10 @@ def by_importance(network: Network, average: Average, thresholds: Thresholds, se
 
 
 def _surer(old: Estimate, new: Estimate, p_one: float) -> Estimate:
-    """For each miss and false alarm, the `new` value if it is sure enough, or at least the surer one."""
+    """For each miss and false alarm, the `new` value if it is sure enough, or at least the surer one.
+
+    A method that saw next to no error gives only an upper limit. The old value is then kept, but cut to that.
+    """
     is_seen = new.errors > new.scatter / 10  # or else the method says only that the error is small
     new = new._replace(errors=np.where(is_seen, new.errors, np.minimum(old.errors, new.scatter)))
     is_surer = new.uncertainty < np.maximum(old.uncertainty, TOLERATED * new.errors)
@@ -199,7 +204,10 @@ def _surer(old: Estimate, new: Estimate, p_one: float) -> Estimate:
 def best_estimate(
     network: Network, average: Average, thresholds: Thresholds, only_the_total: bool = False
 ) -> Estimate:
-    """The quick formulas and, at each point where they are in doubt, the slower methods in turn."""
+    """The quick formulas and, at each point where they are in doubt, the slower methods in turn.
+
+    Each call of `improve` changes `estimate` in place, so each condition below sees what is still uncertain.
+    """
     estimate = averaged_error(network, average, thresholds)
     in_doubt = estimate.exceeds(estimate.doubt)
     in_doubt[:TOTAL] &= not only_the_total

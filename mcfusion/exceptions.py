@@ -63,7 +63,8 @@ def choose(key: str, value: object, options: Iterable[str]) -> str:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside this package, so that each caller is told."""
-    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    package = str(Path(__file__).parent), str(Path(np.__file__).parent)  # NumPy's errstate wraps our calls
+    frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

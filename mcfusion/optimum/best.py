@@ -122,13 +122,18 @@ def _convex(network: Network, average: Average, fixed_fc: Array | None) -> Optim
 
 
 def _exact(network: Network, average: Average, search: Search, shared: bool, caveat: str) -> Optimum:
-    """The result of a finished search, with words for whatever about it might mislead."""
+    """The result of a finished search, with words for whatever about it might mislead.
+
+    The search compared points by the quick formulas. If those are in doubt at its best point, slower methods
+    descend from there. Where that moves the point, or the doubt is large, it is no longer called global.
+    """
     grid, cap = search.grid, search.cap
     if search.best_cost == np.inf:
         raise refuse("max_false_alarm", cap, "no threshold meets it. Raise the cap, or leave xi_fc free.")
     all_misses = 1 if cap is not None else network.s.p_one
     # At the top of the grid, a fixed xi_fc or the prior may still decide "1".
-    always_zero = bool(search.best_cost >= all_misses * _NO_GAIN and search.visit(grid.top).miss >= _NO_GAIN)
+    gains_nothing = search.best_cost >= all_misses * _NO_GAIN
+    always_zero = bool(gains_nothing and search.visit(grid.top).miss >= _NO_GAIN)
     point = grid.top if always_zero else search.best
 
     at = grid.thresholds(point[None])
@@ -200,7 +205,7 @@ def _ignored_receivers(network: Network, average: Average, at: Thresholds) -> st
     def errors_of(receiver: int, histories: Histories, thresholds: Thresholds) -> Errors:
         return network.hops_of(receiver, histories, thresholds.of(receiver)).errors
 
-    if network.rule.k < network.rule.links:  # no single report is read, so look at the decisions
+    if network.rule.reads_a_total:  # no single report is read, so look at the decisions
         at = replace(at, xi_fc=None)
     notes = []
     for receiver in range(len(network.links)):

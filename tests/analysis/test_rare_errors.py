@@ -95,6 +95,18 @@ def test_sixteen_symbols_of_absorbing_receivers_fit_in_memory():
     assert peak < 1e9 and 0 < long.total < 1
 
 
+def test_a_warning_names_the_line_that_asked():
+    with pytest.warns(mc.AccuracyWarning, match="below 1e-300") as caught:
+        mc.error_probability(mc.paper_scenario(1, reporting="perfect", tx_molecules=1e7), 1, 5)
+    assert caught[0].filename == __file__
+
+
+def test_a_total_that_no_method_can_tell_is_refused(monkeypatch):
+    monkeypatch.setattr("mcfusion.error.POSITIONS", (300, 300))  # so few paths that they tell nothing
+    with pytest.raises(mc.ScenarioError, match="importance=True"):
+        mc.error_probability(FAST_AND_DENSE, 1, 24, history=[0])
+
+
 def test_underflow_is_no_error_where_numpy_is_told_to_raise():
     s = mc.load_scenario("examples/absorbing.toml")
     with np.errstate(all="raise"):

@@ -104,7 +104,11 @@ def vote_chances(joint: Array, step: float, xi_rx: Array) -> Array:
 
 
 class _GivenVotes(Network):
-    """Its errors are a miss and a false alarm for each pattern of votes, were that pattern certain."""
+    """Its errors are a miss and a false alarm for each pattern of votes, were that pattern certain.
+
+    A vote is made certain by a first hop that reads every bit as "0", or every bit as "1". The second hop
+    and the rule then do what they always do.
+    """
 
     def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Sequence[Array]:
         by_vote: dict[int, list[Errors]] = {}

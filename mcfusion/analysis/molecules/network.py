@@ -32,7 +32,7 @@ class MoleculeNetwork(Network[MoleculeCount]):
         if len(self.links) == 1:
             return fuse(link_errors(hops))
         has_one_weight = len(self.rx_counts[0].sizes) == 1
-        is_multinomial = first_hop(self.s).absorbs and has_one_weight and self.rule.k == self.rule.links
+        is_multinomial = first_hop(self.s).absorbs and has_one_weight and not self.rule.reads_a_total
         method = self._multinomial if is_multinomial else self._first_order
         errors, share_in_doubt = method(histories, thresholds, hops, fuse)
         return [*errors, *np.minimum(errors * share_in_doubt, 1)]
