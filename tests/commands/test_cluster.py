@@ -26,7 +26,7 @@ from command_tools import (
 )
 
 import mcfusion as mc
-from mcfusion.commands.sweep import cluster
+from mcfusion.commands import running
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -117,7 +117,7 @@ def test_a_lost_scheduler_gets_one_message(tmp_path):
 
 
 def test_an_address_that_does_not_answer(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(running, "CONNECT_SECONDS", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         place = f"127.0.0.1:{ours.getsockname()[1]}"

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from mcfusion.commands.running import run_locally
-from mcfusion.commands.sweep.cluster import connect, run_on_cluster
+from mcfusion.commands.running import connect, run_locally, run_on_cluster
 from mcfusion.commands.sweep.folder import add_inputs, claim, read_record
 from mcfusion.commands.sweep.formats import conventions_of
 from mcfusion.commands.sweep.grid import in_words
