@@ -43,8 +43,8 @@ BATCHES = 6
 POSITIONS = 400_000, 2_500_000  # in a batch of paths: at first, and if that is too few
 ENOUGH_ERRORS = 20_000  # counted ones, for an interval of about 1.5%
 ENOUGH_WEIGHTS = 2_500  # effective ones, for about 4%
-WEIGHTED_SEQUENCES = 20_000, 200_000  # at first, and if the total is still uncertain
-FAR_OFF = 0.2  # importance sampling seldom beats a smaller uncertainty in that many sequences
+WEIGHTED_SEQUENCES = 5_000, 100_000  # at first, and if the total is still uncertain
+FAR_OFF = np.array([[1], [1], [0.2]])  # a smaller uncertainty is seldom beaten in that many sequences
 MOST_OBSERVATIONS = 3e7  # in one simulation, which as a rule takes seconds
 
 

@@ -98,7 +98,8 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     least_errors: ErrorsAt = search.visit
     if not problem.network.rule.is_monotonic:
         least_errors = _start_from_counting_rules(problem, search)
-        if not problem.shared:  # one silent link makes that bound zero
+        # One silent link makes that bound zero. And on drawn histories, so slow a proof would prove little.
+        if not problem.shared or average.is_drawn:
             return search, False
     if top.size > MOST_AXES:
         return search, False

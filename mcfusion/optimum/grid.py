@@ -44,17 +44,15 @@ def spacing(counts: Sequence[Count]) -> Spacing:
 def highest_threshold(count: Count, unit: float, chance: float) -> int:
     """The first multiple of `unit` that even an unbroken run of ones reaches with `chance` at most.
 
-    The threshold is doubled until it is too high, and then found by bisection.
+    It is found by bisection, below Chernoff's bound.
     """
     all_ones = count.per_release.sum(axis=0, keepdims=True)
 
     def is_too_high(units: int) -> bool:
         return count.tails(all_ones, np.array([units * unit])).reached.item() <= chance
 
-    high = 1
-    while not is_too_high(high):
-        high *= 2
-    return bisect.bisect_left(range(high), True, lo=high // 2 + 1, key=is_too_high)
+    high = int(count.ceiling(rarity=-np.log(chance)) / unit) + 1
+    return bisect.bisect_left(range(high), True, lo=1, key=is_too_high)
 
 
 @dataclass(frozen=True, eq=False)
