@@ -10,16 +10,17 @@ import numpy as np
 
 from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.counts.weighted import WeightedCount
-from mcfusion.analysis.histories import Average, Histories, add_releases
+from mcfusion.analysis.histories import EXACT_LENGTH, Average, Histories, add_releases
 from mcfusion.analysis.long_sequences import draw_old_counts
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop, first_hop, report_hops
+from mcfusion.exceptions import refuse
 from mcfusion.model.channel import bit_sequences
 from mcfusion.model.link import Detector, Errors, Outcomes, Tails, hop_outcomes, noisy_link, report_outcomes
 from mcfusion.rules.fusion import Rule, read_rule
 from mcfusion.rules.thresholds import Thresholds, reaches
 from mcfusion.rules.votes import Fuse, Group, LinkErrors, one_by_one
-from mcfusion.scenario import Scenario
+from mcfusion.scenario import Scenario, limits
 
 Link = tuple[Count, ...]  # the count at a receiver and, with noisy reporting, that at the fusion centre
 AnyCount = TypeVar("AnyCount", bound=Count)
@@ -218,10 +219,15 @@ def links_of(
     if rule.links < s.receivers:
         return ((make_count(first_hop(s), list(range(s.receivers)), s.rx_noise * s.receivers),),)
     known: dict[bytes, AnyCount] = {}
+    listed_symbols = s.sequence_length if s.sequence_length <= EXACT_LENGTH else 0
+    most_counts = limits.COUNTS_IN_HISTORIES >> listed_symbols
 
     def count(hop: Hop, sphere: int, noise: float, name: bytes) -> AnyCount:
         key = name + _fingerprint(hop, sphere, noise)
         if key not in known:
+            if len(known) >= most_counts:
+                mend = f"memory holds only {most_counts} unequal counts. Lower sequence_length."
+                raise refuse("receivers", s.receivers, mend)
             known[key] = make_count(hop, [sphere], noise)
         return known[key]
 

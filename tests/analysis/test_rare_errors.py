@@ -95,6 +95,13 @@ def test_sixteen_symbols_of_absorbing_receivers_fit_in_memory():
     assert peak < 1e9 and 0 < long.total < 1
 
 
+def test_too_many_unequal_links_for_memory_are_refused_at_once():
+    line = [[1e-6 * k, 0, 0] for k in range(2, 300)]
+    s = mc.paper_scenario(reporting="perfect", sequence_length=16).replace(rx_positions=line, diffusion=1e-6)
+    with pytest.raises(mc.ScenarioError, match="Lower sequence_length"):
+        mc.error_probability(s, "or", 5, model="poisson")
+
+
 def test_a_warning_names_the_line_that_asked():
     with pytest.warns(mc.AccuracyWarning, match="below 1e-300") as caught:
         mc.error_probability(mc.paper_scenario(1, reporting="perfect", tx_molecules=1e7), 1, 5)
