@@ -148,7 +148,7 @@ def test_the_check_of_a_page_notices_each_kind_of_fault(tmp_path, monkeypatch, p
         '<table><td style="padding: 1px; max-width: 3em; word-break: break-all">2.781e-03</td></table>',
         f"| a | b |\n|---|---|\n| {'x' * 80} | some words that make up a sentence |",
     ]
-    notebook = new_notebook(cells=[new_markdown_cell("\n\n".join(prose)), new_code_cell("1" * 120)])
+    notebook = new_notebook(cells=[new_markdown_cell("\n\n".join(prose)), new_code_cell("1" * 250)])
     build_from({"notebooks/00_x.ipynb": nbformat.writes(notebook).encode()}, tmp_path, monkeypatch)
     phone.goto((tmp_path / "notebooks/00_x.html").as_uri())
     phone.add_style_tag(content="article table .number { white-space: normal; }")
