@@ -91,7 +91,7 @@ def _wrong_votes_outweigh(limit: float, weights: Array, chances: Array) -> Array
         left, right = (pattern_chances(part, 1 - part) for part in np.split(chances[:, cases], [half]))
         among_heaviest = np.cumsum(right[:, heaviest_first], axis=1)
         heavy_enough = np.pad(among_heaviest, ((0, 0), (1, 0)))[:, enough]
-        found.append(np.vecdot(left, heavy_enough))
+        found.append(np.einsum("cp,cp->c", left, heavy_enough))
     return np.concatenate(found)
 
 

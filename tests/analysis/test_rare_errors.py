@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import mcfusion as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(miss|alarm) probability is uncertain")
+STAYS_UNCERTAIN = pytest.mark.filterwarnings("ignore:The error probability is uncertain")  # by a tenth
 SHORT = {"sequence_length": 3}
 
 
@@ -41,7 +42,7 @@ def test_each_point_of_a_curve_is_right(s, n, thresholds):
         pytest.param(WEIGHTED, range(10, 20), id="weighted"),
         pytest.param(FAST, range(8, 14), id="fast", marks=pytest.mark.slow),
         pytest.param(PAIR, range(10, 15), id="pair", marks=pytest.mark.slow),
-        pytest.param(FAST_AND_DENSE, range(15, 30), id="dense", marks=pytest.mark.slow),
+        pytest.param(FAST_AND_DENSE, range(15, 30), id="dense", marks=[pytest.mark.slow, STAYS_UNCERTAIN]),
     ],
 )
 def test_the_optimum_is_the_true_one(s, thresholds):

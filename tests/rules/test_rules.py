@@ -74,6 +74,13 @@ def test_votes_that_weigh_exactly_what_is_needed_make_a_one():
     assert found.false_alarm.item() == pytest.approx(1 - (1 - false_alarm) * (1 - false_alarm**2))
 
 
+def test_a_weighted_vote_is_a_polynomial_also_of_complex_chances():
+    a, b, c = 0.1 + 0.2j, 0.3 - 0.1j, 0.2 + 0.4j  # as the analysis of absorbing receivers gives them
+    links = {(k,): Errors(np.array([[p]]), np.array([[p]])) for k, p in enumerate((a, b, c))}
+    found = weighted_vote(VoteWeights(np.array([[2.0], [1], [1]]), needed=np.array([2])), links)
+    assert found.false_alarm.item() == pytest.approx(a + (1 - a) * b * c)
+
+
 def test_thresholds_come_back_from_json_as_they_were():
     s = unequal(reporting="perfect")
     best = mc.optimal_thresholds(s, shared=False)
