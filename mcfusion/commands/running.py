@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import nbformat
 import papermill
 from ipykernel.kernelspec import get_kernel_dict
-from jupyter_client import AsyncKernelClient, AsyncKernelManager, kernelspec
+from jupyter_client import AsyncKernelClient, AsyncKernelManager, kernelspec, version_info
 
 from mcfusion.commands.notebooks import as_code, package_digest, parameters_cell
 from mcfusion.exceptions import refuse
@@ -84,7 +84,7 @@ def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
         # Kernels that start together can pick the same TCP port. A socket file needs a short path.
         if sys.platform != "win32" and len(bytes(sockets)) < 100:
             transport, ip = "ipc", str(sockets)
-        else:  # other users of the machine can reach a port
+        elif version_info >= (8, 10):  # other users can reach a port; jupyter_client 8.9 fails to encrypt it
             transport_encryption = "auto"
 
         async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]

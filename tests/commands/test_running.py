@@ -11,7 +11,7 @@ import time
 import nbformat
 import pytest
 from command_tools import needs_posix, wait_until, write_notebook
-from jupyter_client import LocalProvisioner
+from jupyter_client import LocalProvisioner, version_info
 
 import mcfusion
 from mcfusion.commands.notebooks import Notebook
@@ -101,7 +101,7 @@ def test_a_kernel_on_a_tcp_port_runs_without_a_warning(outcome, tmp_path, monkey
     too_long_for_a_socket.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(too_long_for_a_socket))
     assert outcome("assert get_ipython().kernel.parent.transport == 'tcp'").error == ""
-    assert "encryption" not in capfd.readouterr().err
+    assert "encryption" not in capfd.readouterr().err or version_info < (8, 10)
 
 
 @needs_posix
