@@ -22,7 +22,6 @@ from typing import Any, NamedTuple
 
 import nbformat
 import papermill
-from ipykernel.kernelspec import get_kernel_dict
 from jupyter_client import AsyncKernelClient, AsyncKernelManager, kernelspec, version_info
 
 from mcfusion.commands.notebooks import as_code, package_digest, parameters_cell
@@ -62,7 +61,6 @@ def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
     """A kernel of this very Python and this copy of mcfusion, whatever else is installed."""
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     command += ["-c", f"exec({setup!r}, {{}})"]  # which leaves no name behind
-    abilities = get_kernel_dict()["metadata"]
     environment = {
         "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
         "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", "1"),  # other jobs use the other cores
@@ -79,13 +77,16 @@ def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
 
     class Kernel(AsyncKernelManager):
         client_factory = Client
-        kernel_spec = kernelspec.KernelSpec(argv=command, env=environment, metadata=abilities)
+        kernel_spec = kernelspec.KernelSpec(argv=command, env=environment)
         shutdown_wait_time = 20  # on a busy machine, open files need time to be written out
         # Kernels that start together can pick the same TCP port. A socket file needs a short path.
         if sys.platform != "win32" and len(bytes(sockets)) < 100:
             transport, ip = "ipc", str(sockets)
         elif version_info >= (8, 10):  # other users can reach a port; jupyter_client 8.9 fails to encrypt it
-            transport_encryption = "auto"
+            import ipykernel.kernelspec  # only here, since an old release warns when it is loaded
+
+            kernel_spec.metadata = ipykernel.kernelspec.get_kernel_dict()["metadata"]
+            transport_encryption = "auto"  # if that says that the kernel can
 
         async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
             """End the kernel without the usual interrupt, of which an idle one at times complains."""
