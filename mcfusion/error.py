@@ -227,7 +227,7 @@ def best_estimate(
     # Paths mend a doubt about the counts. They mend one about the links only if the FFT can hold those.
     fits = grid_for(first_hop(network.s), network.rx_counts) is not None
     of_the_counts = network.doubt_of_the_counts(estimate.errors) > estimate.doubt / 4
-    improve(fits | of_the_counts, by_paths, POSITIONS[0])
+    improve(estimate.exceeds(estimate.doubt) & (fits | of_the_counts), by_paths, POSITIONS[0])
     improve(estimate.exceeds(estimate.scatter), by_paths, POSITIONS[1])
     if average.history is None:  # one given history cannot be simulated
         symbols = most_sequences(network) * network.s.sequence_length

@@ -72,6 +72,7 @@ class Average:
     name: str
     history: tuple[int, ...] | None
     replicates: int  # in the fixed sample, if histories are drawn
+    target: float = TARGET_UNCERTAINTY  # at which `refined` stops drawing
 
     @property
     def is_drawn(self) -> bool:
@@ -129,7 +130,7 @@ class Average:
     def refined(self, errors_after: ErrorsAfter, thresholds: Thresholds) -> tuple[Array, Array]:
         """The average, and 95% Student half-widths for the miss, the false alarm and eq. (1).
 
-        The number of replicates doubles until the last of those is 1% or less. Their seeds are fixed.
+        The number of replicates doubles until the last of those meets the target. Their seeds are fixed.
         """
         half_widths = np.zeros((3, thresholds.points))
         if not self.is_drawn:
@@ -148,7 +149,7 @@ class Average:
             samples = np.stack([*errors, total_error(errors, self.s.p_one)], axis=1)
             means, shares = mean_and_uncertainty(samples)
             half_widths[:, pending] = shares * means
-            pending = pending[shares[-1] > TARGET_UNCERTAINTY]
+            pending = pending[shares[-1] > self.target]
         return listed + np.nanmean(replicates, axis=0), half_widths
 
 

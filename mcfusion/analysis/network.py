@@ -91,9 +91,10 @@ def _after_old_decisions(link: Link, receiver: int, part: Histories, xi_rx: Arra
     """The fusion centre's detector in a long sequence, where the old decisions are drawn for each xi_rx."""
     counts = draw_old_counts(link[0], part.old, part.old_lengths, [part.seed, receiver + 1])
     detectors = []
-    for xi in np.unique(xi_rx):
-        points = xi_rx == xi
-        old_decisions = reaches(counts, xi)
+    ones = reaches(np.unique(counts)[:, None], xi_rx).sum(axis=0)  # equal where thresholds decide alike
+    for number, first in zip(*np.unique(ones, return_index=True)):
+        points = ones == number
+        old_decisions = reaches(counts, xi_rx[first])
         detectors.append((points, detector(link[1], replace(part, old=old_decisions), xi_fc[points])))
 
     def tails(bits: Array) -> Tails:

@@ -56,7 +56,7 @@ def stacked(parts: list[Patterns]) -> Patterns:
     """All the releases of `parts` in one table, with each distinct pattern once, and small ones first."""
     never = np.zeros((1, parts[0].counts.shape[1]))  # the first pattern, even where no part lists it
     counts = np.concatenate([*(part.counts for part in parts), never])
-    chances = sparse.block_diag([part.chances for part in parts], format="coo")
+    chances = sparse.block_diag([sparse.coo_array(part.chances) for part in parts], format="coo")
     molecules = np.concatenate([part.molecules for part in parts])
     first, pattern = distinct_rows(counts)
     shape = len(molecules), len(first)

@@ -26,7 +26,7 @@ def roc_curve(
 ) -> RocCurve:
     """Detection against false alarm, as the shared receiver threshold rises from 0.
 
-    It runs until detection is below one in a million, with at most 2,000 points, or 250 past 16 symbols.
+    It runs until detection is below one in a million, with at most 2,000 points, or 100 past 16 symbols.
 
     Args:
         s: The system.
@@ -43,11 +43,11 @@ def roc_curve(
     fusion_rule = read_rule(s, rule)
     read_fixed_fc(s, fusion_rule, xi_fc)
     network = read_model(s, fusion_rule, model)
-    over = replace(read_average(s, average), replicates=4)  # most of a curve's points need no more
+    over = replace(read_average(s, average), replicates=4, target=0.04)  # enough for a logarithmic axis
     counts = list(set(network.rx_counts))
     unit = spacing(counts).unit
     top = max(highest_threshold(count, unit, 1e-6 / s.receivers) for count in counts)
-    points = min(top + 1, 250 if over.is_drawn else 2_000)
+    points = min(top + 1, 100 if over.is_drawn else 2_000)
     steps = np.linspace(0, top, points).round().astype(int)
     xi_rx = steps if unit == 1 else steps * unit
     thresholds = read_thresholds(s, fusion_rule, xi_rx, xi_fc)

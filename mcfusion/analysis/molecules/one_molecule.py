@@ -149,7 +149,7 @@ def _once_and_twice(hop: Hop, spheres: list[int], lags: list[int]) -> tuple[Arra
 
 @lru_cache(maxsize=4)
 def product_moments(hop: Hop, *lags: int) -> Array:
-    """E[X_k X_m] as [lag, k, m], where X_k is what one molecule adds to the weighted count of sphere k."""
+    """E[X_k X_m] as [lag, k, m], where X_k is what one molecule adds at sphere k. It is 0 for k = m."""
     spheres = list(range(len(hop.radii)))
     moments = np.zeros((len(lags), len(spheres), len(spheres)))
     if hop.absorbs or len(hop.weights) == 1:
@@ -158,8 +158,9 @@ def product_moments(hop: Hop, *lags: int) -> Array:
     pair_weights = np.zeros((len(gaps), len(hop.weights)))  # [gap, first sample]
     np.add.at(pair_weights, (which, first), hop.weights[first] * hop.weights[later])
     for sphere in spheres:
-        here, arrives = _here_and_later(hop, sphere, spheres, list(lags), shells=1)
-        moments[:, sphere] = np.tensordot(pair_weights @ here, arrives[..., 0])
+        others = [other for other in spheres if other != sphere]
+        here, arrives = _here_and_later(hop, sphere, others, list(lags), shells=1)
+        moments[:, sphere, others] = np.tensordot(pair_weights @ here, arrives[..., 0])
     return moments + moments.swapaxes(1, 2)
 
 
@@ -198,11 +199,12 @@ def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array, s
     gaps_after = np.split(gap_of_pair, np.searchsorted(first, range(1, len(worths))))  # for each sample
     shells = once.shape[-1]
     change = np.zeros((len(lags), len(worths) * shells, size))  # F - A, as [lag, sample and shell, sum]
+    sums = 1  # that are possible from this sample on
     for sample in reversed(range(len(worths))):
         now, later = sample * shells, (sample + 1) * shells
-        both = twice[sample][:, :, gaps_after[sample]].reshape(len(lags), shells, -1)
-        again = both / (once[sample, ..., None] + 1e-300)  # P(later | now)
-        after = again @ change[:, later:]
-        change[:, now:later] = _add_observation(after, worths[sample]) - after
+        both = twice[sample].take(gaps_after[sample], axis=2).reshape(len(lags), shells, -1)
+        sums += int(np.ceil(worths[sample]))
+        after = both @ change[:, later:, :sums] / (once[sample, ..., None] + 1e-300)
+        change[:, now:later, :sums] = _add_observation(after, worths[sample]) - after
     observed = once.swapaxes(0, 1).reshape(len(lags), 1, -1)
     return np.maximum(observed @ change, 0)[:, 0]
