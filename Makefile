@@ -33,7 +33,8 @@ bench: $(READY)
 
 lint: $(READY)
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+	$(BIN)/ruff format --check . --extend-exclude notebooks
+	$(BIN)/ruff format --check --line-length 88 notebooks
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
