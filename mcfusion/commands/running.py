@@ -59,7 +59,9 @@ class Outcome(NamedTuple):
 
 def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
     """A kernel of this very Python and this copy of mcfusion, whatever else is installed."""
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    # mcfusion is loaded before the working folder is on the path, since that may hold another copy.
+    launch = "import mcfusion, ipykernel.kernelapp; ipykernel.kernelapp.launch_new_instance()"
+    command = [sys.executable, "-P", "-c", launch, "-f", "{connection_file}"]
     command += ["-c", f"exec({setup!r}, {{}})"]  # which leaves no name behind
     environment = {
         "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
@@ -169,7 +171,6 @@ def run_notebook(job: Job, stopped: Callable[[], bool] = lambda: False) -> Outco
                 shutil.copy(Path(job.home, name), copy)
         copies = set(_files(work).values())
 
-        # mcfusion is loaded first, since the notebook's folder may hold another copy.
         setup = f"from mcfusion.commands import kernel\n{job.setup}\nkernel.note_warnings({str(warned)!r})"
         if job.home:
             setup += f"\nkernel.note_inputs({str(read)!r}, {job.home!r})"
