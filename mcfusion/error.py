@@ -41,11 +41,11 @@ RAREST = 1e-13  # no slower method is called for a rarer error
 SMALLEST = 1e-300
 BATCHES = 6
 POSITIONS = 400_000, 2_500_000  # in a batch of paths: at first, and if that is too few
-ENOUGH_ERRORS = 20_000  # counted ones, for an interval of about 1.5%
+ENOUGH_ERRORS = 5_000  # counted ones, for an interval of about 3%
 ENOUGH_WEIGHTS = 2_500  # effective ones, for about 4%
-WEIGHTED_SEQUENCES = 5_000, 100_000  # at first, and if the total is still uncertain
-FAR_OFF = np.array([[1], [1], [0.2]])  # a smaller uncertainty is seldom beaten in that many sequences
-MOST_OBSERVATIONS = 3e7  # in one simulation, which as a rule takes seconds
+WEIGHTED_SEQUENCES = 5_000, 300_000  # where an error is far off, and if a total is still uncertain
+FAR_OFF = 0.5  # a smaller doubt is not sure to be beaten by the shorter run
+MOST_OBSERVATIONS = 2e7  # in one simulation, which as a rule takes seconds
 
 
 class Estimate(NamedTuple):
@@ -116,7 +116,9 @@ def checked_error(network: Network, average: Average, thresholds: Thresholds) ->
 def estimate_of(errors: ArrayLike, doubt: ArrayLike, scatter: ArrayLike, p_one: float) -> Estimate:
     """From the miss and the false alarm of each array. Eq. (1) goes in a third row, under them."""
     sides = np.broadcast_arrays(errors, doubt, scatter)
-    return Estimate(*(np.vstack([each, total_error(Errors(*each), p_one)]) for each in sides))
+    totals = [total_error(Errors(*each), p_one) for each in sides[:2]]
+    totals.append(np.hypot(p_one * sides[2][MISS], (1 - p_one) * sides[2][FALSE_ALARM]))  # drawn apart
+    return Estimate(*map(np.vstack, zip(sides, totals)))
 
 
 def averaged_error(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
@@ -132,17 +134,25 @@ def averaged_error(network: Network, average: Average, thresholds: Thresholds) -
     return Estimate(*np.take(estimate, which, axis=2))
 
 
+def quick_estimate(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
+    """The same, wholly in doubt if it rests on a batch of paths, since one batch shows no scatter."""
+    estimate = averaged_error(network, average, thresholds)
+    return estimate._replace(doubt=estimate.doubt + network.is_sampled * estimate.errors)
+
+
 def _by_one_batch(network: Network, average: Average, thresholds: Thresholds, batch: Batch) -> Estimate:
     """The errors from one sample of paths: by the joint distribution if it fits, or else by formula."""
-    sampled = molecule_network(network.s, network.rule, batch)
-    errors = joint_errors(sampled, average, tuned(network.rule, average, thresholds), batch)
+    if network.is_sampled:
+        network = molecule_network(network.s, network.rule, batch)
+    errors = joint_errors(network, average, thresholds, batch)
     if errors is None:
-        return averaged_error(sampled, average, thresholds)
+        return averaged_error(network, average, thresholds)
     return estimate_of(errors, 0, ROUNDING, network.s.p_one)
 
 
 def by_paths(network: Network, average: Average, thresholds: Thresholds, positions: int) -> Estimate:
     """The mean over independent batches of paths, with Student's interval from their scatter."""
+    thresholds = tuned(network.rule, average, thresholds)
     batches = [Batch(seed, positions) for seed in range(BATCHES)]
     found = np.array(
         [_by_one_batch(network, average, thresholds, each) for each in progress(batches, "batches")]
@@ -190,34 +200,38 @@ def by_importance(network: Network, average: Average, thresholds: Thresholds, se
 
 
 def _surer(old: Estimate, new: Estimate, p_one: float) -> Estimate:
-    """For each miss and false alarm, the `new` value if it is sure enough, or at least the surer one.
+    """For each miss and false alarm, the `new` value if its uncertainty is smaller, in size or as a share.
 
     A method that saw next to no error gives only an upper limit. The old value is then kept, but cut to that.
     """
     is_seen = new.errors > new.scatter / 10  # or else the method says only that the error is small
     new = new._replace(errors=np.where(is_seen, new.errors, np.minimum(old.errors, new.scatter)))
-    is_surer = new.uncertainty < np.maximum(old.uncertainty, TOLERATED * new.errors)
+    growth = np.maximum(new.errors / (old.errors + SMALLEST), 1)
+    is_surer = new.uncertainty < old.uncertainty * growth
     errors, doubt, scatter = np.where(is_surer, new, old)[:, :TOTAL]
     return estimate_of(errors, doubt, scatter, p_one)
 
 
 def best_estimate(
-    network: Network, average: Average, thresholds: Thresholds, only_the_total: bool = False
+    network: Network, average: Average, thresholds: Thresholds, to_beat: float | None = None
 ) -> Estimate:
     """The quick formulas and, at each point where they are in doubt, the slower methods in turn.
 
+    A search gives the total `to_beat`. It needs no miss or false alarm, and no total that is surely higher.
+
     Each call of `improve` changes `estimate` in place, so each condition below sees what is still uncertain.
     """
-    estimate = averaged_error(network, average, thresholds)
+    estimate = quick_estimate(network, average, thresholds)
     in_doubt = estimate.exceeds(estimate.doubt)
-    in_doubt[:TOTAL] &= not only_the_total
+    in_doubt[:TOTAL] &= to_beat is None
     if not in_doubt.any():
         return estimate
     in_doubt |= in_doubt[TOTAL]  # which takes both of its parts
 
     def improve(where: Array, method: Callable[..., Estimate], *effort: int) -> None:
         """Try `method` at the points `where` a row needs it, and keep the surer values in `estimate`."""
-        points = np.any(in_doubt & where, axis=0)
+        least = (estimate.errors - estimate.uncertainty)[TOTAL]
+        points = np.any(in_doubt & where, axis=0) & (least < (to_beat or np.inf))
         if points.any():
             old = Estimate(*np.compress(points, estimate, axis=2))
             new = method(network, average, thresholds.take(points), *effort)
@@ -226,14 +240,18 @@ def best_estimate(
 
     # Paths mend a doubt about the counts. They mend one about the links only if the FFT can hold those.
     fits = grid_for(first_hop(network.s), network.rx_counts) is not None
-    of_the_counts = network.doubt_of_the_counts(estimate.errors) > estimate.doubt / 4
-    improve(estimate.exceeds(estimate.doubt) & (fits | of_the_counts), by_paths, POSITIONS[0])
+    improve(estimate.exceeds(estimate.doubt) & (fits or network.is_sampled), by_paths, POSITIONS[0])
     improve(estimate.exceeds(estimate.scatter), by_paths, POSITIONS[1])
-    if average.history is None:  # one given history cannot be simulated
-        symbols = most_sequences(network) * network.s.sequence_length
-        improve(estimate.exceeds(estimate.doubt) & (estimate.errors * symbols > 2000), by_particles)
-        improve(estimate.exceeds(estimate.doubt, FAR_OFF), by_importance, WEIGHTED_SEQUENCES[0])
-        improve(estimate.exceeds(estimate.uncertainty, FAR_OFF)[TOTAL], by_importance, WEIGHTED_SEQUENCES[1])
+    most = most_sequences(network)
+    if average.history is None:
+        is_common = estimate.errors * most * network.s.sequence_length > ENOUGH_ERRORS
+        improve(estimate.exceeds(estimate.doubt) & is_common, by_particles)
+    short, long = WEIGHTED_SEQUENCES
+    if most > short:
+        improve(estimate.exceeds(estimate.doubt, FAR_OFF), by_importance, short)
+        improve(estimate.exceeds(estimate.uncertainty)[TOTAL], by_importance, min(long, 3 * most))
+    else:  # with so many observations it is slow and unsure, and only better than a refusal
+        improve(estimate.exceeds(estimate.uncertainty, 1)[TOTAL], by_importance, short)
     return estimate
 
 
@@ -269,7 +287,8 @@ def checked(
     if np.any(uncertain[TOTAL] & (shares[TOTAL] > 1)):
         raise ScenarioError(
             "molecules are observed so often here that neither the analysis nor a short simulation can "
-            "tell so rare an error. Use mc.simulate with importance=True, and a million sequences or more."
+            "tell so rare an error. Use mc.simulate with importance=True, and a million sequences or more. "
+            "That gives the average over all histories."
         )
     if _underflowed(estimate, _can_happen(network, average, thresholds)):
         message = f"A miss or false-alarm probability is below {SMALLEST:g}, so it may show as 0."

@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import reprlib
+import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Sized
@@ -70,6 +71,12 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def someone_watches() -> bool:
+    """True in a terminal or an open notebook. Papermill and nbval run a kernel that takes no input."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(getattr(shell, "kernel", None), "_allow_stdin", False) or sys.stderr.isatty()
+
+
 def progress(steps: Iterable[Step], unit: str) -> Iterator[Step]:
     """Go through `steps`. Once they have taken a few seconds of work, show a progress bar for the rest."""
     start = time.thread_time()
@@ -77,7 +84,7 @@ def progress(steps: Iterable[Step], unit: str) -> Iterator[Step]:
     remaining = iter(steps)
     for done, step in enumerate(remaining, start=1):
         yield step
-        if time.thread_time() - start > PATIENCE and done != total:
+        if time.thread_time() - start > PATIENCE and done != total and someone_watches():
             from tqdm.auto import tqdm
 
             yield from tqdm(remaining, initial=done, total=total, unit=f" {unit}", leave=False)

@@ -1,8 +1,8 @@
-"""Fit the factors of mcfusion/analysis/molecules/doubt.py, and print them. This takes two minutes.
+"""Fit the factors of mcfusion/analysis/molecules/doubt.py, and print them. This takes five minutes.
 
-The quick formulas are compared with a sample of paths, on seeded systems that the study in benchmarks/ does
-not use. Each factor is the least on a ladder at which the doubt covers every gap that matters: any over 5% in
-a miss or a false alarm above 1e-13. A doubt over 10% is enough, since slower methods then take over.
+The quick formulas are compared with the joint distribution, on seeded systems that the studies in benchmarks/
+do not use. Each factor is the least on a ladder at which the doubt covers every gap over 2% in a miss or a
+false alarm above 1e-13. A doubt over 10% is enough, since slower methods then take over.
 """
 
 import sys
@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from mcfusion.analysis.histories import read_average
-from mcfusion.analysis.molecules import doubt
+from mcfusion.analysis.molecules import doubt, joint
 from mcfusion.error import POSITIONS, RAREST, averaged_error, by_paths, read_model
 from mcfusion.rules.fusion import read_rule
 from mcfusion.rules.thresholds import read_thresholds
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from hard_systems import FAINT, FAR, FAST, FAST_AND_DENSE, PAIR, WEIGHTED  # noqa: E402
-from random_systems import rare_case  # noqa: E402
+from hard_systems import FAINT, PAIR, WEIGHTED  # noqa: E402
+from random_systems import random_case, rare_case  # noqa: E402
 
 LADDER = np.outer(10.0 ** np.arange(-3, 3), [1, 1.5, 2, 3, 5, 7]).ravel()
 
@@ -27,10 +27,17 @@ def drawn(*kinds):
     return [rare_case(1000 + seed, kind) for kind in kinds for seed in range(8)]
 
 
-# Each factor is fitted where only it and those before it matter.
+def densely_sampled():
+    """Up to three receivers with large counts, under each N."""
+    for seed in range(900, 936, 9):
+        s, _ = random_case(seed)
+        s = s.replace(rx_positions=s.rx_positions[:3], sequence_length=3, tx_molecules=2 * s.tx_molecules)
+        yield from ((s, n + 1) for n in range(s.receivers))
+
+
 SYSTEMS = {
-    "UPSTREAM": lambda: [*drawn("fast"), (FAST, 1), (FAR, 1), (FAST_AND_DENSE, 1)],
-    "SHARING": lambda: [*drawn("line", "decay", "weighted"), (PAIR, 1), (FAINT, 2), (WEIGHTED, 1)],
+    "SHARING": lambda: [*drawn("line", "decay"), *densely_sampled(), (PAIR, 1), (PAIR, 2), (FAINT, 2)],
+    "COMPETING": lambda: [*drawn("weighted"), (WEIGHTED, 1)],
 }
 
 
@@ -38,13 +45,14 @@ def compared(s, n):
     """The arguments of a curve, and the doubt that each of its misses and false alarms needs."""
     rule = read_rule(s, n)
     curve = read_model(s, rule, None), read_average(s, "all"), read_thresholds(s, rule, range(1, 61), None)
-    quick, measured = averaged_error(*curve), by_paths(*curve, POSITIONS[0])
+    quick, measured = averaged_error(*curve), by_paths(*curve, POSITIONS[-1])
     gap = np.abs(quick.errors - measured.errors) - measured.uncertainty
-    matters = (gap > 0.05 * quick.errors) & (measured.errors > RAREST)
+    matters = (gap > 0.02 * quick.errors) & (measured.errors > RAREST)
     return curve, matters * np.minimum(gap, 0.1 * quick.errors)
 
 
 if __name__ == "__main__":
+    joint.MOST_CELLS = 4e7  # more than a user would wait for
     for name, systems in SYSTEMS.items():
         cases = [compared(s, n) for s, n in systems()]
         gaps = sum(np.count_nonzero(needed[:2]) for _, needed in cases)

@@ -1,7 +1,7 @@
 """The histories of earlier bits, and the average of an error over them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ from mcfusion.scenario import Scenario
 
 EXACT_LENGTH = 16  # longer sequences have too many histories to list
 TARGET_UNCERTAINTY = 0.01
-FIRST_REPLICATES = 16
+FIRST_REPLICATES = 8
 MOST_REPLICATES = 256
 
 
@@ -73,6 +73,12 @@ class Average:
     history: tuple[int, ...] | None
     replicates: int  # in the fixed sample, if histories are drawn
     target: float = TARGET_UNCERTAINTY  # at which `refined` stops drawing
+    kept: int = KEPT  # rows of old bits in a replicate
+    first: int = 0  # the seed of the fixed sample's first replicate
+
+    def rough(self) -> "Average":
+        """The same average from a small sample, where histories are drawn."""
+        return replace(self, replicates=1, kept=KEPT // 4)
 
     @property
     def is_drawn(self) -> bool:
@@ -99,8 +105,8 @@ class Average:
     def drawn(self, replicate: int) -> Histories:
         """One independent estimate of the rest."""
         if self.history is not None:
-            return self._given(RECENT, rows=KEPT, seed=replicate)
-        old, old_lengths, old_weights = draw_old_bits(self.s, self.name, replicate)
+            return self._given(RECENT, rows=self.kept, seed=replicate)
+        old, old_lengths, old_weights = draw_old_bits(self.s, self.name, replicate, self.kept)
         weights = np.outer(history_probabilities(RECENT, self.s.p_one), old_weights)
         if self.name == "paper":
             weights[0, ~old.any(axis=1)] = 0  # zeros alone
@@ -109,7 +115,7 @@ class Average:
 
     def fixed_sample(self) -> list[tuple[Histories, float]]:
         """Every part of the average with its share. Searches compare thresholds on this one sample."""
-        drawn = [self.drawn(replicate) for replicate in range(self.replicates if self.is_drawn else 0)]
+        drawn = [self.drawn(self.first + each) for each in range(self.replicates if self.is_drawn else 0)]
         return [(part, 1.0) for part in self.listed] + [(part, 1 / len(drawn)) for part in drawn]
 
     def _sum(self, errors_after: ErrorsAfter, part: Histories, thresholds: Thresholds) -> Array:

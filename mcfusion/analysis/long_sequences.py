@@ -120,8 +120,8 @@ def _log_chance(ones: Array, zeros: Array, p_one: float) -> Array:
 
 
 @lru_cache(maxsize=64)
-def draw_old_bits(s: Scenario, average: str, seed: int) -> tuple[Bits, Array, Array]:
-    """A weighted sample of the old bits, over all symbols that have any.
+def draw_old_bits(s: Scenario, average: str, seed: int, kept: int) -> tuple[Bits, Array, Array]:
+    """A weighted sample of the old bits, over all symbols that have any, with `kept` as in `KEPT`.
 
     Every proposal gets as many draws. A draw's weight is its true probability over that under their
     mixture, which is its untilted chance times the mean of exp(tilt x interference) / norm.
@@ -143,10 +143,10 @@ def draw_old_bits(s: Scenario, average: str, seed: int) -> tuple[Bits, Array, Ar
     log_weights = log_true - _log_chance(ones, zeros, _drawn_p_one(s)) - log_tilts
 
     # One draw stands for each group, chosen by weight, and takes the weight of them all.
-    groups = _similar_draws(interference, ones, KEPT * math.ceil(len(proposals) / 8))
-    kept = [rng.choice(group, p=special.softmax(log_weights[group])) for group in groups]
+    groups = _similar_draws(interference, ones, kept * math.ceil(len(proposals) / 8))
+    chosen = [rng.choice(group, p=special.softmax(log_weights[group])) for group in groups]
     weights = special.softmax([np.logaddexp.reduce(log_weights[group]) for group in groups])
-    return bits[kept, ::-1], lengths[kept], weights
+    return bits[chosen, ::-1], lengths[chosen], weights
 
 
 def _similar_draws(interference: Array, ones: Array, groups: int) -> list[Array]:

@@ -129,6 +129,11 @@ class Network(Generic[AnyCount]):
         """Every count, on either hop."""
         return [count for link in self.links for count in link]
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the distribution of some count comes from drawn paths."""
+        return False
+
     def errors_after(self, histories: Histories, thresholds: Thresholds) -> Sequence[Array] | Array:
         """Q_md and Q_fa of the fusion centre's decision, as [history, point]."""
         return self.rule.errors(partial(self.fused, histories), thresholds, self.s)
@@ -256,7 +261,7 @@ def tuned(rule: Rule, average: Average, thresholds: Thresholds) -> Thresholds:
         def errors_after(histories: Histories, some: Thresholds) -> Array:
             return np.concatenate(one_by_one(link_errors(network.hops(histories, some))))
 
-        errors = replace(average, replicates=2).of(errors_after, thresholds)  # enough for a logarithm
+        errors = average.rough().of(errors_after, thresholds)  # enough for a logarithm
         miss, false_alarm = errors[0::2], errors[1::2]  # [link, point]
         for first, *others in network.groups(thresholds):  # equal links stay equal, whatever was drawn
             miss[others], false_alarm[others] = miss[first], false_alarm[first]

@@ -61,6 +61,10 @@ class Hop(Geometry):
         """The same hop with the real sphere, eq. (14), in place of eq. (2)."""
         return _real_sphere(self) if self.model == "uniform" else self
 
+    def of_spheres(self, spheres: list[int]) -> "Hop":
+        """The same hop with only some of its passive spheres."""
+        return replace(self, centres=self.centres[spheres], radii=self.radii[spheres])
+
     def require_geometry(self, what: str, advice: str = "") -> None:
         """Refuse `what`, such as "The particle engine", if only the mean counts are known."""
         if not self.has_geometry:

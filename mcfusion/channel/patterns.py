@@ -39,6 +39,9 @@ class Batch(NamedTuple):
     positions: int  # that its paths may have in all
 
 
+FIRST_BATCH = Batch(0, 400_000)
+
+
 class Paths(NamedTuple):
     """The pool, while its paths grow. The first axis of each array is the path."""
 

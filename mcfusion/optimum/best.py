@@ -17,6 +17,7 @@ from mcfusion.error import (
     averaged_error,
     best_estimate,
     checked,
+    quick_estimate,
     read_model,
 )
 from mcfusion.exceptions import choose, refuse
@@ -92,7 +93,8 @@ def optimal_thresholds(
     if is_convex:
         return min((_convex(each, over, fixed_fc) for each in networks), key=lambda optimum: optimum.error)
 
-    problems = [Problem(each, over, shared, fixed_fc, cap) for each in networks]
+    sample = replace(over, replicates=4)  # few will do, since all thresholds meet the same histories
+    problems = [Problem(each, sample, shared, fixed_fc, cap) for each in networks]
     searches, caveats = zip(*map(exact_search, problems))
     best = np.argmin([search.best_cost for search in searches])
     return _exact(networks[best], over, searches[best], shared, caveat=max(caveats, key=bool))
@@ -137,17 +139,19 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     point = grid.top if always_zero else search.best
 
     at = grid.thresholds(point[None])
-    estimate = averaged_error(network, average, at)
+    estimate = quick_estimate(network, average, at)
     too_uncertain = estimate.doubt > TOLERATED * estimate.errors
     may_pass_the_cap = cap and estimate.doubt[FALSE_ALARM] > TOLERATED[TOTAL] * cap
     if too_uncertain[TOTAL] or may_pass_the_cap:
         caveat = caveat or UNCERTAIN
     if estimate.exceeds(estimate.doubt).any():
-        measured = point if always_zero else _measured_optimum(network, average, search)
-        if caveat is UNCERTAIN or np.any(measured != point):
-            caveat = MEASURED
-        at = grid.thresholds(measured[None])
         estimate = best_estimate(network, average, at)
+        measured = point if always_zero else _measured_optimum(network, average, search, estimate)
+        if caveat is UNCERTAIN:
+            caveat = MEASURED
+        if np.any(measured != point):
+            at, caveat = grid.thresholds(measured[None]), MEASURED
+            estimate = best_estimate(network, average, at)
     optimum = _optimum_at(network, average, at, estimate, shared, grid.fixed_fc is not None)
     surprise = _surprise(network, cap, always_zero, optimum.false_alarm)
     if not shared and not surprise:
@@ -156,13 +160,15 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     return replace(optimum, is_global=not caveat, always_zero=always_zero, note=note)
 
 
-def _measured_optimum(network: Network, average: Average, search: Search) -> Array:
+def _measured_optimum(network: Network, average: Average, search: Search, at_its_best: Estimate) -> Array:
     """Descend from the best point of the quick formulas, with slower methods wherever those are in doubt."""
 
     def errors_at(thresholds: Thresholds) -> Array:
-        return best_estimate(network, average, thresholds, only_the_total=not search.cap).errors
+        return best_estimate(network, average, thresholds, None if search.cap else descent.best_cost).errors
 
-    return replace(search, errors_at=errors_at).descend(search.best, far=False).best
+    known = {tuple(search.best.tolist()): at_its_best.errors[:TOTAL, 0]}
+    descent = replace(search, errors_at=errors_at, known=known)
+    return descent.descend(search.best, far=False).best
 
 
 def _optimum_at(

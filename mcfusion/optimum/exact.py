@@ -75,7 +75,7 @@ def exact_search(problem: Problem) -> tuple[Search, str]:
     grid = search.grid
     is_coarse = grid.finer.max() > 1
     if is_coarse:
-        search = replace(search, grid=grid.refined()).descend(search.best * grid.finer)
+        search = replace(search, grid=grid.refined(), known={}).descend(search.best * grid.finer)
     if not proved:
         return search, LOCAL
     if problem.average.is_drawn:
@@ -88,8 +88,8 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     search = problem.new_search()
     top, average = search.grid.top, problem.average
     if average.is_drawn and average.replicates > 1:
-        # One set of drawn histories finds the place, and the whole sample then settles the last steps.
-        rough, proved = _search_the_grid(replace(problem, average=replace(average, replicates=1)))
+        # A few drawn histories find the place, and the whole sample then settles the last steps.
+        rough, proved = _search_the_grid(replace(problem, average=average.rough()))
         return search.descend(rough.best, far=bool(problem.cap)), proved
 
     search.visit(top)
@@ -133,7 +133,7 @@ def _start_from_counting_rules(problem: Problem, search: Search) -> ErrorsAt:
     for name in ("or", "majority", "and"):
         network = replace(problem.network, rule=read_rule(problem.network.s, name))
         counting[name], _ = _search_the_grid(replace(problem, network=network))
-    ends = [replace(search).descend(each.best).best for each in counting.values()]  # each in a fresh search
+    ends = [replace(search).descend(each.best).best for each in counting.values()]  # a copy has no best yet
     search.visit(np.array(ends))
 
     def least_errors(points: Array) -> Errors:

@@ -3,7 +3,6 @@
 A `Grid` turns points into thresholds. A `Search` tries points of a grid, and remembers what it found.
 """
 
-import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -39,20 +38,6 @@ def spacing(counts: Sequence[Count]) -> Spacing:
     decimal = 10 ** np.floor(np.log10(thirtieth))  # rounded down to a power of ten
     step = common_step(counts[0].sizes)
     return Spacing(step, 1) if 10 * step > decimal else Spacing(decimal, 10)
-
-
-def highest_threshold(count: Count, unit: float, chance: float) -> int:
-    """The first multiple of `unit` that even an unbroken run of ones reaches with `chance` at most.
-
-    It is found by bisection, below Chernoff's bound.
-    """
-    all_ones = count.per_release.sum(axis=0, keepdims=True)
-
-    def is_too_high(units: int) -> bool:
-        return count.tails(all_ones, np.array([units * unit])).reached.item() <= chance
-
-    high = int(count.ceiling(rarity=-np.log(chance)) / unit) + 1
-    return bisect.bisect_left(range(high), True, lo=1, key=is_too_high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,17 +84,18 @@ def make_grid(network: Network, shared: bool, fixed_fc: Array | None, negligible
 
     Each axis is listed as its unit, how much finer that may get, its top, and the threshold at the top.
     """
-    never = max(negligible / len(network.links), SMALLEST)
+    rarity = -np.log(max(negligible / len(network.links), SMALLEST))
     at_receivers, *at_centre = zip(*network.links)
     axes = []
     for counts in [at_receivers, *at_centre] if fixed_fc is None else [at_receivers]:
         unit, finer = spacing(counts)
-        tops = {count: highest_threshold(count, unit, never) for count in set(counts)}
+        tops = {count: int(count.ceiling(rarity) / unit) + 1 for count in set(counts)}
         if network.rule.reads_a_total and counts is not at_receivers:
             axes.append((unit, finer, sum(tops[count] for count in counts), np.inf))
         elif shared:
-            top = max(tops.values())
-            axes.append((unit, finer, top, top * unit))
+            axes.append(
+                (unit, finer, max(tops.values()), np.ceil(max(count.unreachable for count in counts)))
+            )
         else:
             axes += [(unit, finer, tops[count], np.ceil(count.unreachable)) for count in counts]
     units, finers, top_points, silent = map(np.array, zip(*axes))
@@ -124,7 +110,7 @@ class Search:
     grid: Grid
     p_one: float
     cap: float | None
-    known: dict[tuple[int, ...], Array] = field(default_factory=dict, init=False)
+    known: dict[tuple[int, ...], Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.best = self.grid.top
@@ -138,19 +124,16 @@ class Search:
     def visit(self, points: Array) -> Errors:
         """The errors at `points` [..., axis]. Each is worked out only once, and the best is remembered."""
         *shape, axes = points.shape
-        keys = [tuple(point) for point in points.reshape(-1, axes).tolist()]
+        points = points.reshape(-1, axes)
+        keys = [tuple(point) for point in points.tolist()]
         if new := sorted(set(keys).difference(self.known)):
-            self._try(new)
-        errors = np.transpose([self.known[key] for key in keys])
-        return Errors(*errors.reshape(2, *shape))
-
-    def _try(self, keys: list[tuple[int, ...]]) -> None:
-        points = np.array(keys)
-        errors = self.errors_at(self.grid.thresholds(points))[:2]
-        self.known.update(zip(keys, errors.T))
+            found = self.errors_at(self.grid.thresholds(np.array(new)))
+            self.known.update(zip(new, found[:2].T))
+        errors = np.transpose([self.known[key] for key in keys]).reshape(2, -1)
         costs = self.cost(Errors(*errors))
-        if (least := costs.min()) < self.best_cost * EQUAL:
-            self.best, self.best_cost = points[costs.argmin()], least
+        if (least := costs.min(initial=np.inf)) < self.best_cost * EQUAL:
+            self.best, self.best_cost = np.array(min(points[costs == least].tolist())), least
+        return Errors(*errors.reshape(2, *shape))
 
     def descend(self, start: Array, far: bool = True) -> "Search":
         """Move one threshold at a time while that helps: by one step, or also by `far` strides.

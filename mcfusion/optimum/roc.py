@@ -1,18 +1,34 @@
 """The receiver operating characteristic: what each false alarm buys in detection."""
 
+import bisect
 from dataclasses import replace
 
 import numpy as np
 
+from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.histories import read_average
 from mcfusion.arrays import underflow_is_zero
 from mcfusion.error import checked_error, read_model
 from mcfusion.optimum.best import read_fixed_fc
-from mcfusion.optimum.grid import highest_threshold, spacing
+from mcfusion.optimum.grid import spacing
 from mcfusion.results import RocCurve
 from mcfusion.rules.fusion import read_rule
 from mcfusion.rules.thresholds import Threshold, read_thresholds
 from mcfusion.scenario import Scenario
+
+
+def highest_threshold(count: Count, unit: float, chance: float) -> int:
+    """The first multiple of `unit` that even an unbroken run of ones reaches with `chance` at most.
+
+    It is found by bisection, below Chernoff's bound.
+    """
+    all_ones = count.per_release.sum(axis=0, keepdims=True)
+
+    def is_too_high(units: int) -> bool:
+        return count.tails(all_ones, np.array([units * unit])).reached.item() <= chance
+
+    high = int(count.ceiling(rarity=-np.log(chance)) / unit) + 1
+    return bisect.bisect_left(range(high), True, lo=1, key=is_too_high)
 
 
 @underflow_is_zero
@@ -43,7 +59,9 @@ def roc_curve(
     fusion_rule = read_rule(s, rule)
     read_fixed_fc(s, fusion_rule, xi_fc)
     network = read_model(s, fusion_rule, model)
-    over = replace(read_average(s, average), replicates=4, target=0.04)  # enough for a logarithmic axis
+    over = replace(
+        read_average(s, average).rough(), replicates=4, target=0.04
+    )  # enough for a logarithmic axis
     counts = list(set(network.rx_counts))
     unit = spacing(counts).unit
     top = max(highest_threshold(count, unit, 1e-6 / s.receivers) for count in counts)

@@ -53,7 +53,6 @@ class Rule(ABC):
     def decide(self, heard: Sequence[Bits], thresholds: Thresholds) -> Bits:
         """For the simulation: from each of the `k` votes [point, sequence, symbol] to the global decision."""
 
-    @abstractmethod
     def fuse(self, thresholds: Thresholds, links: LinkErrors) -> Errors:
         """For the analysis: from the errors [history, point] of independent links to the global ones.
 
@@ -61,6 +60,7 @@ class Rule(ABC):
         absorbing receivers passes complex numbers. And avoid the form 1 - (1 - p)(1 - q), which rounds
         to 0 below 1e-16. Write p + (1 - p) q, or let `votes.count_votes` do so.
         """
+        raise NotImplementedError("A rule needs `fuse`, unless it has `errors` of its own.")
 
     def errors(self, fused: Fused, thresholds: Thresholds, s: Scenario) -> Sequence[Array] | Array:
         """The global errors. `fused` works out the links at some thresholds, and puts them through a rule."""
@@ -109,9 +109,6 @@ class SummedReports(Rule):
 
     def decide(self, heard: Sequence[Bits], thresholds: Thresholds) -> Bits:
         return heard[0]
-
-    def fuse(self, thresholds: Thresholds, links: LinkErrors) -> Errors:
-        raise TypeError("A total needs each link's errors at every level, which `errors` asks for.")
 
     def errors(self, fused: Fused, thresholds: Thresholds, s: Scenario) -> Array:
         return summed_reports.errors_of_the_total(fused, s, thresholds)

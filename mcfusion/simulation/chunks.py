@@ -1,7 +1,6 @@
 """Work cut into seeded chunks. The cuts depend on the job alone, so the number of cores changes nothing."""
 
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -12,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from mcfusion.arrays import Array, blocks
+from mcfusion.exceptions import someone_watches
 
 Result = TypeVar("Result")
 CHUNK_WORK = 1e6  # random draws: about 10 ms
@@ -22,12 +22,6 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def _someone_watches() -> bool:
-    """True in a terminal or an open notebook. Papermill and nbval run a kernel that takes no input."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return getattr(getattr(shell, "kernel", None), "_allow_stdin", False) or sys.stderr.isatty()
 
 
 @dataclass
@@ -53,7 +47,7 @@ class Run:
 
         self.stop[0] = False
         size = int(np.clip(CHUNK_WORK / work, 1, 4096))
-        shown = _someone_watches() if self.progress is None else self.progress
+        shown = someone_watches() if self.progress is None else self.progress
         style = {"unit": " sequences", "unit_scale": True, "miniters": 0, "delay": 0 if self.progress else 2}
         bar = tqdm(desc="Starting (a first run compiles)", total=sequences, disable=not shown, **style)
         with bar, ThreadPoolExecutor(self.workers) as pool:

@@ -23,125 +23,15 @@ from numpy.random import Generator
 from scipy import special
 
 from mcfusion.arrays import Array, Bits, Numbers
-from mcfusion.channel import patterns
 from mcfusion.exceptions import refuse
 from mcfusion.rules.average import interval_weights
-from mcfusion.rules.thresholds import reaches
-from mcfusion.simulation.engines import Engine, Poisson, whole_number
 from mcfusion.simulation.loop import Loop
-from mcfusion.simulation.tally import POOLS, WeightedTally, weigh_errors
+from mcfusion.simulation.tally import WeightedTally, weigh_errors
+from mcfusion.simulation.tilting import TiltedHop
 
 HISTORY_SLOPES = np.outer([1, -1], [0, 1, 2, 4, 8, 16, 32, 64])  # [bit, part of the mixture]
-SEARCH_STEPS = 1.6 * 0.7 ** np.arange(12)  # in ln(slope): they reach a factor of 200, and end at 3%
 PATHS_PER_SEQUENCE = 8  # in all the pools of a hop together
-LARGEST_POOL = 2_000_000  # paths x spheres
 FIRST_ROUND = 4000  # sequences, with `until_errors`
-
-
-class Drawn(NamedTuple):
-    """The last symbol on one hop. The first axis of each array is the sequence."""
-
-    wrong: Bits  # for each link, whether its count is on the wrong side of its threshold
-    log_weight: Array  # ln(true chance / chance as drawn)
-    log_ceiling: Array  # the same for counts just at their thresholds, where an error weighs most
-    shifts: Array  # for each pool, the share by which it alone would change the true chance
-
-
-def _patterns_of(engine: Engine, rng: Generator, paths: int) -> patterns.Patterns:
-    hop = engine.hop
-    if isinstance(engine, Poisson):
-        return patterns.poisson_patterns(hop, hop.molecules * hop.chances())
-    return patterns.release_patterns(hop, rng, paths)
-
-
-class TiltedHop:
-    """Draws the counts of a hop's last symbol by *exponential tilting*.
-
-    Let a molecule of release r leave the pattern x with the chance p_r(x). It is drawn with the chance
-
-        p_r(x) exp(slopes . x) / M_r,    where M_r = sum over x of p_r(x) exp(slopes . x).
-
-    So the tilt changes both how many molecules are observed, and how often each is. If the releases hold
-    S_r molecules, and all their patterns add up to the counts X, the weight is
-
-        exp(sum over r of S_r ln M_r - slopes . X).
-
-    Source: Bucklew, "Introduction to Rare Event Simulation" (2004).
-    """
-
-    def __init__(self, engines: list[Engine], links: int, rng: Generator, paths: int) -> None:
-        """Tabulate p_r(x), as the mean over POOLS independent pools that share the `paths`.
-
-        The releases r are every lag of each of the `engines`, and last the background. A single link for
-        many spheres adds up their counts. `shifts` is each pool's p_r(x) over that mean, less 1. Summed over
-        the molecules drawn, it tells to first order how far that pool alone would move a sequence's weight.
-        """
-        first = engines[0]
-        size = min(paths // POOLS, LARGEST_POOL // first.spheres)
-        parts = []
-        for _ in range(POOLS):
-            parts += [_patterns_of(engine, rng, size) for engine in engines]
-            parts.append(patterns.background_patterns(first.hop))
-        table = patterns.stacked(parts)
-
-        self.molecules = table.molecules.reshape(POOLS, -1)[0]  # [release]
-        self.patterns = table.counts.reshape(len(table.counts), links, -1).sum(axis=2)  # [pattern, link]
-        self.unit = first.weights.min()  # the least that an observation adds
-        pools = table.chances.toarray().reshape(POOLS, len(self.molecules), -1)
-        pools[..., 0] = np.maximum(1 - pools[..., 1:].sum(axis=2), 0)  # never observed
-        pools /= pools.sum(axis=2, keepdims=True)
-        self.chances = pools.mean(axis=0)  # [release, pattern]
-        self.shifts = (pools - self.chances) / np.where(self.chances > 0, self.chances, 1)
-
-    def draw(self, rng: Generator, sent: Bits, bit: Bits, xi: Array, tilted: Bits) -> Drawn:
-        """Release `sent` [sequence, ..., symbol], and tilt the `tilted` [sequence, link] against `bit`."""
-        by_lag = sent[..., ::-1].reshape(len(sent), -1)
-        with_background = np.insert(by_lag, by_lag.shape[1], True, axis=1)
-        molecules = whole_number(rng, with_background * self.molecules)  # [sequence, release]
-        xi = np.minimum(xi, 1e18)
-        half = self.unit / 2
-        # What a molecule adds beyond the threshold changes no vote, and must not attract the tilt.
-        capped = np.minimum(self.patterns, xi + half)
-        slopes = self.slopes(molecules, capped, xi - half, np.where(bit, -1, 1) * tilted)
-
-        log_odds, totals = self.tilt(slopes, capped)
-        chances = np.exp(log_odds)[:, None] * self.chances
-        numbers = rng.multinomial(molecules, chances / totals[..., None])  # [sequence, release, pattern]
-        of_pattern = numbers.sum(axis=1)
-        reached = reaches(of_pattern @ self.patterns, xi)
-
-        log_totals = np.sum(molecules * np.log(totals), axis=1)
-        log_weight = log_totals - np.sum(of_pattern * log_odds, axis=1)
-        nearest_error = xi - bit * half  # a miss lies under xi
-        log_ceiling = log_totals - np.sum(slopes * nearest_error, axis=1)
-        shifts = np.tensordot(numbers.astype(float), self.shifts, axes=([1, 2], [1, 2]))
-        return Drawn(reached != bit, log_weight, np.minimum(log_ceiling, 0), shifts)
-
-    def tilt(self, slopes: Array, capped: Array) -> tuple[Array, Array]:
-        """slopes . x as [sequence, pattern], and M_r as [sequence, release]."""
-        log_odds = slopes @ capped.T
-        return log_odds, np.exp(log_odds) @ self.chances.T
-
-    def slopes(self, molecules: Array, capped: Array, target: Array, direction: Array) -> Array:
-        """The slopes [sequence, link] that move the mean counts to `target`, up or down as `direction` says.
-
-        Links that share molecules pull each other along, so all are searched at once: each slope grows if
-        its mean falls short, and else shrinks, by ever smaller steps. A rough answer costs time, not truth.
-        """
-
-        def falls_short(slopes: Array) -> Bits:
-            log_odds, totals = self.tilt(slopes, capped)
-            numbers = np.exp(log_odds) * ((molecules / totals) @ self.chances)  # [sequence, pattern]
-            return direction * (target - numbers @ capped) > 0
-
-        deviation = np.sqrt(self.unit * (target + self.unit))  # of a Poisson count there
-        steepest = 600 / capped.sum(axis=1).max(initial=self.unit)  # so that exp() does not overflow
-        first_guess = direction * np.minimum(3 / deviation, steepest)
-        slopes = first_guess * falls_short(np.zeros(direction.shape))  # no tilt where the error is common
-        for step in SEARCH_STEPS:
-            factors = np.exp(np.where(falls_short(slopes), step, -step))
-            slopes = np.clip(slopes * factors, -steepest, steepest)
-        return slopes
 
 
 def weighted_run(loop: Loop, sequences: int, until_errors: float) -> WeightedTally:
@@ -170,7 +60,7 @@ def _one_round(loop: Loop, sequences: int) -> WeightedTally:
     except MemoryError:
         mend = "the patterns of this system do not fit in memory. Use fewer receivers, samples or symbols."
         raise refuse("importance", True, mend) from None
-    work = sum(hop.chances.size for hop in hops)
+    work = sum(hop.work for hop in hops)
     work += loop.s.noisy * loop.s.sequence_length * loop.first_hop.work
     with closing(loop.run.chunks(partial(_weigh, loop, hops), sequences, work)) as chunks:
         return reduce(WeightedTally.joined, chunks)
@@ -205,12 +95,17 @@ def _histories(loop: Loop, rng: Generator, sequences: int) -> tuple[Bits, Bits, 
 
     One part has no tilt, so no weight passes the number of parts (Hesterberg's defensive mixture, 1995).
     """
+    if loop.average.history is not None:
+        bits = np.pad(np.tile(loop.average.history, (sequences, 1)), ((0, 0), (0, 1))) > 0
+        bits[:, -1] = rng.integers(2, size=sequences)
+        missing = (0, 0), (loop.s.sequence_length - bits.shape[1], 0)
+        return np.pad(bits, missing), np.pad(np.ones_like(bits), missing), np.ones(sequences)
     p_one = loop.s.p_one
     effects = _interference(loop)
     odds = p_one * np.exp(HISTORY_SLOPES[..., None] * effects)  # [bit, part, lag - 1]
     growth = 1 - p_one + odds  # what one more earlier bit multiplies the total by
     log_lengths = np.insert(np.log(growth).cumsum(axis=-1), 0, 0, axis=-1)  # [bit, part, length]
-    worth = interval_weights(loop.s, loop.average)  # [length]
+    worth = interval_weights(loop.s, loop.average.name)  # [length]
     log_totals = special.logsumexp(log_lengths, b=worth, axis=-1)  # [bit, part]
     length_cdf = np.cumsum(worth * np.exp(log_lengths - log_totals[..., None]), axis=-1)
 
@@ -222,7 +117,7 @@ def _histories(loop: Loop, rng: Generator, sequences: int) -> tuple[Bits, Bits, 
     interference = history @ effects
     log_ratios = HISTORY_SLOPES[bit] * interference[:, None] - log_totals[bit]  # [sequence, part]
     weights = 1 / np.exp(log_ratios).mean(axis=1)
-    if loop.average == "paper":
+    if loop.average.name == "paper":
         weights *= history.any(axis=1)
     bits = np.column_stack([history[:, ::-1], bit > 0])
     return bits, np.column_stack([begun[:, ::-1], np.ones(sequences, dtype=bool)]), weights

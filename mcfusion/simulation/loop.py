@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from mcfusion.analysis.histories import Average
 from mcfusion.arrays import Array, Bits, blocks
 from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.exceptions import ScenarioError
@@ -36,7 +37,7 @@ class Loop:
     thresholds: Thresholds
     detector: Function | None  # a user's, in place of xi_rx
     own_rule: Function | None  # a user's, in place of xi_fc and the rule
-    average: str
+    average: Average
     run: Run
 
     def __post_init__(self) -> None:
@@ -97,9 +98,9 @@ class Loop:
 
     def worth(self, bits: Bits) -> Array:
         """What each symbol counts for. The paper's average leaves out those with no "1" before them."""
-        factors = interval_weights(self.s, self.average)
+        factors = interval_weights(self.s, self.average.name)
         worth = np.tile(factors / factors.max(), (len(bits), 1))
-        if self.average == "paper":
+        if self.average.name == "paper":
             worth[:, 1:] *= np.logical_or.accumulate(bits[:, :-1], axis=1)
         return worth
 

@@ -48,7 +48,7 @@ def make_loop(
     """The closed loop for arguments that have been checked."""
     from mcfusion.simulation.loop import Loop
 
-    return Loop(average.s, rule, tuned(rule, average, thresholds), detector, own_rule, average.name, run)
+    return Loop(average.s, rule, tuned(rule, average, thresholds), detector, own_rule, average, run)
 
 
 def simulate(

@@ -51,8 +51,7 @@ def test_the_distribution_and_the_product_moment_match_brownian_paths(keys):
     for spheres in [0], [0, 1]:
         chances = one_molecule(hop, spheres, [0], hop.weights, int(hop.weights.sum()) + 1)[0]
         counted = np.bincount(sums[:, spheres].sum(axis=1), minlength=len(chances)) / len(sums)
-        # Forgetting all but the molecule's shell moves single terms by a few percent, in so dense a system.
-        assert np.all(abs(chances - counted)[1:] < 4 * np.sqrt(chances / len(sums))[1:] + 0.04 * chances[1:])
+        assert np.all(abs(chances - counted)[1:] < 4 * np.sqrt(chances / len(sums))[1:])
     product = sums.prod(axis=1)
     assert abs(product_moments(hop, 0)[0, 0, 1] - product.mean()) < 4 * product.std() / len(sums) ** 0.5
 
@@ -83,8 +82,15 @@ def test_the_distribution_matches_the_chain_of_distances_down_to_its_rarest_term
     hop = first_hop(s)
     chances, exact = one_molecule(hop, [0], [0], hop.weights, 6)[0], by_distance(s)
     assert exact[5] < 1e-4 * exact[1]
-    assert_allclose(chances[1:3], exact[1:3], rtol=2e-3)
-    assert_allclose(chances[3:], exact[3:], rtol=0.03)
+    assert_allclose(chances[1:], exact[1:], rtol=1e-3)
+
+
+@pytest.mark.parametrize("keys", CASES.values(), ids=CASES)
+def test_shells_and_rings_give_what_points_in_space_give(keys):
+    s = NEAR.replace(rx_positions=[(0.8e-6, 0, 0), (0, 1e-4, 0)], **keys)  # nothing reaches the second
+    hop = first_hop(s)
+    alone, both = (one_molecule(hop, spheres, [0, 1], hop.weights, 7) for spheres in ([0], [0, 1]))
+    assert_allclose(alone[:, 1:], both[:, 1:], rtol=2e-3)
 
 
 @pytest.mark.parametrize(

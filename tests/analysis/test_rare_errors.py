@@ -9,9 +9,12 @@ from hard_systems import FAINT, FAR, FAST, FAST_AND_DENSE, PAIR, WEIGHTED
 from numpy.testing import assert_allclose
 
 import mcfusion as mc
+from mcfusion.analysis.histories import read_average
+from mcfusion.error import by_paths, read_model
+from mcfusion.rules.fusion import read_rule
+from mcfusion.rules.thresholds import read_thresholds
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(miss|alarm) probability is uncertain")
-STAYS_UNCERTAIN = pytest.mark.filterwarnings("ignore:The error probability is uncertain")  # by a tenth
 SHORT = {"sequence_length": 3}
 
 
@@ -42,7 +45,7 @@ def test_each_point_of_a_curve_is_right(s, n, thresholds):
         pytest.param(WEIGHTED, range(10, 20), id="weighted"),
         pytest.param(FAST, range(8, 14), id="fast", marks=pytest.mark.slow),
         pytest.param(PAIR, range(10, 15), id="pair", marks=pytest.mark.slow),
-        pytest.param(FAST_AND_DENSE, range(15, 30), id="dense", marks=[pytest.mark.slow, STAYS_UNCERTAIN]),
+        pytest.param(FAST_AND_DENSE, range(15, 30), id="dense", marks=pytest.mark.slow),
     ],
 )
 def test_the_optimum_is_the_true_one(s, thresholds):
@@ -51,7 +54,8 @@ def test_the_optimum_is_the_true_one(s, thresholds):
     assert exact[thresholds.index(best.xi_rx)] < 1.05 * exact.min()
     # Brute force draws its paths too, and is itself only good to about 5% at this size.
     assert abs(best.error - exact.min()) < best.uncertainty + 0.1 * exact.min()
-    assert not best.is_global
+    assert best.uncertainty < 0.05 * best.error
+    assert best.is_global == (s.receivers == 1)
 
 
 def test_a_point_is_judged_alike_alone_in_a_curve_and_in_a_roc_curve():
@@ -68,6 +72,16 @@ def test_noisy_reports_and_the_papers_average_follow_the_joint_distribution():
     found = mc.error_probability(s, "or", [4, 7], 14, "paper")
     exact = brute_force(s, 1, [4, 7], 14, "paper")
     assert_allclose(np.transpose([found.miss, found.false_alarm]), exact, rtol=0.02)
+
+
+def test_the_uncertainty_of_the_joint_distribution_covers_drawn_histories():
+    centre = {"fc_position": "[0, 0, 12] um", "fc_radius": "4 um", "fc_samples": 1, "fc_sample_step": 0.1}
+    reports = {"reporting": "noisy", "fc_model": "absorbing", "report_time": 0.3, "report_molecules": 6000}
+    s = WEIGHTED.replace(rx_sample_step=0.1, sequence_length=20, **centre, **reports)
+    rule = read_rule(s, "or")
+    setting = read_model(s, rule, None), read_average(s, "all"), read_thresholds(s, rule, 7, 14)
+    found = by_paths(*setting, positions=0)  # absorbing receivers need no paths
+    assert 1e-6 < found.scatter[-1] / found.errors[-1] < 0.05
 
 
 def test_one_history_weighs_as_it_does_in_the_average():
@@ -109,10 +123,28 @@ def test_a_warning_names_the_line_that_asked():
     assert caught[0].filename == __file__
 
 
+def test_a_count_that_would_take_too_many_nodes_is_measured_on_paths(monkeypatch):
+    exact = mc.error_probability(FAR, 1, 5)
+    monkeypatch.setattr("mcfusion.analysis.molecules.one_molecule.MOST_MOVES", 100)
+    measured = mc.error_probability(FAR.replace(rx_noise=FAR.rx_noise * (1 + 1e-9)), 1, 5)
+    assert exact.uncertainty == 0
+    assert abs(measured.total - exact.total) < measured.uncertainty < 0.05 * exact.total
+
+
+@pytest.mark.parametrize("history", [[], [1, 0], [0, 1]])
+def test_one_history_is_simulated_where_the_fft_does_not_fit(history, monkeypatch):
+    s = WEIGHTED.replace(**SHORT)
+    exact = mc.error_probability(s, 1, 15, history=history)
+    monkeypatch.setattr("mcfusion.analysis.molecules.joint.MOST_CELLS", 0)
+    found = mc.error_probability(s, 1, 15, history=history)
+    assert found.total != exact.total
+    assert abs(found.total - exact.total) < 2 * found.uncertainty < 0.1 * exact.total
+
+
 def test_a_total_that_no_method_can_tell_is_refused(monkeypatch):
-    monkeypatch.setattr("mcfusion.error.POSITIONS", (300, 300))  # so few paths that they tell nothing
+    monkeypatch.setattr("mcfusion.error._surer", lambda old, new, p_one: old)  # as if none were surer
     with pytest.raises(mc.ScenarioError, match="importance=True"):
-        mc.error_probability(FAST_AND_DENSE, 1, 24, history=[0])
+        mc.error_probability(WEIGHTED, 1, 15)
 
 
 def test_underflow_is_no_error_where_numpy_is_told_to_raise():

@@ -13,6 +13,7 @@ import mcfusion as mc
 from mcfusion.channel.hop import first_hop
 from mcfusion.channel.patterns import position_inside
 from mcfusion.simulation.tally import POOLS, weigh_errors
+from mcfusion.simulation.tilting import add_molecules
 
 pytestmark = pytest.mark.filterwarnings("ignore:A few weights")
 
@@ -309,3 +310,16 @@ def test_it_warns_when_a_few_weights_carry_the_estimate():
 def test_what_cannot_be_tilted_is_refused_with_the_reason(case, engine, reason):
     with pytest.raises(mc.ScenarioError, match=f"importance = True.*{reason}"):
         tilted(*case, engine=engine)
+
+
+@pytest.mark.parametrize("molecules", [1, 6, 10**9])
+def test_patterns_are_drawn_as_a_multinomial(molecules):
+    chances, draws = np.array([0.5, 0, 0.3, 0.19, 0.01, 0]), 20_000
+    tails = np.append(chances[::-1].cumsum()[::-1], 0)
+    rng = np.random.default_rng(0)
+    numbers = add_molecules(rng, np.full((draws, 1), molecules), tails[None], np.eye(6)[None])
+    covariance = np.diag(chances) - np.outer(chances, chances)
+    assert np.all(numbers.sum(axis=1) == molecules)
+    gaps = abs(numbers.mean(axis=0) - molecules * chances)
+    assert np.all(gaps <= 4 * np.sqrt(molecules * covariance.diagonal() / draws))
+    np.testing.assert_allclose(np.cov(numbers.T) / molecules, covariance, rtol=0.04, atol=2e-3)

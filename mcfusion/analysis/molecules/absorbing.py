@@ -82,6 +82,8 @@ def _saddle_point(error: Callable[[Array], Array], n: Array) -> tuple[Array, Arr
         variance = np.maximum(z - 2 * change.real / angle**2, 0.1)
         step = np.log(n / mean) * mean / variance
         radius = radius * np.exp(np.clip(step, -1, 1))
+        if np.all(step**2 * variance < 0.01):  # a tenth of a standard deviation is near enough
+            break
     return radius, variance
 
 

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -11,11 +11,10 @@ from mcfusion.analysis.counts import lattice as lattices
 from mcfusion.analysis.counts.lattice import NEAR, Lattice, LatticeCount, compound_poisson, convolve, enlarged
 from mcfusion.analysis.counts.poisson import poisson_chances
 from mcfusion.analysis.counts.saddlepoint import Sources
-from mcfusion.analysis.molecules import doubt
-from mcfusion.analysis.molecules.one_molecule import one_molecule, shells_needed
+from mcfusion.analysis.molecules.one_molecule import one_molecule
 from mcfusion.arrays import Array, common_step
 from mcfusion.channel.hop import Hop
-from mcfusion.channel.patterns import Batch, batch_of_patterns
+from mcfusion.channel.patterns import FIRST_BATCH, Batch, batch_of_patterns
 from mcfusion.model.link import poisson_tails
 
 _MOST_VALUES = 1000  # that one molecule's weighted sum of observations may take
@@ -45,8 +44,11 @@ def whole_release(one: Array, molecules: float) -> Array:
     return convolve(total, fraction * one + (1 - fraction) * nothing)  # the last is released only at times
 
 
-def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Batch | None) -> Sources:
-    """What one molecule, and the background, can add to the count. `means` [lag] is that of a release."""
+def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Batch) -> tuple[Sources, bool]:
+    """What one molecule, and the background, can add to the count, and whether paths were drawn for that.
+
+    `means` [lag] is the mean count of a release.
+    """
     greatest = np.max if hop.absorbs else np.sum  # an absorbed molecule is observed only once
     greatest_sum = greatest(hop.weights)
     step = common_step(hop.weights)
@@ -55,9 +57,9 @@ def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Ba
     worths = lattices.in_steps(hop.weights, step)
     lattice = Lattice(step, int(greatest(np.ceil(worths))))
     lags = typical_lags(means)
-    if batch is None:
-        one = one_molecule(hop, spheres, lags, worths, lattice.size + 1)  # [lag, value in steps]
-    else:
+    one = one_molecule(hop, spheres, lags, worths, lattice.size + 1)  # [lag, value in steps]
+    is_sampled = one is None
+    if one is None:
         counts, chances, _ = batch_of_patterns(hop, batch)
         one = lattices.onto_lattice(chances[lags].toarray(), counts[:, spheres].sum(axis=1), lattice)
     noise_by_sample = np.full(len(hop.weights), noise)
@@ -68,31 +70,30 @@ def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Ba
     values = values if len(values) else np.ones(1, dtype=int)
     old_mean = means[lags[-1]] + 1e-300
     old_stream = one[-1:, values] * hop.molecules / old_mean  # for a mean count of 1
-    return Sources(step * values, hop.molecules, one[:NEAR, values], old_stream, background[values])
+    return Sources(
+        step * values, hop.molecules, one[:NEAR, values], old_stream, background[values]
+    ), is_sampled
 
 
 class MoleculeCount(LatticeCount):
     """The weighted sum of all samples of the `spheres`, always counted in the real sphere of eq. (14).
 
-    What one molecule adds comes from a formula or, if a `batch` is given, from that sample of paths.
+    What one molecule adds comes from a formula or, where that would take too long, from a `batch` of paths.
     """
 
     most_points = 2**12
 
-    def __init__(self, hop: Hop, spheres: list[int], noise: float, batch: Batch | None = None) -> None:
+    def __init__(self, hop: Hop, spheres: list[int], noise: float, batch: Batch = FIRST_BATCH) -> None:
         hop = hop.exact()
         chances = hop.chances()[spheres].sum(axis=0)
         super().__init__(hop.molecules * chances, hop.weights, noise)
-        self.describe(_sources(hop, spheres, noise, self.mean, batch), self.mean[:, None])
+        sources, self.is_sampled = _sources(hop, spheres, noise, self.mean, batch)
+        self.describe(sources, self.mean[:, None])
         self._by_number: dict[Lattice, Array] = {}
 
         observed = self.sources.near.sum(axis=0) + 1e-300
         self.when_observed = observed / observed.sum()  # [value], for a molecule that is observed at all
         self.mean_when_observed = self.when_observed @ self.sources.values
-        observations = chances[:NEAR, hop.weights > 0].sum()
-        repeats = max(observations / observed.sum() - 1, 0)  # by such a molecule
-        peclet = np.linalg.norm(hop.flow) * hop.radii[spheres].max() / hop.diffusion
-        self.doubt = partial(doubt.of_shells, shells_needed(hop, spheres), peclet, 0 if batch else repeats)
 
     def near(self, lattice: Lattice) -> Array:
         by_pattern = [np.eye(1, lattice.size + 1)[0]]

@@ -13,7 +13,7 @@ grows exponentially with K.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -50,6 +50,8 @@ class Grid:
         table = np.zeros(self.shape)
         np.add.at(table, tuple(cells.T), chances)
         excess = fft.rfftn(table) - chances.sum()  # g(z) - 1
+        if patterns.molecules[lag] * chances.sum() < 1e-9:  # two molecules are then rarer than ROUNDING
+            return 1 + patterns.molecules[lag] * excess
 
         # ln g(z), from its modulus and its angle. A plain logarithm would lose the digits of a small excess.
         squared_less_one = 2 * excess.real + np.abs(excess) ** 2
@@ -159,4 +161,5 @@ def joint_errors(network: Network, average: Average, thresholds: Thresholds, bat
     every_xi_rx = np.broadcast_to(thresholds.xi_rx, (len(grid.shape), thresholds.points))
     settings, setting_of = np.unique(every_xi_rx, axis=1, return_inverse=True)
     chances = np.array([vote_chances(joint, grid.step, xi_rx) for xi_rx in settings.T])[setting_of]
-    return np.einsum("pbv,vbp->bp", chances, _errors_given_votes(network, average, thresholds))
+    own = replace(average, replicates=1, first=batch.seed)  # so the batches' scatter covers drawn histories
+    return np.einsum("pbv,vbp->bp", chances, _errors_given_votes(network, own, thresholds))

@@ -13,7 +13,7 @@ from mcfusion.analysis.molecules.doubt import FRACTIONAL_WEIGHTS
 from mcfusion.analysis.network import Hops, Network, decision_outcomes, link_errors, links_of
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
-from mcfusion.channel.patterns import Batch
+from mcfusion.channel.patterns import FIRST_BATCH, Batch
 from mcfusion.rules.fusion import NOutOfK, Rule
 from mcfusion.rules.thresholds import Thresholds, steps_needed
 from mcfusion.rules.votes import Fuse, Group
@@ -71,15 +71,16 @@ class MoleculeNetwork(Network[MoleculeCount]):
             needed = self.rule.n * steps_needed(thresholds.xi_rx.max(axis=0), least_weight)
         return passive.corrected(first_hop(self.s).exact(), counts, list(hops), histories, errors, needed)
 
+    @property
+    def is_sampled(self) -> bool:
+        return any(count.is_sampled for count in self.counts)
+
     def doubt_of_the_counts(self, errors: Array) -> Array:
-        counts = self.counts
-        of_rounding = FRACTIONAL_WEIGHTS * any(count.step == 0 for count in counts)
-        of_shells = np.max([count.doubt(errors) for count in set(counts)], axis=0)
-        return np.minimum(errors * (of_shells + of_rounding), 1)
+        return errors * FRACTIONAL_WEIGHTS * any(count.step == 0 for count in self.counts)
 
 
 @lru_cache(maxsize=16)
-def molecule_network(s: Scenario, rule: Rule, batch: Batch | None = None) -> MoleculeNetwork:
-    """The system as real molecules make it. With a `batch`, its counts come from that sample of paths."""
+def molecule_network(s: Scenario, rule: Rule, batch: Batch = FIRST_BATCH) -> MoleculeNetwork:
+    """The system as real molecules make it. A count that no formula serves uses the `batch` of paths."""
     first_hop(s).require_geometry("model='molecules'", "Leave `model` out.")
     return MoleculeNetwork(s, rule, links_of(s, rule, partial(MoleculeCount, batch=batch)))

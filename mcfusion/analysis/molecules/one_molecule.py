@@ -1,50 +1,121 @@
-"""One molecule, followed through the samples of a symbol: how often is it observed, and by whom?"""
+"""One molecule, followed through the samples of a symbol: how often is it observed, and by whom?
 
+Where a molecule goes next depends only on where it is now. So the chance of several observations is a chain
+of integrals over the spheres, and a quadrature rule turns each integral into a sum over a few *nodes*. This
+is Nystrom's method. Symmetry saves most of the nodes of a single sphere: in still fluid one node stands for
+a whole shell, and in a flow for a ring around the stream line through the centre.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from mcfusion.arrays import Array, Numbers
+from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
 from mcfusion.model.channel import sphere_probability
 
-MOST_SHELLS = 8
-MOST_STATES = 1500  # samples x shells
+MOST_MOVES = 4e6  # between two nodes over one gap, which are held in memory
+MOST_PRODUCTS = 1e10  # in `one_molecule`: about a second
 
 
-def _shell_edges(shells: int) -> Array:
-    """The radii that cut the unit ball into shells, from 0 to 1. They are thinner toward the surface."""
-    return np.sqrt(np.linspace(0, 1, shells + 1))
+class Nodes(NamedTuple):
+    """A quadrature rule for some spheres."""
+
+    places: Array  # [sphere, node, 3]
+    volumes: Array  # [node], up to a factor
+    around: Callable[[Array], Array]  # a Gaussian's mean over a node's shell or ring, over its greatest value
+    are_enough: bool  # for the distribution of a molecule's observations
+
+
+def _around_a_shell(x: Array) -> Array:
+    """The mean of exp(x (cos(angle) - 1)) over a sphere. Over a circle it is SciPy's `i0e`."""
+    return special.exprel(-2 * x)
 
 
 @cache
-def _ball_quadrature(order: int, shells: int) -> tuple[Array, Array]:
-    """Nodes [node, 3] and weights for an integral over the unit ball. They come shell by shell."""
-    edges = _shell_edges(shells)[:, None]
-    widths = np.diff(edges, axis=0)
-    across, across_weights = special.roots_sh_legendre(max(2, order // shells))
-    radii = edges[:-1] + widths * across
-    heights, height_weights = special.roots_legendre(order)
-    angles = np.linspace(0, 2 * np.pi, order, endpoint=False)
-    r, z, angle = np.meshgrid(radii, heights, angles, indexing="ij")
-    ring = np.sqrt(1 - z**2)
-    directions = np.stack([ring * np.cos(angle), ring * np.sin(angle), z], axis=-1)
-    weights = r**2 * np.outer(widths * across_weights, height_weights)[..., None]
-    return (r[..., None] * directions).reshape(-1, 3), weights.ravel()
+def _ball_quadrature(shells: int, rings: int, points: int) -> tuple[Array, Array]:
+    """Nodes [node, 3] and weights for the unit ball: `points` on each of the `rings` of each of the `shells`.
+
+    >>> nodes, weights = _ball_quadrature(2, 2, 3)
+    >>> print(f"{np.average(nodes[:, 0] ** 2, weights=weights):.6f}")  # the mean of x^2 is 1/5
+    0.200000
+    """
+    squared_radii, of_shell = special.roots_sh_jacobi(shells, 1.5, 1.5)
+    heights, of_ring = special.roots_legendre(rings)
+    angles = np.linspace(0, 2 * np.pi, points, endpoint=False)
+    r, x, angle = np.meshgrid(np.sqrt(squared_radii), heights, angles, indexing="ij")
+    ring = np.sqrt(1 - x**2)
+    directions = np.stack([x, ring * np.cos(angle), ring * np.sin(angle)], axis=-1)
+    return (r[..., None] * directions).reshape(-1, 3), np.outer(of_shell, of_ring).repeat(points)
 
 
-def _radius_in_steps(hop: Hop, spheres: list[int]) -> float:
-    """The largest radius, over the spread of a molecule between the closest samples."""
+def _nodes(hop: Hop, dimensions: int, most: float) -> Nodes:
+    """Shells, rings or points, for 1, 2 or 3 `dimensions`, with about `most` nodes in a sphere at most.
+
+    They are enough if they lie 1.5 standard deviations of a molecule's shortest step apart. A few more are
+    added where there is room, and each of those gains about a digit.
+    """
     shortest_gap = np.diff(hop.times[0], prepend=0).min()
-    spread = np.sqrt(2 * hop.diffusion * shortest_gap)
-    return hop.radii[spheres].max() / spread
+    radius_in_steps = hop.radii.max() / np.sqrt(2 * hop.diffusion * shortest_gap)
+    needed = 0.5 + radius_in_steps * np.array([1, 2, 4])[:dimensions]  # shells, rings and points
+    wanted = np.ceil(needed + [1, 2, 2][:dimensions])
+    affordable = wanted * min(most / wanted.prod(), 1) ** (1 / dimensions)
+    orders = np.ones(3, dtype=int)
+    orders[:dimensions] = np.maximum(affordable.round(), 1)
+    nodes, volumes = _ball_quadrature(*orders)
+    places = hop.centres[:, None] + np.multiply.outer(hop.radii, nodes)
+    around = (_around_a_shell, special.i0e, np.ones_like)[dimensions - 1]
+    return Nodes(places, volumes, around, all(orders[:dimensions] >= needed))
 
 
-def shells_needed(hop: Hop, spheres: list[int]) -> int:
-    """A molecule deep inside a sphere stays longer than one at its edge, if its steps are short."""
-    wanted = int(np.ceil(3 * _radius_in_steps(hop, spheres)))
-    return max(1, min(wanted, MOST_SHELLS, MOST_STATES // len(hop.weights)))
+def _only(hop: Hop, spheres: list[int]) -> tuple[Hop, int]:
+    """The hop with these `spheres` alone, and the number of coordinates that matter in them.
+
+    A single sphere is turned, so that the flow runs along x and the source lies on its side of greater y.
+    """
+    hop = hop.of_spheres(spheres)
+    if len(spheres) > 1:
+        return hop, 3
+    speed = np.linalg.norm(hop.flow)
+    stream = hop.flow / (speed or 1)
+    along = hop.centres[0] @ stream
+    across = np.linalg.norm(hop.centres[0] - along * stream)
+    turned = replace(hop, centres=np.array([[along, -across, 0]]), flow=np.array([speed, 0, 0]))
+    return turned, 2 if speed else 1
+
+
+def _into_spheres(hop: Hop, starts: Array, times: Array) -> Array:
+    """Eq. (14): the chance to get from the `starts` into each sphere, as [time, start, sphere]."""
+    times = times[:, None, None]
+    clouds = starts + times * hop.flow
+    distances = np.linalg.norm(clouds[:, :, None] - hop.centres, axis=-1)
+    survival = np.exp(-hop.degradation_rate * times)
+    return survival * sphere_probability(times, distances, hop.radii, hop.diffusion)
+
+
+def _onto_nodes(hop: Hop, nodes: Nodes, starts: Array, times: Array) -> Array:
+    """That chance, shared among a sphere's nodes by the Gaussian density, as [time, start, sphere, node].
+
+    The exponent is -|node - cloud|^2 / 4Dt. Its part that is the same at all nodes drops out.
+    """
+    clouds = starts + times[:, None, None] * hop.flow
+    variance = 2 * hop.diffusion * times[:, None, None, None]
+    exponent = np.inner(clouds, nodes.places) - np.vecdot(nodes.places, nodes.places) / 2
+    axis = hop.centres[0, 1]  # the y from which shells and rings are measured
+    both_radii = np.multiply.outer(starts[:, 1] - axis, nodes.places[..., 1] - axis)
+    sizes = nodes.volumes * nodes.around(both_radii / variance)
+    shares = special.softmax(exponent / variance + np.log(sizes), axis=-1)
+    return _into_spheres(hop, starts, times)[..., None] * shares
+
+
+def _from_the_source(hop: Hop, nodes: Nodes, lags: list[int]) -> Array:
+    """The chance that a molecule of each lag is observed at each node, as [lag, sample, node]."""
+    times = hop.times[lags]
+    return _onto_nodes(hop, nodes, np.zeros((1, 3)), times.ravel()).reshape(*times.shape, -1)
 
 
 @lru_cache(maxsize=4)
@@ -59,108 +130,24 @@ def _sample_pairs(hop: Hop) -> tuple[Array, Array, Array, Array]:
     return first, later, which, np.bincount(which, gaps) / np.bincount(which)
 
 
-def _core(hop: Hop, sphere: int, shells: int) -> Array:
-    """The point that the shells close in on, in radii from the centre: where a molecule stays longest.
-
-    In still fluid that is the centre. A flow v moves it upstream, by the share |v| / (|v| + 2 D / radius).
-    """
-    speed_of_diffusion = 2 * hop.diffusion / hop.radii[sphere]
-    return -hop.flow / (np.linalg.norm(hop.flow) + speed_of_diffusion) * (shells > 1)
-
-
-def _places(hop: Hop, sphere: int, core: Array, order: int, shells: int) -> tuple[Array, Array]:
-    """Quadrature nodes [node, 3] in `sphere`, shell by shell, and weights in proportion to their volumes.
-
-    A node x of the unit ball moves to x + (1 - |x|) core. That keeps the surface in place, takes the centre
-    to the core, and multiplies a volume by 1 - core . x / |x|.
-    """
-    nodes, weights = _ball_quadrature(order, shells)
-    from_centre = np.linalg.norm(nodes, axis=1)
-    shifted = nodes + np.outer(1 - from_centre, core)
-    stretch = 1 - nodes @ core / from_centre
-    return hop.centres[sphere] + hop.radii[sphere] * shifted, weights * stretch
-
-
-def _here(hop: Hop, sphere: int, lags: list[int], places: Array, weights: Array) -> Array:
-    """The chance of eq. (14), shared among the `places` by the Gaussian density, as [lag, sample, node].
-
-    The exponent is -|x - v t|^2 / 4Dt. Its part that is the same at all nodes drops out.
-    """
-    times = hop.times[lags, :, None]
-    downstream = 2 * places @ hop.flow
-    exponent = (downstream - np.vecdot(places, places) / times) / (4 * hop.diffusion)
-    where_inside = special.softmax(np.log(weights) + exponent, axis=-1)
-    return hop.chances()[sphere, lags, :, None] * where_inside
-
-
-def _later(hop: Hop, places: Array, gaps: Array, others: list[int], core: Array, shells: int) -> Array:
-    """The chance to get from each place into each shell of the `others`, as [gap, node, other, shell].
-
-    A shell is the difference of two balls, and eq. (14) gives the chance to be in each of those.
-    """
-    gaps = gaps[:, None, None, None]
-    edges = np.outer(hop.radii[others], _shell_edges(shells)[1:])  # [other, shell]
-    off_centre = hop.radii[others, None] - edges
-    centres = hop.centres[others, None] + off_centre[..., None] * core
-    drifted = places[:, None, None] + gaps[..., None] * hop.flow
-    within = sphere_probability(gaps, np.linalg.norm(drifted - centres, axis=-1), edges, hop.diffusion)
-    return np.diff(within, prepend=0) * np.exp(-hop.degradation_rate * gaps)
-
-
-def _here_and_later(
-    hop: Hop, sphere: int, others: list[int], lags: list[int], shells: int
-) -> tuple[Array, Array]:
-    """The two factors of the chance to be in `sphere` at one sample, and in one of `others` a gap later.
-
-    The chance is their product, summed over the nodes. Shorter steps need more nodes, as far as time allows.
-    """
-    *_, gaps = _sample_pairs(hop)
-    integrals = len(others) ** 2 * len(gaps) * shells
-    affordable = np.cbrt(2e6 / integrals)
-    wanted = 3.5 + 3 * _radius_in_steps(hop, [sphere])
-    order = int(max(2, min(wanted, 14, affordable)))
-    core = _core(hop, sphere, shells)
-    places, weights = _places(hop, sphere, core, order, shells)
-    return _here(hop, sphere, lags, places, weights), _later(hop, places, gaps, others, core, shells)
-
-
-def _once_and_twice(hop: Hop, spheres: list[int], lags: list[int]) -> tuple[Array, Array]:
-    """The chance to be observed in one shell at one sample, and also in another shell a gap later.
-
-    The second chance is an integral over the first shell: of the chance to be at a node, times that of
-    getting from there into the other shell. The shells of all the `spheres` are taken together.
-
-    Returns:
-        Once, as [sample, lag, shell], and twice, as [sample, lag, shell, gap, later shell].
-    """
-    shells = shells_needed(hop, spheres)
-    once: Numbers = 0
-    twice: Numbers = 0
-    for sphere in spheres:
-        neighbours = [other for other in spheres if other != sphere]
-        for others in filter(None, [neighbours, [sphere]]):  # the same sphere needs the finer quadrature
-            here, arrives = _here_and_later(hop, sphere, others, lags, shells)
-            here = here.reshape(*here.shape[:2], shells, -1)  # [lag, sample, shell, node]
-            arrives = arrives.sum(axis=2).reshape(len(arrives), shells, -1, shells)  # [gap, shell, node, to]
-            twice += np.einsum("lmsn,gsnt->mlsgt", here, arrives, optimize=True)  # the sum over nodes n
-        once += np.einsum("lmsn->mls", here)
-    return once, twice
-
-
 @lru_cache(maxsize=4)
 def product_moments(hop: Hop, *lags: int) -> Array:
     """E[X_k X_m] as [lag, k, m], where X_k is what one molecule adds at sphere k. It is 0 for k = m."""
-    spheres = list(range(len(hop.radii)))
-    moments = np.zeros((len(lags), len(spheres), len(spheres)))
+    spheres = len(hop.radii)
+    moments = np.zeros((len(lags), spheres, spheres))
     if hop.absorbs or len(hop.weights) == 1:
         return moments
     first, later, which, gaps = _sample_pairs(hop)
     pair_weights = np.zeros((len(gaps), len(hop.weights)))  # [gap, first sample]
     np.add.at(pair_weights, (which, first), hop.weights[first] * hop.weights[later])
-    for sphere in spheres:
-        others = [other for other in spheres if other != sphere]
-        here, arrives = _here_and_later(hop, sphere, others, list(lags), shells=1)
-        moments[:, sphere, others] = np.tensordot(pair_weights @ here, arrives[..., 0])
+    affordable = np.clip(MOST_MOVES / (len(gaps) * spheres**2), 12, 1000)
+    for k in range(spheres):
+        others = [m for m in range(spheres) if m != k]
+        own = hop.of_spheres([k])
+        nodes = _nodes(own, 3, affordable)
+        here = pair_weights @ _from_the_source(own, nodes, list(lags))  # [lag, gap, node]
+        onward = _into_spheres(hop.of_spheres(others), nodes.places[0], gaps)  # [gap, node, other]
+        moments[:, k, others] = np.tensordot(here, onward)
     return moments + moments.swapaxes(1, 2)
 
 
@@ -177,12 +164,10 @@ def _add_observation(future: Array, worth: float) -> Array:
     return (1 - part) * shifted + part * np.roll(shifted, 1, axis=-1)
 
 
-def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array, size: int) -> Array:
+def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array, size: int) -> Array | None:
     """The distribution [lag, sum] of what one molecule adds to the count of `spheres`. Sum 0 is left aside.
 
-    An observation in sample m is worth `worths[m]`. Of where the molecule was at an observation, we remember
-    only the shell. In still fluid the distance from the centre is all that matters, so thin shells make
-    this exact. The mean and the variance are exact in any case.
+    An observation in sample m is worth `worths[m]`. The result is None if it would take too many nodes.
 
     Take a molecule that is observed now. Let A be the distribution of what it adds *after* now, and F that
     *from* now on, which is A shifted by this observation's worth. F - A is what this observation changes.
@@ -190,21 +175,29 @@ def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array, s
 
         A(now) = the sum over later observations of P(later | now) (F - A)(later)
         the distribution of the whole sum = the sum over all observations of P(observation) (F - A)
+
+    Here an observation is a sample and a node. A does not depend on how the molecule came there.
     """
-    if hop.absorbs or len(worths) == 1:
+    samples = len(worths)
+    if hop.absorbs or samples == 1:
         observed = hop.chances()[spheres][:, lags].sum(axis=0)  # [lag, sample]
         return observed @ [_add_observation(np.zeros(size), worth) for worth in worths]
-    once, twice = _once_and_twice(hop, spheres, lags)
-    first, _, gap_of_pair, _ = _sample_pairs(hop)
-    gaps_after = np.split(gap_of_pair, np.searchsorted(first, range(1, len(worths))))  # for each sample
-    shells = once.shape[-1]
-    change = np.zeros((len(lags), len(worths) * shells, size))  # F - A, as [lag, sample and shell, sum]
+    first, _, gap_of_pair, gaps = _sample_pairs(hop)
+    gaps_after = np.split(gap_of_pair, np.searchsorted(first, range(1, samples)))  # for each sample
+    hop, dimensions = _only(hop, spheres)
+    most_pairs = min(MOST_MOVES / len(gaps), MOST_PRODUCTS / (len(first) * size))  # of nodes
+    nodes = _nodes(hop, dimensions, np.sqrt(most_pairs) / len(spheres))
+    if not nodes.are_enough or len(spheres) ** 2 > most_pairs:
+        return None
+    places = nodes.places.reshape(-1, 3)
+    moves = _onto_nodes(hop, nodes, places, gaps).reshape(len(gaps), len(places), -1)
+    moves = moves.swapaxes(0, 1).copy()  # [node, gap, later node]
+
+    change = np.zeros((samples, len(places), size))  # F - A
     sums = 1  # that are possible from this sample on
-    for sample in reversed(range(len(worths))):
-        now, later = sample * shells, (sample + 1) * shells
-        both = twice[sample].take(gaps_after[sample], axis=2).reshape(len(lags), shells, -1)
+    for sample in reversed(range(samples)):
         sums += int(np.ceil(worths[sample]))
-        after = both @ change[:, later:, :sums] / (once[sample, ..., None] + 1e-300)
-        change[:, now:later, :sums] = _add_observation(after, worths[sample]) - after
-    observed = once.swapaxes(0, 1).reshape(len(lags), 1, -1)
-    return np.maximum(observed @ change, 0)[:, 0]
+        onward = moves.take(gaps_after[sample], axis=1).reshape(len(places), -1)
+        after = onward @ change[sample + 1 :].reshape(-1, size)[:, :sums]
+        change[sample, :, :sums] = _add_observation(after, worths[sample]) - after
+    return np.maximum(np.tensordot(_from_the_source(hop, nodes, lags), change), 0)

@@ -133,7 +133,7 @@ def corrected(
         log_errors = np.log(independent) + _compounded(change, rounds)
 
     growth = _compounded(gross_change, rounds)
-    left_out = doubt.of_sharing(growth, rounds, needed / 2, _overlap(counts, pairs))
+    left_out = doubt.of_sharing(growth, rounds, needed / 2, _overlap(counts, pairs), hop.absorbs)
     return np.exp(np.minimum(log_errors, 0)), left_out
 
 
