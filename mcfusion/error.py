@@ -20,7 +20,7 @@ from mcfusion.analysis.histories import Average, mean_and_uncertainty, read_aver
 from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
 from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.network import Network, poisson_network, tuned
-from mcfusion.arrays import Array, underflow_is_zero
+from mcfusion.arrays import Array, blocks, underflow_is_zero
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
 from mcfusion.channel.patterns import Batch
 from mcfusion.exceptions import AccuracyWarning, ScenarioError, choose, progress, warn
@@ -125,7 +125,10 @@ def averaged_error(network: Network, average: Average, thresholds: Thresholds) -
     """The network's own formulas at each point, averaged over the histories."""
     distinct, which = network.distinct_points(thresholds)
     distinct = tuned(network.rule, average, distinct)
-    found, half_widths = average.refined(network.errors_after, distinct)
+    parts = [
+        average.refined(network.errors_after, distinct.take(each)) for each in blocks(distinct.points, 10_000)
+    ]
+    found, half_widths = map(np.hstack, zip(*parts))  # in blocks, since every replicate is kept for a while
     errors, of_the_links = np.split(found, [TOTAL])
     if network.model != "bound":
         errors = np.minimum(errors, 1)  # the weights may add up to 1 + 1e-16

@@ -61,24 +61,26 @@ def detector(count: Count, histories: Histories, thresholds: Array) -> Detector:
     front release nothing. Only past 16 symbols are there old bits, and then each length needs its own table.
     """
     distinct, which = np.unique(thresholds, return_inverse=True)
+    columns = which if len(distinct) > 1 else [0]  # a single threshold need not be copied for each point
     longest = max(histories.lengths) + 1
 
     @cache
     def table(symbols: int) -> Array:
-        return _table_of_tails(count, histories, symbols, tuple(distinct)).take(which, axis=3)
+        return _table_of_tails(count, histories, symbols, tuple(distinct)).take(columns, axis=3)
 
     def tails(bits: Array) -> Tails:
         symbols = bits.shape[1]
         place_values = 2 ** np.arange(symbols)[::-1]  # read as a binary number, a sequence is its own row
-        return Tails(*table(symbols if histories.old.size else longest)[:, bits @ place_values])
+        found = table(symbols if histories.old.size else longest)[:, bits @ place_values]
+        return Tails(*np.broadcast_to(found, (*found.shape[:3], len(thresholds))))
 
     return tails
 
 
 def as_table(parts: Sequence[Outcomes]) -> Outcomes:
     """Join outcomes [pattern, row of old bits, point] for each length into one [history, point]."""
-    joined = np.concatenate(parts, axis=1)
-    return Outcomes(*joined.reshape(4, -1, joined.shape[-1]))
+    joined = np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
+    return Outcomes(*(each.reshape(-1, each.shape[-1]) for each in joined))
 
 
 def decision_outcomes(count: Count, histories: Histories, thresholds: Thresholds) -> Outcomes:
@@ -151,6 +153,10 @@ class Network(Generic[AnyCount]):
         groups = self.groups(thresholds)
         if self.s.noisy and histories.old.size:  # each link draws old decisions of its own
             groups = [(receiver,) for receiver in range(len(self.links))]
+        most = limits.LEVELS_IN_HISTORIES // (len(groups) * histories.weights.size)
+        if self.rule.reads_a_total and thresholds.points > most:
+            mend = f"memory holds 'sum' only up to {most:,} counts here. Use mc.simulate."
+            raise refuse("xi_fc", np.ceil(thresholds.rows[-1].max()), mend)
         hops = {}
         for group in groups:
             receiver = group[0]

@@ -88,8 +88,9 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     search = problem.new_search()
     top, average = search.grid.top, problem.average
     if average.is_drawn and average.replicates > 1:
-        # A few drawn histories find the place, and the whole sample then settles the last steps.
-        rough, proved = _search_the_grid(replace(problem, average=average.rough()))
+        # A few histories and independent links find the place. The whole model then settles the last steps.
+        independent = Network(problem.network.s, problem.network.rule, problem.network.links)
+        rough, proved = _search_the_grid(replace(problem, network=independent, average=average.rough()))
         return search.descend(rough.best, far=bool(problem.cap)), proved
 
     search.visit(top)

@@ -30,11 +30,8 @@ def _levels(s: Scenario, xi_fc: Array) -> tuple[Array, Array]:
     has_unequal_fractions = len(sizes) > 1 and np.any(sizes % 1)
     if has_unequal_fractions and highest > _FRACTIONAL_LEVELS * spacing:
         spacing = highest / (_FRACTIONAL_LEVELS - 0.5)  # the threshold then lies halfway between two levels
-    doublings = 3 if s.sequence_length > 16 else max(s.sequence_length - 10, 0)  # of the histories at a time
-    most = MOST_LEVELS >> doublings  # each level is held for every history
-    if highest > most * spacing:
-        advice = f"'sum' is analysed up to {most:,} counts at this sequence_length. Use mc.simulate."
-        raise refuse("xi_fc", highest, advice)
+    if highest > MOST_LEVELS * spacing:
+        raise refuse("xi_fc", highest, f"'sum' is analysed up to {MOST_LEVELS:,} counts. Use mc.simulate.")
     needed = steps_needed(xi_fc, spacing or 1).astype(int)
     halfway = np.arange(needed.max() + 1) - 0.5
     return spacing * halfway.clip(min=0), needed

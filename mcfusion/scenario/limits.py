@@ -10,6 +10,7 @@ SAMPLES = 1_000
 SEQUENCE_LENGTH = 100_000
 SAMPLES_IN_SEQUENCE = 10_000_000  # receivers x samples x sequence_length
 COUNTS_IN_HISTORIES = 2**24  # unequal counts x 2^sequence_length, where all histories are listed
+LEVELS_IN_HISTORIES = 21_000_000  # for "sum": unequal links x histories x the counts up to xi_fc
 MOLECULES = 1e12
 RESPONSE_COUNTS = 1_000_000
 TRACE_NUMBERS = 5_000_000

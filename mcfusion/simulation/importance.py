@@ -57,13 +57,13 @@ def _one_round(loop: Loop, sequences: int) -> WeightedTally:
     try:
         hops = [TiltedHop([loop.first_hop], len(loop.xi_rx), rng, paths)]
         hops += [TiltedHop(engines, 1, rng, paths) for engines in reports]
+        work = sum(hop.work for hop in hops)
+        work += loop.s.noisy * loop.s.sequence_length * loop.first_hop.work
+        with closing(loop.run.chunks(partial(_weigh, loop, hops), sequences, work)) as chunks:
+            return reduce(WeightedTally.joined, chunks)
     except MemoryError:
         mend = "the patterns of this system do not fit in memory. Use fewer receivers, samples or symbols."
         raise refuse("importance", True, mend) from None
-    work = sum(hop.work for hop in hops)
-    work += loop.s.noisy * loop.s.sequence_length * loop.first_hop.work
-    with closing(loop.run.chunks(partial(_weigh, loop, hops), sequences, work)) as chunks:
-        return reduce(WeightedTally.joined, chunks)
 
 
 def _weigh(loop: Loop, hops: list[TiltedHop], chunk: slice) -> WeightedTally:

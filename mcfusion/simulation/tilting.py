@@ -106,10 +106,12 @@ class TiltedHop:
     def kinds(self, molecules: Array, direction: Array) -> tuple[Array, Array]:
         """One sequence of each kind, and the kind of every sequence. Those of one kind share their slopes.
 
-        They have the same `direction`, and mean counts within half a standard deviation and a factor of e.
+        They have the same `direction`, and mean counts within half a standard deviation. What their releases
+        bring is also alike within a factor of e, since a faint one may matter once it is tilted.
         """
-        mean = molecules @ (self.chances @ self.patterns.mean(axis=1)) / self.unit + 1e-300
-        sizes = np.round([4 * np.sqrt(mean), np.log(mean)])
+        by_release = self.chances @ self.patterns.mean(axis=1) / self.unit
+        released = molecules[:, :-1] @ by_release[:-1]
+        sizes = np.round([4 * np.sqrt(molecules @ by_release), np.log(released + 1e-300)])
         return distinct_rows(np.hstack([direction, sizes.T]))
 
     def tilt(self, slopes: Array, capped: Array) -> tuple[Array, Array]:

@@ -81,3 +81,8 @@ def test_rounding_other_weights_leaves_no_bias():
     expected = [literal.weighted_tails(means, np.array(weights), xi)[0] for xi in thresholds]
     gaps = np.array([poisson_error(s, "sum", 400, xi).miss for xi in thresholds]) / expected - 1
     assert np.abs(gaps).max() < 0.02 and abs(gaps.mean()) < 0.005
+
+
+def test_a_total_too_large_for_memory_is_refused_with_the_limit():
+    with pytest.raises(mc.ScenarioError, match="only up to 320 counts"):
+        mc.error_probability(mc.paper_scenario(sequence_length=16, report_molecules=1e5), "sum", 9, 600)

@@ -18,8 +18,8 @@ from mcfusion.arrays import Array
 from mcfusion.channel.hop import Hop
 from mcfusion.model.channel import sphere_probability
 
-MOST_MOVES = 4e6  # between two nodes over one gap, which are held in memory
-MOST_PRODUCTS = 1e10  # in `one_molecule`: about a second
+MOST_MOVES = 1e7  # between two nodes over one gap, which are held in memory
+MOST_PRODUCTS = 5e10  # in `one_molecule`: a few seconds
 
 
 class Nodes(NamedTuple):
