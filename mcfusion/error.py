@@ -41,10 +41,12 @@ RAREST = 1e-13  # no slower method is called for a rarer error
 SMALLEST = 1e-300
 BATCHES = 6
 POSITIONS = 400_000, 2_500_000  # in a batch of paths: at first, and if that is too few
+UNDERSTATED = 2  # a first, small sample may lack the rarest paths, so its scatter counts double
 ENOUGH_ERRORS = 5_000  # counted ones, for an interval of about 3%
 ENOUGH_WEIGHTS = 2_500  # effective ones, for about 4%
-WEIGHTED_SEQUENCES = 5_000, 300_000  # where an error is far off, and if a total is still uncertain
-FAR_OFF = 0.5  # a smaller doubt is not sure to be beaten by the shorter run
+SHORT_RUN = 5_000  # sequences of importance sampling
+FAR_OFF = 0.5  # a smaller doubt is not sure to be beaten by that run
+WEIGHTED_SPREAD = 15  # a run's usual uncertainty, as a share, times the root of its sequences
 MOST_OBSERVATIONS = 2e7  # in one simulation, which as a rule takes seconds
 
 
@@ -173,6 +175,13 @@ def most_sequences(network: Network) -> int:
     return int(MOST_OBSERVATIONS / (s.sequence_length * observations))
 
 
+def most_weighted_sequences(network: Network) -> int:
+    """The same for importance sampling. It draws paths for its pools, and with noisy reports a plain run."""
+    s = network.s
+    most = MOST_OBSERVATIONS // (10 * s.rx_samples + s.sequence_length + 50)
+    return int(min(most, 3 * most_sequences(network)) if s.noisy else most)
+
+
 def by_particles(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
     """The errors that a plain simulation counts.
 
@@ -210,7 +219,7 @@ def _surer(old: Estimate, new: Estimate, p_one: float) -> Estimate:
     is_seen = new.errors > new.scatter / 10  # or else the method says only that the error is small
     new = new._replace(errors=np.where(is_seen, new.errors, np.minimum(old.errors, new.scatter)))
     growth = np.maximum(new.errors / (old.errors + SMALLEST), 1)
-    is_surer = new.uncertainty < old.uncertainty * growth
+    is_surer = new.uncertainty < (old.doubt + UNDERSTATED * old.scatter) * growth
     errors, doubt, scatter = np.where(is_surer, new, old)[:, :TOTAL]
     return estimate_of(errors, doubt, scatter, p_one)
 
@@ -244,16 +253,16 @@ def best_estimate(
     # Paths mend a doubt about the counts. They mend one about the links only if the FFT can hold those.
     fits = grid_for(first_hop(network.s), network.rx_counts) is not None
     improve(estimate.exceeds(estimate.doubt) & (fits or network.is_sampled), by_paths, POSITIONS[0])
-    improve(estimate.exceeds(estimate.scatter), by_paths, POSITIONS[1])
-    most = most_sequences(network)
+    improve(estimate.exceeds(UNDERSTATED * estimate.scatter), by_paths, POSITIONS[1])
     if average.history is None:
-        is_common = estimate.errors * most * network.s.sequence_length > ENOUGH_ERRORS
+        is_common = estimate.errors * most_sequences(network) * network.s.sequence_length > ENOUGH_ERRORS
         improve(estimate.exceeds(estimate.doubt) & is_common, by_particles)
-    short, long = WEIGHTED_SEQUENCES
-    if most > short:
+    short, long = SHORT_RUN, most_weighted_sequences(network)
+    if long > short:
+        within_reach = max(TOLERATED[TOTAL, 0], WEIGHTED_SPREAD / long**0.5)
         improve(estimate.exceeds(estimate.doubt, FAR_OFF), by_importance, short)
-        improve(estimate.exceeds(estimate.uncertainty)[TOTAL], by_importance, min(long, 3 * most))
-    else:  # with so many observations it is slow and unsure, and only better than a refusal
+        improve(estimate.exceeds(estimate.uncertainty, within_reach)[TOTAL], by_importance, long)
+    else:  # so slow and so unsure that it is only better than a refusal
         improve(estimate.exceeds(estimate.uncertainty, 1)[TOTAL], by_importance, short)
     return estimate
 

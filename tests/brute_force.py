@@ -19,11 +19,13 @@ def _stepped(rng, s, centres, radii, diffusion, times, weights, paths):
     """What molecules add to each count, as [molecule, sphere], and the chance that each stands for.
 
     A molecule is drawn toward one sphere at one sample by a Gaussian spotlight, and is weighted back by all
-    the spotlights that could have drawn it there.
+    the spotlights that could have drawn it there. Molecules with an unusual total so far are split into
+    several, which share its weight, since one that stays for very long can raise a false alarm by itself.
     """
     targets = centres[:, None] - times[:, None] * np.array(s.flow)  # [sphere, sample, 3], seen from the fluid
     free, spot = 2 * diffusion * times, (0.6 * radii[:, None]) ** 2
-    log_lit = 1.5 * np.log(spot / (spot + free)) - (targets**2).sum(-1) / (2 * (spot + free))
+    aims = targets * (1 + spot / free)[..., None]  # beyond the sphere, so that molecules land on its centre
+    log_lit = 1.5 * np.log(spot / (spot + free)) - (aims**2).sum(-1) / (2 * (spot + free))
     inside = stats.ncx2.cdf(radii[:, None] ** 2 / free, 3, (targets**2).sum(-1) / free)
     inside = inside * np.exp(-s.degradation_rate * times)
     if inside.sum() < 1e-25:
@@ -32,23 +34,31 @@ def _stepped(rng, s, centres, radii, diffusion, times, weights, paths):
     odds /= odds.sum()
     k, m = np.unravel_index(rng.choice(odds.size, paths, p=odds.ravel()), odds.shape)
     place, clock, mixture = np.zeros((paths, 3)), 0, np.zeros(paths)
-    counts = np.zeros((paths, len(radii)))
+    counts, share = np.zeros((paths, len(radii))), np.ones(paths)
     lifetime = times[0] + rng.exponential(1 / (s.degradation_rate + 1e-200), paths)
     for now, time in enumerate(times):
+        kinds, kind = np.unique(counts.sum(axis=1) + 1e6 * counts.min(axis=1), return_inverse=True)
+        claim = share * (np.linalg.norm(place[:, None] - targets[:, now - 1], axis=2) < radii).any(axis=1)
+        claim /= np.bincount(kind, claim)[kind] + 1e-300  # each total gets as many, among those just observed
+        splits = 1 + (claim * paths / len(times) / len(kinds)).astype(int) * (now > 0)
+        share /= splits
+        state = k, m, place, mixture, counts, lifetime, share
+        k, m, place, mixture, counts, lifetime, share = (each.repeat(splits, axis=0) for each in state)
         step = 2 * diffusion * (time - clock)
         pull = np.where(m >= now, step / (step + np.maximum(free[m] - free[now], 0) + spot[k, 0]), 0)[:, None]
-        place += pull * (targets[k, m] - place) + rng.normal(size=place.shape) * np.sqrt(step * (1 - pull))
+        place += pull * (aims[k, m] - place) + rng.normal(size=place.shape) * np.sqrt(step * (1 - pull))
         clock = time
         for sphere, radius in enumerate(radii):
             squared = ((place - targets[sphere, now]) ** 2).sum(axis=1)
-            light = np.minimum(-squared / (2 * spot[sphere]) - log_lit[sphere, now], 600)
+            off_aim = ((place - aims[sphere, now]) ** 2).sum(axis=1)
+            light = np.minimum(-off_aim / (2 * spot[sphere]) - log_lit[sphere, now], 600)
             mixture += odds[sphere, now] * np.exp(light)
             counts[:, sphere] += weights[now] * (squared <= radius**2) * (time <= lifetime)
     seen = counts.any(axis=1)
     codes = np.ravel_multi_index(counts[seen].astype(int).T, [int(sum(weights)) + 1] * len(radii))
     _, first, which = np.unique(codes, return_index=True, return_inverse=True)
     patterns = counts[seen][first]
-    chances = np.bincount(which, np.exp(-s.degradation_rate * times[0]) / mixture[seen]) / paths
+    chances = np.bincount(which, np.exp(-s.degradation_rate * times[0]) * share[seen] / mixture[seen]) / paths
     # The means are known, so they serve as control variates.
     shares = patterns / patterns.sum(axis=1, keepdims=True)
     for _ in range(20):

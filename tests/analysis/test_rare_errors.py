@@ -28,7 +28,7 @@ def assert_right(found, exact):
     "s, n, thresholds",
     [
         pytest.param(FAST, 1, [10, 11], id="fast", marks=pytest.mark.slow),
-        pytest.param(FAR, 1, [5], id="far"),
+        pytest.param(FAR, 1, [5], id="far", marks=pytest.mark.slow),
         pytest.param(FAINT, 2, [2, 3], id="faint", marks=pytest.mark.slow),
         pytest.param(WEIGHTED, 1, [12, 15], id="weighted"),
         pytest.param(WEIGHTED.replace(tx_molecules=20.5, rx_noise=0.2, **SHORT), 2, [4, 9], id="noise"),
@@ -56,6 +56,23 @@ def test_the_optimum_is_the_true_one(s, thresholds):
     assert abs(best.error - exact.min()) < best.uncertainty + 0.1 * exact.min()
     assert best.uncertainty < 0.05 * best.error
     assert best.is_global == (s.receivers == 1)
+
+
+def test_a_flow_is_answered_by_formula_with_the_values_of_plain_stepping():
+    """Two million stepped molecules gave these misses, to two digits."""
+    fast, far = mc.error_probability(FAST, 1, 11), mc.error_probability(FAR, 1, 5)
+    assert [fast.miss, far.miss] == pytest.approx([7.5e-7, 1.9e-4], rel=0.02)
+    assert fast.uncertainty == far.uncertainty == 0
+
+
+@pytest.mark.slow
+def test_a_false_alarm_from_one_old_molecule_that_stays_against_the_flow():
+    keys = {"rx_positions": [[2.5e-5, 0, 0]], "rx_radius": 1.6e-6, "flow": [7.2e-5, 0, 0], "rx_noise": 0.01}
+    s = FAR.replace(
+        rx_samples=40, rx_sample_step=0.015, symbol_interval=0.9, tx_molecules=1300, **keys, **SHORT
+    )
+    [[_, exact]] = brute_force(s, 1, [12])
+    assert mc.error_probability(s, 1, 12).false_alarm == pytest.approx(exact, rel=0.3)  # the oracle's noise
 
 
 def test_a_point_is_judged_alike_alone_in_a_curve_and_in_a_roc_curve():

@@ -67,8 +67,10 @@ def grid_for(hop: Hop, counts: Sequence[Count]) -> Grid | None:
     if not step or not 1 < len(counts) <= MOST_RECEIVERS:
         return None
     shape = tuple(fft.next_fast_len(math.ceil(count.ceiling(rarity=36) / step)) for count in counts)
-    cells = math.prod(shape) * len(hop.times)
-    return Grid(step, shape) if cells <= MOST_CELLS else None
+    releases = (
+        max(len(hop.times) / 4, 1) if hop.absorbs else len(hop.times)
+    )  # one FFT then serves all batches
+    return Grid(step, shape) if math.prod(shape) * releases <= MOST_CELLS else None
 
 
 @lru_cache(maxsize=12)
