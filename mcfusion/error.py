@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion.analysis.histories import Average, mean_and_uncertainty, read_average
+from mcfusion.analysis.histories import RAREST, Average, mean_and_uncertainty, read_average
 from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
 from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.network import Network, poisson_network, tuned
@@ -37,13 +37,11 @@ MODELS = {"molecules": molecule_network, "poisson": poisson_network}
 MISS, FALSE_ALARM, TOTAL = range(3)  # the rows of an Estimate
 NAMES = ("The miss probability", "The false-alarm probability", "The error probability")
 TOLERATED = np.array([[0.1], [0.1], [0.05]])  # the uncertainty of each, as a share of it
-RAREST = 1e-13  # no slower method is called for a rarer error
 SMALLEST = 1e-300
 BATCHES = 6
 POSITIONS = 400_000, 2_500_000  # in a batch of paths: at first, and if that is too few
 UNDERSTATED = 2  # a first, small sample may lack the rarest paths, so its scatter counts double
-ENOUGH_ERRORS = 5_000  # counted ones, for an interval of about 3%
-ENOUGH_WEIGHTS = 2_500  # effective ones, for about 4%
+ENOUGH_ERRORS = 4_000  # counted ones, for an interval of about 3%
 SHORT_RUN = 5_000  # sequences of importance sampling
 FAR_OFF = 0.5  # a smaller doubt is not sure to be beaten by that run
 WEIGHTED_SPREAD = 15  # a run's usual uncertainty, as a share, times the root of its sequences
@@ -176,9 +174,14 @@ def most_sequences(network: Network) -> int:
 
 
 def most_weighted_sequences(network: Network) -> int:
-    """The same for importance sampling. It draws paths for its pools, and with noisy reports a plain run."""
+    """The same for importance sampling.
+
+    It draws paths for its pools, lists every value that a molecule can add and, with noisy reports, needs a
+    plain run as well.
+    """
     s = network.s
-    most = MOST_OBSERVATIONS // (10 * s.rx_samples + s.sequence_length + 50)
+    values = sum(len(count.jumps) for count in network.rx_counts)
+    most = MOST_OBSERVATIONS // (10 * s.rx_samples + values + s.sequence_length + 50)
     return int(min(most, 3 * most_sequences(network)) if s.noisy else most)
 
 
@@ -201,11 +204,11 @@ def by_particles(network: Network, average: Average, thresholds: Thresholds) -> 
 
 
 def by_importance(network: Network, average: Average, thresholds: Thresholds, sequences: int) -> Estimate:
-    """The errors by importance sampling, in at most so many `sequences`."""
+    """The errors by importance sampling, in so many `sequences`."""
     from mcfusion.simulation.importance import weighted_run  # its compiler is slow to load
 
     loop = make_loop(network.rule, average, thresholds, Run())
-    tally = weighted_run(loop, sequences, ENOUGH_WEIGHTS)
+    tally = weighted_run(loop, sequences, until_errors=np.inf)
     _, *sides = tally.rates()
     _, high = tally.limits()
     return estimate_of(sides, 0, high[1:] - sides, network.s.p_one)
@@ -225,17 +228,16 @@ def _surer(old: Estimate, new: Estimate, p_one: float) -> Estimate:
 
 
 def best_estimate(
-    network: Network, average: Average, thresholds: Thresholds, to_beat: float | None = None
+    network: Network, average: Average, thresholds: Thresholds, to_beat: float = np.inf
 ) -> Estimate:
     """The quick formulas and, at each point where they are in doubt, the slower methods in turn.
 
-    A search gives the total `to_beat`. It needs no miss or false alarm, and no total that is surely higher.
+    A search gives the total `to_beat`, and a point that is surely worse then gets no further effort.
 
     Each call of `improve` changes `estimate` in place, so each condition below sees what is still uncertain.
     """
     estimate = quick_estimate(network, average, thresholds)
     in_doubt = estimate.exceeds(estimate.doubt)
-    in_doubt[:TOTAL] &= to_beat is None
     if not in_doubt.any():
         return estimate
     in_doubt |= in_doubt[TOTAL]  # which takes both of its parts
@@ -243,7 +245,7 @@ def best_estimate(
     def improve(where: Array, method: Callable[..., Estimate], *effort: int) -> None:
         """Try `method` at the points `where` a row needs it, and keep the surer values in `estimate`."""
         least = (estimate.errors - estimate.uncertainty)[TOTAL]
-        points = np.any(in_doubt & where, axis=0) & (least < (to_beat or np.inf))
+        points = np.any(in_doubt & where, axis=0) & (least < to_beat)
         if points.any():
             old = Estimate(*np.compress(points, estimate, axis=2))
             new = method(network, average, thresholds.take(points), *effort)
@@ -255,13 +257,14 @@ def best_estimate(
     improve(estimate.exceeds(estimate.doubt) & (fits or network.is_sampled), by_paths, POSITIONS[0])
     improve(estimate.exceeds(UNDERSTATED * estimate.scatter), by_paths, POSITIONS[1])
     if average.history is None:
-        is_common = estimate.errors * most_sequences(network) * network.s.sequence_length > ENOUGH_ERRORS
+        is_common = estimate.errors * most_sequences(network) * network.s.sequence_length > ENOUGH_ERRORS / 4
         improve(estimate.exceeds(estimate.doubt) & is_common, by_particles)
     short, long = SHORT_RUN, most_weighted_sequences(network)
     if long > short:
         within_reach = max(TOLERATED[TOTAL, 0], WEIGHTED_SPREAD / long**0.5)
         improve(estimate.exceeds(estimate.doubt, FAR_OFF), by_importance, short)
-        improve(estimate.exceeds(estimate.uncertainty, within_reach)[TOTAL], by_importance, long)
+        for sequences in long // 5, long:
+            improve(estimate.exceeds(estimate.uncertainty, within_reach)[TOTAL], by_importance, sequences)
     else:  # so slow and so unsure that it is only better than a refusal
         improve(estimate.exceeds(estimate.uncertainty, 1)[TOTAL], by_importance, short)
     return estimate

@@ -18,7 +18,9 @@ from mcfusion.rules.thresholds import Thresholds
 from mcfusion.scenario import Scenario
 
 EXACT_LENGTH = 16  # longer sequences have too many histories to list
-TARGET_UNCERTAINTY = 0.01
+TARGET_UNCERTAINTY = 0.01  # of the total
+SIDE_UNCERTAINTY = 0.1  # of the miss and of the false alarm
+RAREST = 1e-13  # no further effort goes into a rarer miss or false alarm
 FIRST_REPLICATES = 8
 MOST_REPLICATES = 256
 
@@ -136,7 +138,7 @@ class Average:
     def refined(self, errors_after: ErrorsAfter, thresholds: Thresholds) -> tuple[Array, Array]:
         """The average, and 95% Student half-widths for the miss, the false alarm and eq. (1).
 
-        The number of replicates doubles until the last of those meets the target. Their seeds are fixed.
+        The number of replicates doubles until those meet their targets. Their seeds are fixed.
         """
         half_widths = np.zeros((3, thresholds.points))
         if not self.is_drawn:
@@ -155,7 +157,8 @@ class Average:
             samples = np.stack([*errors, total_error(errors, self.s.p_one)], axis=1)
             means, shares = mean_and_uncertainty(samples)
             half_widths[:, pending] = shares * means
-            pending = pending[shares[-1] > self.target]
+            side_is_unsure = np.any((shares > SIDE_UNCERTAINTY) & (means > RAREST), axis=0)
+            pending = pending[(shares[-1] > self.target) | side_is_unsure]
         return listed + np.nanmean(replicates, axis=0), half_widths
 
 

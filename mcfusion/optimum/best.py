@@ -145,13 +145,10 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     if too_uncertain[TOTAL] or may_pass_the_cap:
         caveat = caveat or UNCERTAIN
     if estimate.exceeds(estimate.doubt).any():
-        estimate = best_estimate(network, average, at)
-        measured = point if always_zero else _measured_optimum(network, average, search, estimate)
-        if caveat is UNCERTAIN:
+        measured, estimate = _measured_optimum(network, average, search, point, may_move=not always_zero)
+        if caveat is UNCERTAIN or np.any(measured != point):
             caveat = MEASURED
-        if np.any(measured != point):
-            at, caveat = grid.thresholds(measured[None]), MEASURED
-            estimate = best_estimate(network, average, at)
+        at = grid.thresholds(measured[None])
     optimum = _optimum_at(network, average, at, estimate, shared, grid.fixed_fc is not None)
     surprise = _surprise(network, cap, always_zero, optimum.false_alarm)
     if not shared and not surprise:
@@ -160,15 +157,20 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     return replace(optimum, is_global=not caveat, always_zero=always_zero, note=note)
 
 
-def _measured_optimum(network: Network, average: Average, search: Search, at_its_best: Estimate) -> Array:
-    """Descend from the best point of the quick formulas, with slower methods wherever those are in doubt."""
+def _measured_optimum(
+    network: Network, average: Average, search: Search, point: Array, may_move: bool
+) -> tuple[Array, Estimate]:
+    """Descend from the best `point` of the quick formulas, with slower methods where those are in doubt."""
 
     def errors_at(thresholds: Thresholds) -> Array:
-        return best_estimate(network, average, thresholds, None if search.cap else descent.best_cost).errors
+        to_beat = np.inf if search.cap else descent.best_cost
+        return np.vstack(best_estimate(network, average, thresholds, to_beat))
 
-    known = {tuple(search.best.tolist()): at_its_best.errors[:TOTAL, 0]}
-    descent = replace(search, errors_at=errors_at, known=known)
-    return descent.descend(search.best, far=False).best
+    descent = replace(search, errors_at=errors_at, known={})
+    if may_move:
+        point = descent.descend(point, far=False).best
+    descent.visit(point)
+    return point, Estimate(*descent.known[tuple(point)].reshape(3, 3, 1))
 
 
 def _optimum_at(

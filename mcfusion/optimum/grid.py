@@ -128,8 +128,8 @@ class Search:
         keys = [tuple(point) for point in points.tolist()]
         if new := sorted(set(keys).difference(self.known)):
             found = self.errors_at(self.grid.thresholds(np.array(new)))
-            self.known.update(zip(new, found[:2].T))
-        errors = np.transpose([self.known[key] for key in keys]).reshape(2, -1)
+            self.known.update(zip(new, found.T))
+        errors = np.transpose([self.known[key][:2] for key in keys]).reshape(2, -1)
         costs = self.cost(Errors(*errors))
         if (least := costs.min(initial=np.inf)) < self.best_cost * EQUAL:
             self.best, self.best_cost = np.array(min(points[costs == least].tolist())), least
