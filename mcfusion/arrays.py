@@ -36,7 +36,8 @@ def common_step(values: Array) -> float:
     """
     shares = values / values.max()
     parts = math.lcm(*(Fraction(share).limit_denominator(100_000).denominator for share in shares))
-    divides = parts <= 100_000 and np.allclose(shares * parts, np.round(shares * parts), rtol=1e-13, atol=0)
+    multiples = shares * min(parts, 100_000)  # `parts` itself may be too large for a float
+    divides = parts <= 100_000 and np.allclose(multiples, multiples.round(), rtol=1e-13, atol=0)
     return float(values.max() / parts) if divides else 0.0
 
 

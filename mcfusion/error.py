@@ -115,9 +115,13 @@ def checked_error(network: Network, average: Average, thresholds: Thresholds) ->
 
 def estimate_of(errors: ArrayLike, doubt: ArrayLike, scatter: ArrayLike, p_one: float) -> Estimate:
     """From the miss and the false alarm of each array. Eq. (1) goes in a third row, under them."""
-    sides = np.broadcast_arrays(errors, doubt, scatter)
-    totals = [total_error(Errors(*each), p_one) for each in sides[:2]]
-    totals.append(np.hypot(p_one * sides[2][MISS], (1 - p_one) * sides[2][FALSE_ALARM]))  # drawn apart
+    errors, doubt, scatter = sides = np.broadcast_arrays(errors, doubt, scatter)
+    of_miss, of_alarm = scatter * [[p_one], [1 - p_one]]  # they are drawn apart, so their squares add up
+    totals = (
+        total_error(Errors(*errors), p_one),
+        total_error(Errors(*doubt), p_one),
+        np.hypot(of_miss, of_alarm),
+    )
     return Estimate(*map(np.vstack, zip(sides, totals)))
 
 
@@ -132,7 +136,7 @@ def averaged_error(network: Network, average: Average, thresholds: Thresholds) -
     errors, of_the_links = np.split(found, [TOTAL])
     if network.model != "bound":
         errors = np.minimum(errors, 1)  # the weights may add up to 1 + 1e-16
-    doubt = network.doubt_of_the_counts(errors) + (of_the_links if len(of_the_links) else 0)
+    doubt = network.share_in_doubt * errors + (of_the_links if len(of_the_links) else 0)
     estimate = estimate_of(errors, doubt, 0, network.s.p_one)._replace(scatter=half_widths)
     return Estimate(*np.take(estimate, which, axis=2))
 
@@ -252,10 +256,10 @@ def best_estimate(
             for whole, part in zip(estimate, _surer(old, new, network.s.p_one)):
                 whole[:, points] = part
 
-    # Paths mend a doubt about the counts. They mend one about the links only if the FFT can hold those.
-    fits = grid_for(first_hop(network.s), network.rx_counts) is not None
-    improve(estimate.exceeds(estimate.doubt) & (fits or network.is_sampled), by_paths, POSITIONS[0])
-    improve(estimate.exceeds(UNDERSTATED * estimate.scatter), by_paths, POSITIONS[1])
+    # Paths mend a doubt about the links only if the FFT can hold those.
+    if network.is_sampled or grid_for(first_hop(network.s), network.rx_counts):
+        improve(estimate.exceeds(estimate.doubt), by_paths, POSITIONS[0])
+        improve(estimate.exceeds(UNDERSTATED * estimate.scatter), by_paths, POSITIONS[1])
     if average.history is None:
         is_common = estimate.errors * most_sequences(network) * network.s.sequence_length > ENOUGH_ERRORS / 4
         improve(estimate.exceeds(estimate.doubt) & is_common, by_particles)

@@ -84,7 +84,8 @@ def progress(steps: Iterable[Step], unit: str) -> Iterator[Step]:
     remaining = iter(steps)
     for done, step in enumerate(remaining, start=1):
         yield step
-        if time.thread_time() - start > PATIENCE and done != total and someone_watches():
+        is_slow = time.thread_time() - start > PATIENCE
+        if is_slow and done != total and someone_watches():
             from tqdm.auto import tqdm
 
             yield from tqdm(remaining, initial=done, total=total, unit=f" {unit}", leave=False)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 from typing import Generic, TypeVar
 
@@ -120,6 +120,9 @@ class Network(Generic[AnyCount]):
     rule: Rule
     links: tuple[tuple[AnyCount, ...], ...]
     model: str = "poisson"
+    _: KW_ONLY
+    share_in_doubt: float = 0  # of every error, for what the counts' distributions leave out
+    is_sampled: bool = False  # whether one of those comes from drawn paths
 
     @property
     def rx_counts(self) -> tuple[AnyCount, ...]:
@@ -131,11 +134,6 @@ class Network(Generic[AnyCount]):
         """Every count, on either hop."""
         return [count for link in self.links for count in link]
 
-    @property
-    def is_sampled(self) -> bool:
-        """Whether the distribution of some count comes from drawn paths."""
-        return False
-
     def errors_after(self, histories: Histories, thresholds: Thresholds) -> Sequence[Array] | Array:
         """Q_md and Q_fa of the fusion centre's decision, as [history, point]."""
         return self.rule.errors(partial(self.fused, histories), thresholds, self.s)
@@ -143,10 +141,6 @@ class Network(Generic[AnyCount]):
     def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Sequence[Array]:
         """The links' errors, put through `fuse`."""
         return fuse(link_errors(self.hops(histories, thresholds)))
-
-    def doubt_of_the_counts(self, errors: Array) -> Array:
-        """How far the distributions of the counts may have moved the averaged `errors`."""
-        return 0 * errors
 
     def hops(self, histories: Histories, thresholds: Thresholds) -> dict[Group, Hops]:
         """The outcomes of each group of equal links."""

@@ -59,9 +59,9 @@ class Outcome(NamedTuple):
 
 def _kernel(setup: str, sockets: Path, must_stop: Callable[[], bool]) -> type:
     """A kernel of this very Python and this copy of mcfusion, whatever else is installed."""
-    # mcfusion is loaded before the working folder is on the path, since that may hold another copy.
-    launch = "import mcfusion, ipykernel.kernelapp; ipykernel.kernelapp.launch_new_instance()"
-    command = [sys.executable, "-P", "-c", launch, "-f", "{connection_file}"]
+    # mcfusion is loaded while the working folder, "", is off the path, since that may hold another copy.
+    launch = "import sys; sys.path[:] = filter(None, sys.path); import mcfusion, ipykernel.kernelapp as app"
+    command = [sys.executable, "-c", f"{launch}; app.launch_new_instance()", "-f", "{connection_file}"]
     command += ["-c", f"exec({setup!r}, {{}})"]  # which leaves no name behind
     environment = {
         "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),

@@ -88,9 +88,11 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     search = problem.new_search()
     top, average = search.grid.top, problem.average
     if average.is_drawn and average.replicates > 1:
-        # A few histories and independent links find the place. The whole model then settles the last steps.
-        independent = Network(problem.network.s, problem.network.rule, problem.network.links)
-        rough, proved = _search_the_grid(replace(problem, network=independent, average=average.rough()))
+        # A few histories find the place, and the whole sample then settles the last steps.
+        network = problem.network
+        if not isinstance(network.rule, NOutOfK):  # such a rule is dear, so independent links must do as well
+            network = Network(network.s, network.rule, network.links)
+        rough, proved = _search_the_grid(replace(problem, network=network, average=average.rough()))
         return search.descend(rough.best, far=bool(problem.cap)), proved
 
     search.visit(top)

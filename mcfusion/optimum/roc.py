@@ -59,9 +59,7 @@ def roc_curve(
     fusion_rule = read_rule(s, rule)
     read_fixed_fc(s, fusion_rule, xi_fc)
     network = read_model(s, fusion_rule, model)
-    over = replace(
-        read_average(s, average).rough(), replicates=4, target=0.04
-    )  # enough for a logarithmic axis
+    over = replace(read_average(s, average), replicates=4, target=0.04)  # enough for a logarithmic axis
     counts = list(set(network.rx_counts))
     unit = spacing(counts).unit
     top = max(highest_threshold(count, unit, 1e-6 / s.receivers) for count in counts)

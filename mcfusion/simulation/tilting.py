@@ -111,7 +111,8 @@ class TiltedHop:
         """
         by_release = self.chances @ self.patterns.mean(axis=1) / self.unit
         released = molecules[:, :-1] @ by_release[:-1]
-        sizes = np.round([4 * np.sqrt(molecules @ by_release), np.log(released + 1e-300)])
+        in_deviations = 2 * np.sqrt(molecules @ by_release)  # twice the root of a Poisson count varies by 1
+        sizes = np.round([2 * in_deviations, np.log(released + 1e-300)])
         return distinct_rows(np.hstack([direction, sizes.T]))
 
     def tilt(self, slopes: Array, capped: Array) -> tuple[Array, Array]:
@@ -160,7 +161,8 @@ def add_molecules(rng: Generator, molecules: Array, tails: Array, table: Array) 
     for sequence, release in np.ndindex(molecules.shape):
         left, tail, pattern = molecules[sequence, release], tails[release], -1
         while left:
-            highest = tail[pattern + 1] * (1 - rng.random()) ** (1 / left)
+            uniform = 1 - rng.random()  # never 0
+            highest = tail[pattern + 1] * uniform ** (1 / left)
             pattern = len(tail) - 1 - np.searchsorted(tail[::-1], highest)
             later = rng.binomial(left - 1, tail[pattern + 1] / highest)
             for column in range(sums.shape[1]):

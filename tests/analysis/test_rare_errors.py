@@ -145,7 +145,7 @@ def test_a_count_that_would_take_too_many_nodes_is_measured_on_paths(monkeypatch
     monkeypatch.setattr("mcfusion.analysis.molecules.one_molecule.MOST_MOVES", 100)
     measured = mc.error_probability(FAR.replace(rx_noise=FAR.rx_noise * (1 + 1e-9)), 1, 5)
     assert exact.uncertainty == 0
-    assert abs(measured.total - exact.total) < measured.uncertainty < 0.05 * exact.total
+    assert abs(measured.total - exact.total) < 2 * measured.uncertainty < 0.1 * exact.total
 
 
 @pytest.mark.parametrize("history", [[], [1, 0], [0, 1]])

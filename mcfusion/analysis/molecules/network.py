@@ -24,8 +24,6 @@ from mcfusion.scenario import Scenario
 class MoleculeNetwork(Network[MoleculeCount]):
     """Its errors come with their doubt: an estimate of what the method leaves out."""
 
-    model: str = "molecules"
-
     def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Sequence[Array]:
         """The miss, the false alarm and, if links depend on each other, the doubt of each."""
         hops = self.hops(histories, thresholds)
@@ -71,16 +69,13 @@ class MoleculeNetwork(Network[MoleculeCount]):
             needed = self.rule.n * steps_needed(thresholds.xi_rx.max(axis=0), least_weight)
         return passive.corrected(first_hop(self.s).exact(), counts, list(hops), histories, errors, needed)
 
-    @property
-    def is_sampled(self) -> bool:
-        return any(count.is_sampled for count in self.counts)
-
-    def doubt_of_the_counts(self, errors: Array) -> Array:
-        return errors * FRACTIONAL_WEIGHTS * any(count.step == 0 for count in self.counts)
-
 
 @lru_cache(maxsize=16)
 def molecule_network(s: Scenario, rule: Rule, batch: Batch = FIRST_BATCH) -> MoleculeNetwork:
     """The system as real molecules make it. A count that no formula serves uses the `batch` of paths."""
     first_hop(s).require_geometry("model='molecules'", "Leave `model` out.")
-    return MoleculeNetwork(s, rule, links_of(s, rule, partial(MoleculeCount, batch=batch)))
+    links = links_of(s, rule, partial(MoleculeCount, batch=batch))
+    counts = [count for link in links for count in link]
+    of_rounding = FRACTIONAL_WEIGHTS * any(count.step == 0 for count in counts)
+    is_sampled = any(count.is_sampled for count in counts)
+    return MoleculeNetwork(s, rule, links, "molecules", share_in_doubt=of_rounding, is_sampled=is_sampled)

@@ -63,7 +63,8 @@ def _nodes(hop: Hop, dimensions: int, most: float) -> Nodes:
     radius_in_steps = hop.radii.max() / np.sqrt(2 * hop.diffusion * shortest_gap)
     needed = 0.5 + radius_in_steps * np.array([1, 2, 4])[:dimensions]  # shells, rings and points
     wanted = np.ceil(needed + [1, 2, 2][:dimensions])
-    affordable = wanted * min(most / wanted.prod(), 1) ** (1 / dimensions)
+    room = min(most / wanted.prod(), 1)
+    affordable = wanted * room ** (1 / dimensions)
     orders = np.ones(3, dtype=int)
     orders[:dimensions] = np.maximum(affordable.round(), 1)
     nodes, volumes = _ball_quadrature(*orders)
@@ -185,7 +186,8 @@ def one_molecule(hop: Hop, spheres: list[int], lags: list[int], worths: Array, s
     first, _, gap_of_pair, gaps = _sample_pairs(hop)
     gaps_after = np.split(gap_of_pair, np.searchsorted(first, range(1, samples)))  # for each sample
     hop, dimensions = _only(hop, spheres)
-    most_pairs = min(MOST_MOVES / len(gaps), MOST_PRODUCTS / (len(first) * size))  # of nodes
+    products = len(first) * size  # for each pair of nodes
+    most_pairs = min(MOST_MOVES / len(gaps), MOST_PRODUCTS / products)  # of nodes
     nodes = _nodes(hop, dimensions, np.sqrt(most_pairs) / len(spheres))
     if not nodes.are_enough or len(spheres) ** 2 > most_pairs:
         return None
