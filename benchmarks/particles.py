@@ -129,8 +129,8 @@ def coverage():
 def long_run():
     timed = "t = time.perf_counter(); mc.simulate(s, 'or', 9, 4, {}); print(time.perf_counter() - t)\n"
     code = WARM_UP + timed.format(10**6) + timed.format(10**7)
-    if os.name == "posix":
-        code += "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    if sys.platform == "linux":  # not getrusage, whose peak a child inherits from its parent
+        code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     short, long, *peak = map(float, python(code).split())
     report("1e7 sequences / 1e6", long / short, f"{long:.0f} s", most=12)
     if peak:

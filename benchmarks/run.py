@@ -1,8 +1,12 @@
 """Measure each promise of speed, and exit with 1 on a miss. Name some parts to run only those."""
 
+import os
 import platform
 import sys
 import warnings
+
+# Idle threads of the linear algebra library spin, which would count as CPU time.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import analysis
 import channels
@@ -16,7 +20,7 @@ import timing
 
 import mcfusion as mc
 
-MODULES = particles, analysis, molecules, own_thresholds, channels, commands, explorers
+MODULES = commands, explorers, channels, particles, analysis, molecules, own_thresholds
 PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 Notebook 9 teaches the methods. `run` reads the user's arguments, and `chunks` shares out the work. `loop`
 sends sequences through the system: `engines` draw its counts, with the compiled loops of `brownian`, and
-`tally` counts its errors. For rarer errors, `importance` tilts the patterns of single molecules.
+`tally` counts its errors. For rarer errors, `importance` steers the draws, with the help of `tilting`.
 """
 
 from collections.abc import Callable
