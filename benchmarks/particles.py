@@ -134,8 +134,7 @@ def long_run():
     short, long, *peak = map(float, python(code).split())
     report("1e7 sequences / 1e6", long / short, f"{long:.0f} s", most=12)
     if peak:
-        megabytes = peak[0] / (1e6 if sys.platform == "darwin" else 1e3)
-        report("Peak memory of 1e7 sequences, MB", megabytes, "the whole process", most=500)
+        report("Peak memory of 1e7 sequences, MB", peak[0] / 1e3, "the whole process", most=500)
 
 
 def interruption():
