@@ -51,7 +51,7 @@ def hard_speed():
 
 
 def random_speed(systems=60):
-    """Systems that nothing was tuned on, each with cold caches."""
+    """Random systems, each with cold caches."""
     took = []
     for seed in range(700, 700 + systems):
         s, rule = random_case(seed)
