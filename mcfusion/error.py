@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfusion.analysis.histories import RAREST, Average, mean_and_uncertainty, read_average
+from mcfusion.analysis.histories import RAREST, SIDE_UNCERTAINTY, Average, mean_and_uncertainty, read_average
 from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
 from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.network import Network, poisson_network, tuned
 from mcfusion.arrays import Array, blocks, underflow_is_zero
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
-from mcfusion.channel.patterns import Batch
+from mcfusion.channel.patterns import FIRST_BATCH, Batch
 from mcfusion.exceptions import AccuracyWarning, ScenarioError, choose, progress, warn
 from mcfusion.model.fusion import total_error
 from mcfusion.model.link import Errors
@@ -36,10 +36,10 @@ from mcfusion.simulation.run import make_loop
 MODELS = {"molecules": molecule_network, "poisson": poisson_network}
 MISS, FALSE_ALARM, TOTAL = range(3)  # the rows of an Estimate
 NAMES = ("The miss probability", "The false-alarm probability", "The error probability")
-TOLERATED = np.array([[0.1], [0.1], [0.05]])  # the uncertainty of each, as a share of it
+TOLERATED = np.array([[SIDE_UNCERTAINTY], [SIDE_UNCERTAINTY], [0.05]])  # of each, as a share of it
 SMALLEST = 1e-300
 BATCHES = 6
-POSITIONS = 400_000, 2_500_000  # in a batch of paths: at first, and if that is too few
+POSITIONS = FIRST_BATCH.positions, 2_500_000  # in a batch of paths: at first, and if that is too few
 UNDERSTATED = 2  # a first, small sample may lack the rarest paths, so its scatter counts double
 ENOUGH_ERRORS = 4_000  # counted ones, for an interval of about 3%
 SHORT_RUN = 5_000  # sequences of importance sampling

@@ -90,7 +90,7 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     if average.is_drawn and average.replicates > 1:
         # A few histories find the place, and the whole sample then settles the last steps.
         network = problem.network
-        if not isinstance(network.rule, NOutOfK):  # such a rule is dear, so independent links must do as well
+        if not isinstance(network.rule, NOutOfK):  # other rules are slow, so take their links as independent
             network = Network(network.s, network.rule, network.links)
         rough, proved = _search_the_grid(replace(problem, network=network, average=average.rough()))
         return search.descend(rough.best, far=bool(problem.cap)), proved

@@ -87,12 +87,14 @@ class TiltedHop:
         slopes = self.slopes(molecules[first], capped, xi - half, direction[first])
         odds, totals = self.tilt(slopes, capped)
 
+        # What a molecule adds, as [release, pattern, column]: to the counts, the capped ones and the shifts.
         both = np.hstack([self.patterns, capped])
         table = np.dstack([np.tile(both, (len(self.molecules), 1, 1)), self.shifts])
         sums = np.empty((len(sent), table.shape[2]))
         for each, its_odds in enumerate(odds):
             tails = np.zeros((len(self.molecules), len(both) + 1))
-            np.cumsum((its_odds * self.chances)[:, ::-1], axis=1, out=tails[:, -2::-1])
+            last_first = np.fliplr(its_odds * self.chances)  # [release, pattern]
+            tails[:, :-1] = np.fliplr(last_first.cumsum(axis=1))
             sums[kind == each] = add_molecules(rng, molecules[kind == each], tails, table)
         counts, capped_counts, shifts = np.hsplit(sums, [len(xi), 2 * len(xi)])
 

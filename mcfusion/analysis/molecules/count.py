@@ -70,9 +70,8 @@ def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Ba
     values = values if len(values) else np.ones(1, dtype=int)
     old_mean = means[lags[-1]] + 1e-300
     old_stream = one[-1:, values] * hop.molecules / old_mean  # for a mean count of 1
-    return Sources(
-        step * values, hop.molecules, one[:NEAR, values], old_stream, background[values]
-    ), is_sampled
+    sources = Sources(step * values, hop.molecules, one[:NEAR, values], old_stream, background[values])
+    return sources, is_sampled
 
 
 class MoleculeCount(LatticeCount):

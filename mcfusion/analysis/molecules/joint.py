@@ -67,9 +67,9 @@ def grid_for(hop: Hop, counts: Sequence[Count]) -> Grid | None:
     if not step or not 1 < len(counts) <= MOST_RECEIVERS:
         return None
     shape = tuple(fft.next_fast_len(math.ceil(count.ceiling(rarity=36) / step)) for count in counts)
-    releases = (
-        max(len(hop.times) / 4, 1) if hop.absorbs else len(hop.times)
-    )  # one FFT then serves all batches
+    releases: float = len(hop.times)
+    if hop.absorbs:  # nothing is drawn, so one FFT serves all batches, and may be larger
+        releases = max(releases / 4, 1)
     return Grid(step, shape) if math.prod(shape) * releases <= MOST_CELLS else None
 
 
