@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion.analysis.histories import RAREST, SIDE_UNCERTAINTY, Average, mean_and_uncertainty, read_average
-from mcfusion.analysis.molecules.joint import ROUNDING, grid_for, joint_errors
-from mcfusion.analysis.molecules.network import molecule_network
+from mcfusion.analysis.molecules.joint import ALIASING, ROUNDING, grid_for, joint_errors
+from mcfusion.analysis.molecules.network import is_sampled, molecule_network
 from mcfusion.analysis.network import Network, poisson_network, tuned
 from mcfusion.arrays import Array, blocks, underflow_is_zero
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
@@ -141,31 +141,29 @@ def averaged_error(network: Network, average: Average, thresholds: Thresholds) -
     return Estimate(*np.take(estimate, which, axis=2))
 
 
-def quick_estimate(network: Network, average: Average, thresholds: Thresholds) -> Estimate:
-    """The same, wholly in doubt if it rests on a batch of paths, since one batch shows no scatter."""
-    estimate = averaged_error(network, average, thresholds)
-    return estimate._replace(doubt=estimate.doubt + network.is_sampled * estimate.errors)
-
-
-def _by_one_batch(network: Network, average: Average, thresholds: Thresholds, batch: Batch) -> Estimate:
-    """The errors from one sample of paths: by the joint distribution if it fits, or else by formula."""
-    if network.is_sampled:
-        network = molecule_network(network.s, network.rule, batch)
-    errors = joint_errors(network, average, thresholds, batch)
-    if errors is None:
-        return averaged_error(network, average, thresholds)
-    return estimate_of(errors, 0, ROUNDING, network.s.p_one)
-
-
 def by_paths(network: Network, average: Average, thresholds: Thresholds, positions: int) -> Estimate:
-    """The mean over independent batches of paths, with Student's interval from their scatter."""
+    """The mean over independent batches of paths, with Student's interval from their scatter.
+
+    The joint distribution takes the place of a formula that is in some doubt, wherever the FFT fits.
+    """
     thresholds = tuned(network.rule, average, thresholds)
+    formula = averaged_error(network, average, thresholds)
+    is_wanted = formula.exceeds(formula.doubt, TOLERATED[TOTAL] / 2)
+    expected = np.where(is_wanted, formula.errors, np.nan)[:TOTAL]
     batches = [Batch(seed, positions) for seed in range(BATCHES)]
-    found = np.array(
-        [_by_one_batch(network, average, thresholds, each) for each in progress(batches, "batches")]
-    )
-    errors, doubt, scatter = found.mean(axis=0)
-    _, share = mean_and_uncertainty(found[:, 0])
+    # The formula may be far too high, which would make the FFT's grid too small. A trial tells.
+    expected = np.minimum(expected, joint_errors(network, average, thresholds, batches[0], expected))
+    found = []
+    for batch in progress(batches, "batches"):
+        if is_sampled(network.counts):
+            network = molecule_network(network.s, network.rule, batch)
+            formula = averaged_error(network, average, thresholds)
+        errors = joint_errors(network, average, thresholds, batch, expected)
+        joint = np.broadcast_arrays(errors, ALIASING * expected, ROUNDING)
+        sides = np.where(np.isnan(errors), np.array(formula)[:, :TOTAL], joint)
+        found.append(estimate_of(*sides, network.s.p_one))
+    errors, doubt, scatter = np.mean(found, axis=0)
+    _, share = mean_and_uncertainty(np.array(found)[:, 0])
     return Estimate(errors, doubt, scatter + share * errors)
 
 
@@ -240,7 +238,7 @@ def best_estimate(
 
     Each call of `improve` changes `estimate` in place, so each condition below sees what is still uncertain.
     """
-    estimate = quick_estimate(network, average, thresholds)
+    estimate = averaged_error(network, average, thresholds)
     in_doubt = estimate.exceeds(estimate.doubt)
     if not in_doubt.any():
         return estimate
@@ -256,8 +254,8 @@ def best_estimate(
             for whole, part in zip(estimate, _surer(old, new, network.s.p_one)):
                 whole[:, points] = part
 
-    # Paths mend a doubt about the links only if the FFT can hold those.
-    if network.is_sampled or grid_for(first_hop(network.s), network.rx_counts):
+    # Paths mend a doubt about the links only if the FFT can hold those, at least for the commonest errors.
+    if is_sampled(network.counts) or grid_for(network, bit=0, rarity=-np.log(ALIASING)):
         improve(estimate.exceeds(estimate.doubt), by_paths, POSITIONS[0])
         improve(estimate.exceeds(UNDERSTATED * estimate.scatter), by_paths, POSITIONS[1])
     if average.history is None:

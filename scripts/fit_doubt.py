@@ -6,6 +6,7 @@ false alarm above 1e-13. A doubt over 10% is enough, since slower methods then t
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,9 @@ def compared(s, n):
     """The arguments of a curve, and the doubt that each of its misses and false alarms needs."""
     rule = read_rule(s, n)
     curve = read_model(s, rule, None), read_average(s, "all"), read_thresholds(s, rule, range(1, 61), None)
-    quick, measured = averaged_error(*curve), by_paths(*curve, POSITIONS[-1])
+    network, *others = curve
+    wholly_in_doubt = replace(network, share_in_doubt=1)  # so that every point is measured
+    quick, measured = averaged_error(*curve), by_paths(wholly_in_doubt, *others, POSITIONS[-1])
     gap = np.abs(quick.errors - measured.errors) - measured.uncertainty
     matters = (gap > 0.02 * quick.errors) & (measured.errors > RAREST)
     return curve, matters * np.minimum(gap, 0.1 * quick.errors)

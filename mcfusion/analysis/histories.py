@@ -38,6 +38,7 @@ class Histories:
     old: Bits = field(default_factory=lambda: np.zeros((1, 0), dtype=bool))  # [row, bit], padded in front
     old_lengths: Array = field(default_factory=lambda: np.zeros(1, dtype=int))  # [row], without the padding
     seed: int = 0
+    known_tails: dict[object, Array] = field(default_factory=dict, init=False)  # of counts after them
 
     @cached_property
     def recent(self) -> Array:
@@ -78,6 +79,7 @@ class Average:
     kept: int = KEPT  # rows of old bits in a replicate
     first: int = 0  # the seed of the fixed sample's first replicate
 
+    @cached_property
     def rough(self) -> "Average":
         """The same average from a small sample, where histories are drawn."""
         return replace(self, replicates=1, kept=KEPT // 4)
@@ -115,6 +117,7 @@ class Average:
         weights *= (1 - self.listed[0].weights.sum()) / weights.sum()
         return Histories([RECENT], weights.ravel(), old, old_lengths, replicate)
 
+    @cached_property
     def fixed_sample(self) -> list[tuple[Histories, float]]:
         """Every part of the average with its share. Searches compare thresholds on this one sample."""
         drawn = [self.drawn(self.first + each) for each in range(self.replicates if self.is_drawn else 0)]
@@ -132,7 +135,7 @@ class Average:
 
     def of(self, errors_after: ErrorsAfter, thresholds: Thresholds) -> Array:
         """The average over the fixed sample, as [miss or false alarm or more, point]."""
-        parts = progress(self.fixed_sample(), unit="sets of histories")
+        parts = progress(self.fixed_sample, unit="sets of histories")
         return np.sum([share * self._sum(errors_after, part, thresholds) for part, share in parts], axis=0)
 
     def refined(self, errors_after: ErrorsAfter, thresholds: Thresholds) -> tuple[Array, Array]:

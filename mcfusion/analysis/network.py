@@ -24,6 +24,7 @@ from mcfusion.scenario import Scenario, limits
 
 Link = tuple[Count, ...]  # the count at a receiver and, with noisy reporting, that at the fusion centre
 AnyCount = TypeVar("AnyCount", bound=Count)
+MOST_KNOWN_TAILS = 2**21  # thresholds x histories: 32 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +47,19 @@ class Hops:
         return Hops(Outcomes(*np.take(self.decision, points, axis=2)), report)
 
 
-@lru_cache(maxsize=16)
-def _table_of_tails(count: Count, histories: Histories, symbols: int, thresholds: tuple[float, ...]) -> Array:
-    """The tails after all sequences of so many `symbols`, as [tail, sequence, row of old bits, threshold]."""
-    summaries = add_releases(histories.old, bit_sequences(symbols), count.per_release)
-    both = count.tails(summaries, np.array(thresholds))
-    return np.reshape(both, (2, 2**symbols, len(histories.old), -1))
+def _table_of_tails(count: Count, histories: Histories, symbols: int, thresholds: Array) -> Array:
+    """The tails after all sequences of so many `symbols`, as [tail, sequence, row of old bits, threshold].
+
+    A search asks for the same thresholds again and again, so the `histories` keep their tails.
+    """
+    known = histories.known_tails
+    if len(known) * histories.weights.size > MOST_KNOWN_TAILS:
+        known.clear()
+    if new := [xi for xi in thresholds if (count, symbols, xi) not in known]:
+        summaries = add_releases(histories.old, bit_sequences(symbols), count.per_release)
+        both = np.reshape(count.tails(summaries, np.array(new)), (2, 2**symbols, len(histories.old), -1))
+        known |= {(count, symbols, xi): both[..., column] for column, xi in enumerate(new)}
+    return np.stack([known[count, symbols, xi] for xi in thresholds], axis=-1)
 
 
 def detector(count: Count, histories: Histories, thresholds: Array) -> Detector:
@@ -66,7 +74,7 @@ def detector(count: Count, histories: Histories, thresholds: Array) -> Detector:
 
     @cache
     def table(symbols: int) -> Array:
-        return _table_of_tails(count, histories, symbols, tuple(distinct)).take(columns, axis=3)
+        return _table_of_tails(count, histories, symbols, distinct).take(columns, axis=3)
 
     def tails(bits: Array) -> Tails:
         symbols = bits.shape[1]
@@ -122,7 +130,6 @@ class Network(Generic[AnyCount]):
     model: str = "poisson"
     _: KW_ONLY
     share_in_doubt: float = 0  # of every error, for what the counts' distributions leave out
-    is_sampled: bool = False  # whether one of those comes from drawn paths
 
     @property
     def rx_counts(self) -> tuple[AnyCount, ...]:
@@ -174,7 +181,11 @@ class Network(Generic[AnyCount]):
             fc_tails = _after_old_decisions(link, receiver, histories, xi_rx, xi_fc)
         else:
             fc_tails = detector(link[1], histories, xi_fc)
-        reports = [report_outcomes(rx_tails, fc_tails, length) for length in histories.lengths]
+        # Every length asks for the same lists of all sequences, so each is looked up only once.
+        listed = cache(lambda symbols: rx_tails(bit_sequences(symbols)))
+        reports = [
+            report_outcomes(lambda bits: listed(bits.shape[1]), fc_tails, n) for n in histories.lengths
+        ]
         return Hops(decision, as_table(reports))
 
     def distinct_points(self, thresholds: Thresholds) -> tuple[Thresholds, Array]:
@@ -261,7 +272,7 @@ def tuned(rule: Rule, average: Average, thresholds: Thresholds) -> Thresholds:
         def errors_after(histories: Histories, some: Thresholds) -> Array:
             return np.concatenate(one_by_one(link_errors(network.hops(histories, some))))
 
-        errors = average.rough().of(errors_after, thresholds)  # enough for a logarithm
+        errors = average.rough.of(errors_after, thresholds)  # enough for a logarithm
         miss, false_alarm = errors[0::2], errors[1::2]  # [link, point]
         for first, *others in network.groups(thresholds):  # equal links stay equal, whatever was drawn
             miss[others], false_alarm[others] = miss[first], false_alarm[first]

@@ -169,13 +169,13 @@ def position_inside(rng: Generator, hop: Hop, sphere: Array, time: Array) -> Arr
     widest = -np.expm1(-0.5 * radius**2)
 
     along, across = np.zeros((2, time.size))
-    outside = np.ones(time.size, dtype=bool)
-    while outside.any():
+    outside = np.arange(time.size)
+    while outside.size:
         gaussian = special.ndtri(rng.uniform(lowest[outside], highest[outside]))
         exponential = -np.log1p(-rng.uniform(0, widest[outside]))
         along[outside] = distance[outside] + gaussian
         across[outside] = np.sqrt(2 * exponential)
-        outside = np.hypot(along, across) > radius
+        outside = outside[np.hypot(along[outside], across[outside]) > radius[outside]]
 
     sideways = np.cross(to_cloud, rng.standard_normal(to_cloud.shape))
     across /= np.linalg.norm(sideways, axis=1)

@@ -17,7 +17,6 @@ from mcfusion.error import (
     averaged_error,
     best_estimate,
     checked,
-    quick_estimate,
     read_model,
 )
 from mcfusion.exceptions import choose, refuse
@@ -127,7 +126,8 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     """The result of a finished search, with words for whatever about it might mislead.
 
     The search compared points by the quick formulas. If those are in doubt at its best point, slower methods
-    descend from there. Where that moves the point, or the doubt is large, it is no longer called global.
+    check them, and descend from there unless they agree. Where that moves the point, or the doubt is large,
+    it is no longer called global.
     """
     grid, cap = search.grid, search.cap
     if search.best_cost == np.inf:
@@ -139,16 +139,19 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     point = grid.top if always_zero else search.best
 
     at = grid.thresholds(point[None])
-    estimate = quick_estimate(network, average, at)
+    estimate = averaged_error(network, average, at)
     too_uncertain = estimate.doubt > TOLERATED * estimate.errors
     may_pass_the_cap = cap and estimate.doubt[FALSE_ALARM] > TOLERATED[TOTAL] * cap
     if too_uncertain[TOTAL] or may_pass_the_cap:
         caveat = caveat or UNCERTAIN
     if estimate.exceeds(estimate.doubt).any():
-        measured, estimate = _measured_optimum(network, average, search, point, may_move=not always_zero)
-        if caveat is UNCERTAIN or np.any(measured != point):
-            caveat = MEASURED
-        at = grid.thresholds(measured[None])
+        quick, estimate = estimate, best_estimate(network, average, at)
+        is_confirmed = np.all(np.abs(estimate.errors - quick.errors) <= estimate.uncertainty)
+        if not always_zero and (cap or not is_confirmed):
+            measured, estimate = _measured_optimum(network, average, search, point, estimate)
+            if caveat is UNCERTAIN or np.any(measured != point):
+                caveat = MEASURED
+            at = grid.thresholds(measured[None])
     optimum = _optimum_at(network, average, at, estimate, shared, grid.fixed_fc is not None)
     surprise = _surprise(network, cap, always_zero, optimum.false_alarm)
     if not shared and not surprise:
@@ -158,7 +161,7 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
 
 
 def _measured_optimum(
-    network: Network, average: Average, search: Search, point: Array, may_move: bool
+    network: Network, average: Average, search: Search, point: Array, estimate: Estimate
 ) -> tuple[Array, Estimate]:
     """Descend from the best `point` of the quick formulas, with slower methods where those are in doubt."""
 
@@ -166,9 +169,9 @@ def _measured_optimum(
         to_beat = np.inf if search.cap else descent.best_cost
         return np.vstack(best_estimate(network, average, thresholds, to_beat))
 
-    descent = replace(search, errors_at=errors_at, known={})
-    if may_move:
-        point = descent.descend(point, far=False).best
+    descent = replace(search, errors_at=errors_at, known={tuple(point): np.ravel(estimate)})
+    descent.visit(point)  # first, so that its neighbours have an error to beat
+    point = descent.descend(point, reach=1, step=search.grid.finer).best
     descent.visit(point)
     return point, Estimate(*descent.known[tuple(point)].reshape(3, 3, 1))
 

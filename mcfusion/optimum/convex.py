@@ -175,7 +175,7 @@ def error_bound(
 
 def mean_counts_by_history(link: Link, average: Average) -> tuple[Array, Array]:
     """U and any V as [hop, bit, history], and the weights, for the histories that count in the average."""
-    sample = average.fixed_sample()
+    sample = average.fixed_sample
     weights = np.concatenate([share * part.weights for part, share in sample])
     means = np.concatenate([moments(link, part)[:, 0] for part, _ in sample], axis=-1)
     return means[..., weights > 0], weights[weights > 0]

@@ -11,7 +11,6 @@ A list of boxes is an array [box, low or high corner, axis].
 """
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,8 +22,9 @@ from mcfusion.exceptions import progress
 from mcfusion.model.link import Errors
 from mcfusion.optimum.grid import EQUAL, Search, make_grid
 from mcfusion.optimum.person_by_person import person_by_person
-from mcfusion.rules.fusion import NOutOfK, read_rule
+from mcfusion.rules.fusion import NOutOfK, Rule, read_rule
 from mcfusion.rules.thresholds import Thresholds
+from mcfusion.rules.votes import LinkErrors
 
 MOST_AXES = 8  # for which a proof is tried
 BOXES_AT_ONCE = 64
@@ -33,8 +33,6 @@ DRAWN = (
     "The best on a sample of histories. Thresholds whose errors differ by the uncertainty may change places."
 )
 BETWEEN = "The best of the thresholds tried. The count can take so many values that some lie in between."
-
-ErrorsAt = Callable[[Array], Errors]  # from points of a grid to their errors
 
 
 @dataclass(frozen=True)
@@ -59,12 +57,16 @@ class Problem:
         grid = make_grid(self.network, self.shared, self.fixed_fc, negligible)
         return Search(self.errors_at, grid, p_one, self.cap)
 
+    def with_independent_links(self, rule: Rule) -> "Problem":
+        """A quicker problem under that `rule`, whose best point is a good start."""
+        return replace(self, network=Network(self.network.s, rule, self.network.links))
+
     def budget(self) -> int:
         """The most points that a proof may try. Fewer where each is dear, or where proofs seldom end."""
         if not self.network.rule.is_monotonic:
             return 2_000
         points = 300_000 if self.shared or self.network.s.receivers <= 3 else 30_000
-        histories = sum(part.weights.size for part, _ in self.average.fixed_sample())
+        histories = sum(part.weights.size for part, _ in self.average.fixed_sample)
         affordable = points * 1023 // histories  # ten symbols have 1,023 histories
         return np.clip(affordable, 2_000, points)
 
@@ -75,7 +77,7 @@ def exact_search(problem: Problem) -> tuple[Search, str]:
     grid = search.grid
     is_coarse = grid.finer.max() > 1
     if is_coarse:
-        search = replace(search, grid=grid.refined(), known={}).descend(search.best * grid.finer)
+        search = replace(search, grid=grid.refined(), known={}).descend(search.best * grid.finer, grid.finer)
     if not proved:
         return search, LOCAL
     if problem.average.is_drawn:
@@ -86,29 +88,29 @@ def exact_search(problem: Problem) -> tuple[Search, str]:
 def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     """Find a good point, and then try to prove it the best. Returns the search, and whether that worked."""
     search = problem.new_search()
-    top, average = search.grid.top, problem.average
+    top, average, rule = search.grid.top, problem.average, problem.network.rule
     if average.is_drawn and average.replicates > 1:
         # A few histories find the place, and the whole sample then settles the last steps.
-        network = problem.network
-        if not isinstance(network.rule, NOutOfK):  # other rules are slow, so take their links as independent
-            network = Network(network.s, network.rule, network.links)
-        rough, proved = _search_the_grid(replace(problem, network=network, average=average.rough()))
-        return search.descend(rough.best, far=bool(problem.cap)), proved
+        quick = problem if isinstance(rule, NOutOfK) else problem.with_independent_links(rule)
+        rough, proved = _search_the_grid(replace(quick, average=average.rough))
+        return search.descend(rough.best, top // 3 if problem.cap else 1), proved
 
     search.visit(top)
     if not problem.shared:
         _find_own_thresholds(problem, search)
-    least_errors: ErrorsAt = search.visit
-    if not problem.network.rule.is_monotonic:
-        least_errors = _start_from_counting_rules(problem, search)
+    lower, can_prove = search, top.size <= MOST_AXES
+    if not rule.is_monotonic:
+        _descend_from(problem, search, rule.n)
+        network = replace(problem.network, rule=_Unanimous("unanimous", rule.links, rule.k, rule.n))
+        lower = replace(problem, network=network).new_search()
         # One silent link makes that bound zero. And on drawn histories, so slow a proof would prove little.
-        if not problem.shared or average.is_drawn:
-            return search, False
-    if top.size > MOST_AXES:
-        return search, False
-    if prove(search, least_errors, problem.budget()):
+        can_prove = problem.shared and not average.is_drawn
+    if can_prove and prove(search, lower, problem.budget()):
         return search, True
-    return search.descend(search.best), False
+    if not rule.is_monotonic:
+        for n in sorted({1, rule.k} - {rule.n}):  # OR and AND
+            _descend_from(problem, search, n)
+    return search.descend(search.best, top // 3) if can_prove else search, False
 
 
 def _find_own_thresholds(problem: Problem, search: Search) -> None:
@@ -122,50 +124,43 @@ def _find_own_thresholds(problem: Problem, search: Search) -> None:
         search.visit(start)
         person_by_person(problem.network, problem.average, search)
     else:
-        search.descend(start)
+        search.descend(start, grid.top // 3)
 
 
-def _start_from_counting_rules(problem: Problem, search: Search) -> ErrorsAt:
-    """Descend from the optima of OR, majority and AND, and return errors that bound a weighted vote's.
+def _descend_from(problem: Problem, search: Search, n: int) -> None:
+    """Let a weighted vote descend from the optimum of the rule N = `n`."""
+    counting, _ = _search_the_grid(problem.with_independent_links(read_rule(problem.network.s, n)))
+    fresh = replace(search)  # a copy has no best point yet
+    search.visit(fresh.descend(counting.best, reach=counting.best + 3).best)
 
-    The weights move with the thresholds, so a weighted vote's own errors need not be monotonic. But it misses
-    no less often than OR does, and raises no fewer false alarms than AND. The exception is where the
-    prior alone decides, and nothing is gained there over the top of the grid, which has been tried.
+
+class _Unanimous(NOutOfK):
+    """It errs only when every link does. So it misses as OR does, and raises false alarms as AND does.
+
+    That bounds a weighted vote, whose own errors need not be monotonic. The exception is where the prior
+    alone decides, and nothing is gained there over the top of the grid, which has been tried.
     """
-    counting = {}
-    for name in ("or", "majority", "and"):
-        network = replace(problem.network, rule=read_rule(problem.network.s, name))
-        counting[name], _ = _search_the_grid(replace(problem, network=network))
-    ends = [replace(search).descend(each.best).best for each in counting.values()]  # a copy has no best yet
-    search.visit(np.array(ends))
 
-    def least_errors(points: Array) -> Errors:
-        return Errors(counting["or"].visit(points).miss, counting["and"].visit(points).false_alarm)
-
-    return least_errors
+    def fuse(self, thresholds: Thresholds, links: LinkErrors) -> Errors:
+        return Errors(*np.prod([np.power(errors, len(group)) for group, errors in links.items()], axis=0))
 
 
-def prove(search: Search, least_errors: ErrorsAt, budget: int) -> bool:
+def prove(search: Search, lower: Search, budget: int) -> bool:
     """Lead `search` to the global optimum, and say whether `budget` points were enough.
 
     Args:
         search: It remembers the best point.
-        least_errors: For points [..., axis], errors that are monotonic and no greater than the true ones.
+        lower: Its errors are monotonic and no greater. As a rule it is `search` itself.
         budget: The most points to try.
     """
-
-    def bound(boxes: Array) -> Array:
-        corners = least_errors(boxes)
-        return search.cost(Errors(corners.miss[..., 0], corners.false_alarm[..., 1]))
-
     boxes = np.array([[0 * search.grid.top, search.grid.top]])
     bounds = np.zeros(1)
     for _ in progress(itertools.count(), unit="rounds"):
-        if not boxes.size or len(search.known) >= budget:
+        if not boxes.size or len(lower.known) >= budget:
             break
         lowest_first = np.argsort(bounds, kind="stable")
         now, later = np.split(lowest_first, [BOXES_AT_ONCE])
-        new_boxes, new_bounds = _narrow(search, bound, boxes[now])
+        new_boxes, new_bounds = _narrow(search, lower, boxes[now])
         boxes = np.concatenate([boxes[later], new_boxes])
         bounds = np.concatenate([bounds[later], new_bounds])
 
@@ -177,16 +172,21 @@ def prove(search: Search, least_errors: ErrorsAt, budget: int) -> bool:
     return not boxes.size
 
 
-def _narrow(search: Search, bound: Callable[[Array], Array], boxes: Array) -> tuple[Array, Array]:
+def _narrow(search: Search, lower: Search, boxes: Array) -> tuple[Array, Array]:
     """Smaller boxes that hold every point of these that might be best, and a bound for each.
 
     Each box is halved along every axis on trial. If some halves are hopeless, it shrinks to what they leave.
     If none is, it is cut in two along the most telling axis.
     """
+
+    def bound(boxes: Array) -> Array:
+        corners = lower.visit(boxes)
+        return lower.cost(Errors(corners.miss[..., 0], corners.false_alarm[..., 1]))
+
     middles = _middles(boxes)
     halves = _halves(boxes, middles)
     corners = halves.reshape(-1, search.best.size)
-    search.visit(np.vstack([middles, corners]))  # one batch is quickest, and a middle may be a new best
+    lower.visit(np.vstack([middles, corners]))  # one batch is quickest, and a middle may be a new best
     to_beat = min(search.best_cost * EQUAL, 2.0)  # finite, even while no point meets the cap
     box_bounds = np.minimum(bound(boxes), to_beat)
     half_bounds = np.minimum(bound(halves), to_beat)  # [half, box, axis]

@@ -18,6 +18,7 @@ from mcfusion.model.link import Errors
 from mcfusion.rules.thresholds import Thresholds
 
 EQUAL = 1 - 1e-12  # errors closer than this differ by rounding alone
+STRIDES = [sign * 3**power for sign in (1, -1) for power in range(30)]
 
 
 class Spacing(NamedTuple):
@@ -61,18 +62,6 @@ class Grid:
         if self.fixed_fc is None:
             return Thresholds.of_rows(rows, self.rx_axes)
         return Thresholds(rows, self.fixed_fc.repeat(len(points), axis=1))
-
-    def moves(self, far: bool) -> Array:
-        """Steps up and down each axis, as [move, axis]: of 1, or if `far`, also of 3, 9, 27 and so on."""
-        directions = np.identity(len(self.top), dtype=int)
-        up = []
-        for direction, top in zip(directions, self.top):
-            stride = 1
-            up.append(direction)
-            while far and 9 * stride < top:
-                stride *= 3
-                up.append(stride * direction)
-        return np.vstack([up, np.negative(up)])
 
     def refined(self) -> "Grid":
         """The same range in the finest steps."""
@@ -135,17 +124,20 @@ class Search:
             self.best, self.best_cost = np.array(min(points[costs == least].tolist())), least
         return Errors(*errors.reshape(2, *shape))
 
-    def descend(self, start: Array, far: bool = True) -> "Search":
-        """Move one threshold at a time while that helps: by one step, or also by `far` strides.
+    def descend(self, start: Array, reach: Array | int, step: Array | int = 1) -> "Search":
+        """Move one threshold at a time while that helps, by 1, 3, 9, ... steps, up to `reach` [axis].
 
-        On a fine grid single steps would crawl, so there the strides begin as soon as a step has helped.
+        On a fine grid short strides would crawl, so there they lengthen as soon as one has helped.
         """
-        moves = self.grid.moves(far)
-        self.visit(start)
-        before = None
+        ones = np.ones_like(start)
+        directions, reach = np.diag(ones * step), np.maximum(ones, reach)
+        centre, before = start, None
         while before != self.best_cost:
             before = self.best_cost
-            centre = self.best if self.best_cost < np.inf else start
-            self.visit(np.clip(centre + moves, 0, self.grid.top))
-            moves = self.grid.moves(far or self.best.max() > 100)
+            points = [centre]
+            for direction, longest in zip(directions, reach):
+                points += [centre + stride * direction for stride in STRIDES if abs(stride) <= longest]
+            self.visit(np.clip(points, 0, self.grid.top))
+            centre = self.best
+            reach = np.maximum(reach, centre // step // 30)
         return self

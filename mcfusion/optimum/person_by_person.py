@@ -68,7 +68,7 @@ def person_by_person(network: Network, average: Average, search: Search) -> None
                 link.look_closer()
                 link.restart(copied)
     if k <= MOST_POLISHED:
-        search.descend(search.best, far=links[0].stride.max() > 1)
+        search.descend(search.best, search.grid.top // 3 if links[0].stride.max() > 1 else 1)
 
 
 def total_response(network: Network) -> Array:
@@ -84,7 +84,7 @@ def pool_histories(network: Network, average: Average) -> Pools:
     response = total_response(network)
     edges = np.linspace(response[1:].sum(), 0, GROUPS - 1)
     pools = []
-    for histories, share in average.fixed_sample():
+    for histories, share in average.fixed_sample:
         interference, _ = histories.sums(response)
         is_member = np.equal.outer(range(GROUPS), np.digitize(interference, edges))
         pools.append((histories, is_member * share * histories.weights))

@@ -38,20 +38,21 @@ def _levels(s: Scenario, xi_fc: Array) -> tuple[Array, Array]:
 
 
 def _with_one_more(total: Errors, link: Errors, levels: Array) -> Errors:
-    """Add one link's count to the total so far. Inputs are [history, level]; the result is at `levels`.
+    """Add one link's count to the total so far. Inputs are [level, history]; the result is at `levels`.
 
     P(total + link < n) = the sum over v < n of P(link = v) P(total < n - v)
     P(total + link >= n) = P(link >= n) + the sum over v < n of P(link = v) P(total >= n - v)
     """
-    exactly_after_one = np.maximum(np.diff(link.miss), 0)
-    exactly_after_zero = np.maximum(-np.diff(link.false_alarm), 0)
-    result = Errors(*np.empty((2, len(link.miss), len(levels))))
-    for column, level in enumerate(levels):
-        rest = slice(level, 0, -1)  # what the others must bring, if this link brings 0, 1, ...
-        result.miss[:, column] = np.vecdot(exactly_after_one[:, :level], total.miss[:, rest])
-        together = np.vecdot(exactly_after_zero[:, :level], total.false_alarm[:, rest])
-        result.false_alarm[:, column] = link.false_alarm[:, level] + together
-    return result
+
+    def convolved(exactly: Array, tail: Array) -> Array:
+        return np.array([np.einsum("vh,vh->h", exactly[:n], tail[n:0:-1]) for n in levels])
+
+    exactly_after_one = np.maximum(link.miss[1:] - link.miss[:-1], 0, order="C")
+    exactly_after_zero = np.maximum(link.false_alarm[:-1] - link.false_alarm[1:], 0, order="C")
+    return Errors(
+        miss=convolved(exactly_after_one, total.miss),
+        false_alarm=link.false_alarm[levels] + convolved(exactly_after_zero, total.false_alarm),
+    )
 
 
 def _add_reports(levels: Array, never: Array, links: LinkErrors) -> Errors:
@@ -59,14 +60,15 @@ def _add_reports(levels: Array, never: Array, links: LinkErrors) -> Errors:
 
     `never` marks the points whose threshold is infinite, so that every "1" is missed.
     """
-    total, *others = one_by_one(links)
+    first, *others = (Errors(link.miss.T, link.false_alarm.T) for link in one_by_one(links))
+    total = Errors(*np.ascontiguousarray(first))
     for link in others[:-1]:
-        total = _with_one_more(total, link, np.arange(link.miss.shape[1]))
+        total = _with_one_more(total, link, np.arange(len(link.miss)))
     if others:  # the last link is needed only at `levels`
         miss, false_alarm = _with_one_more(total, others[-1], levels)
     else:
-        miss, false_alarm = np.take(total, levels, axis=2)
-    return Errors(np.where(never, 1, miss), np.where(never, 0, false_alarm))
+        miss, false_alarm = np.take(total, levels, axis=1)
+    return Errors(np.where(never, 1, miss.T), np.where(never, 0, false_alarm.T))
 
 
 def errors_of_the_total(fused: Fused, s: Scenario, thresholds: Thresholds) -> Array:

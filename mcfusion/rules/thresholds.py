@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion.arrays import Array, Bits, Numbers
 from mcfusion.exceptions import refuse
+from mcfusion.model.channel import bit_sequences
 from mcfusion.results import Values
 from mcfusion.scenario import Scenario, limits
 from mcfusion.scenario.units import to_si
@@ -57,7 +59,8 @@ def per_receiver(*thresholds: ArrayLike) -> PerReceiver:
 Threshold = ArrayLike | PerReceiver | Mapping[str, list[object]]
 
 
-class VoteWeights(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class VoteWeights:
     """Decide "1" when the weights of the "1" votes add up to `needed`."""
 
     weights: Array  # [link, point]
@@ -67,6 +70,16 @@ class VoteWeights(NamedTuple):
     def cut(self) -> Array:
         """A hair under `needed`, which sends a tie to "1" whatever the order of summation."""
         return self.needed - 1e-9
+
+    @cached_property
+    def kinds(self) -> tuple[Array, Array]:
+        """One point of each kind, and the kind of every point. Those of one kind always decide alike."""
+        links = len(self.weights)
+        if links <= 8:  # so few patterns of votes can be listed
+            signatures = bit_sequences(links) @ self.weights >= self.cut
+        else:
+            signatures = np.vstack([self.weights, self.needed])
+        return np.unique(signatures, axis=1, return_index=True, return_inverse=True)[1:]
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,14 +65,14 @@ def count_votes(n: int, links: LinkErrors) -> Errors:
 
 
 def pattern_chances(ones: Array, zeros: Array) -> Array:
-    """The chance of each row of `bit_sequences`, as [..., pattern], from that of each independent bit.
+    """The chance of each row of `bit_sequences`, as [pattern, ...], from that of each independent bit.
 
-    >>> pattern_chances(ones=np.array([[0.5], [0.1]]), zeros=np.array([[0.5], [0.9]]))
-    array([[0.45, 0.05, 0.45, 0.05]])
+    >>> pattern_chances(ones=np.array([0.5, 0.1]), zeros=np.array([0.5, 0.9]))
+    array([0.45, 0.05, 0.45, 0.05])
     """
-    patterns = np.ones((*ones[0].shape, 1))
+    patterns = np.ones((1, *ones.shape[1:]))
     for one, zero in zip(ones[::-1], zeros[::-1]):
-        patterns = np.concatenate([patterns * zero[..., None], patterns * one[..., None]], axis=-1)
+        patterns = np.concatenate([patterns * zero, patterns * one])
     return patterns
 
 
@@ -87,11 +87,12 @@ def _wrong_votes_outweigh(limit: float, weights: Array, chances: Array) -> Array
     heaviest_first = np.argsort(-right_sums)
     enough = np.searchsorted(-right_sums[heaviest_first], left_sums - limit)
     found = []
-    for cases in blocks(chances.shape[1], 2**21 >> half):
+    for cases in blocks(chances.shape[1], 2**19 >> half):
         left, right = (pattern_chances(part, 1 - part) for part in np.split(chances[:, cases], [half]))
-        among_heaviest = np.cumsum(right[:, heaviest_first], axis=1)
-        heavy_enough = np.pad(among_heaviest, ((0, 0), (1, 0)))[:, enough]
-        found.append(np.einsum("cp,cp->c", left, heavy_enough))
+        among_heaviest = np.zeros((len(right) + 1, right.shape[1]), right.dtype)
+        for number, pattern in enumerate(heaviest_first):  # several times quicker than `cumsum`
+            among_heaviest[number + 1] = among_heaviest[number] + right[pattern]
+        found.append(np.einsum("pc,pc->c", left, among_heaviest[enough]))
     return np.concatenate(found)
 
 
@@ -116,17 +117,9 @@ def _one_weighted_vote(weights: Array, cut: float, links: LinkErrors) -> Errors:
 
 
 def weighted_vote(votes: VoteWeights, links: LinkErrors) -> Errors:
-    """The errors of the global decision, from those of each link. All are [history, point].
-
-    With few votes, many points decide alike on every pattern of them, and are worked out together.
-    """
-    receivers = len(votes.weights)
-    if receivers <= 8:
-        signatures = bit_sequences(receivers) @ votes.weights >= votes.cut  # [pattern, point]
-    else:
-        signatures = np.vstack([votes.weights, votes.needed])
-    _, examples, kind_of = np.unique(signatures, axis=1, return_index=True, return_inverse=True)
+    """The errors of the global decision, from those of each link. All are [history, point]."""
     errors = np.empty_like(one_by_one(links)[0])
+    examples, kind_of = votes.kinds
     for kind, example in enumerate(examples):
         points = kind_of == kind
         flat = {

@@ -7,9 +7,11 @@ import pytest
 from brute_force import brute_force
 from hard_systems import FAINT, FAR, FAST, FAST_AND_DENSE, PAIR, WEIGHTED
 from numpy.testing import assert_allclose
+from random_systems import rare_case
 
 import mcfusion as mc
 from mcfusion.analysis.histories import read_average
+from mcfusion.analysis.molecules.joint import ROUNDING
 from mcfusion.error import by_paths, read_model
 from mcfusion.rules.fusion import read_rule
 from mcfusion.rules.thresholds import read_thresholds
@@ -75,11 +77,25 @@ def test_a_false_alarm_from_one_old_molecule_that_stays_against_the_flow():
     assert mc.error_probability(s, 1, 12).false_alarm == pytest.approx(exact, rel=0.3)  # the oracle's noise
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The error probability is uncertain")
+def test_a_false_alarm_is_right_beside_a_receiver_whose_signal_is_too_large_for_the_fft():
+    s, n = rare_case(23)  # after a "1", one of its three receivers counts 1,400 molecules
+    assert_right(mc.error_probability(s, n, [3, 4]), brute_force(s, n, [3, 4], paths=1_000_000))
+
+
+def test_a_formula_that_is_far_too_high_does_not_shrink_the_grid():
+    """Here the quick formula gives a miss of 3e-6."""
+    found = mc.error_probability(WEIGHTED, "or", 15)
+    assert found.miss == pytest.approx(brute_force(WEIGHTED, 1, [15])[0, 0], rel=1e-4)
+    assert found.uncertainty < 1e-4 * found.total
+
+
 def test_a_point_is_judged_alike_alone_in_a_curve_and_in_a_roc_curve():
     alone, roc = mc.error_probability(WEIGHTED, "or", 15), mc.roc_curve(WEIGHTED, "or")
     assert alone.total == pytest.approx(1.718e-10, rel=0.001)
     in_the_roc = roc.miss[15], roc.false_alarm[15], roc.uncertainty[15]
-    assert_allclose(in_the_roc, (alone.miss, alone.false_alarm, alone.uncertainty), rtol=1e-6)
+    assert_allclose(in_the_roc, (alone.miss, alone.false_alarm, alone.uncertainty), atol=ROUNDING)
 
 
 def test_noisy_reports_and_the_papers_average_follow_the_joint_distribution():

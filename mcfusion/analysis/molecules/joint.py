@@ -7,8 +7,8 @@ add up, their generating functions multiply, and at the roots of unity G is the 
     a release of N:   G(z) = g(z)^N
     a random bit:     1 - P_1 + P_1 G(z), which averages over all histories at once
 
-Nothing here is approximate. But an FFT's rounding hides chances near 1e-16, and its grid
-grows exponentially with K.
+A count that leaves the FFT's grid comes back in at its low end, which is called *aliasing*. So the rarer the
+error, the larger the grid must be. It also grows exponentially with K, and rounding hides chances near 1e-16.
 """
 
 import math
@@ -19,7 +19,6 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.histories import Average, Histories
 from mcfusion.analysis.network import Hops, Network, decision_outcomes
 from mcfusion.arrays import Array, common_step
@@ -34,12 +33,14 @@ from mcfusion.rules.votes import Fuse, pattern_chances
 MOST_CELLS = 1e7  # of the grid, times the releases: about a second
 MOST_RECEIVERS = 5
 ROUNDING = 2e-15  # what an FFT may add to a chance
+ALIASING = 1e-4  # the chance to leave the grid, as a share of the expected error
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The values 0, step, 2 step, ... that each receiver's count can take."""
+    """The values 0, step, 2 step, ... that each receiver's count can take when `bit` is sent."""
 
+    bit: int
     step: float
     shape: tuple[int, ...]
 
@@ -61,21 +62,22 @@ class Grid:
         return np.exp(whole * log_g) * (1 + fraction * excess)
 
 
-def grid_for(hop: Hop, counts: Sequence[Count]) -> Grid | None:
-    """A grid that even a run of ones hardly ever leaves, or None if that is too large."""
+def grid_for(network: Network, bit: int, rarity: float) -> Grid | None:
+    """A grid that the counts leave with a chance below exp(-rarity), or None if that is too large."""
+    hop, counts = first_hop(network.s), network.rx_counts
     step = common_step(hop.weights)
     if not step or not 1 < len(counts) <= MOST_RECEIVERS:
         return None
-    shape = tuple(fft.next_fast_len(math.ceil(count.ceiling(rarity=36) / step)) for count in counts)
+    shape = tuple(fft.next_fast_len(math.ceil(count.ceiling(rarity, bit) / step)) for count in counts)
     releases: float = len(hop.times)
     if hop.absorbs:  # nothing is drawn, so one FFT serves all batches, and may be larger
         releases = max(releases / 4, 1)
-    return Grid(step, shape) if math.prod(shape) * releases <= MOST_CELLS else None
+    return Grid(bit, step, shape) if math.prod(shape) * releases <= MOST_CELLS else None
 
 
-@lru_cache(maxsize=12)
+@lru_cache(maxsize=24)
 def joint_distribution(hop: Hop, grid: Grid, average: Average, batch: Batch) -> Array:
-    """The distribution of the counts after a "1" and after a "0", as [bit, count 1, ..., count K]."""
+    """The distribution of the counts after the grid's bit, as [count 1, ..., count K]."""
     s, patterns = average.s, batch_of_patterns(hop, batch)
     if average.history is None:
         chances_of_one = np.full(s.sequence_length - 1, s.p_one)  # by lag
@@ -94,17 +96,18 @@ def joint_distribution(hop: Hop, grid: Grid, average: Average, batch: Batch) -> 
         zeros_alone *= 1 - p
         interference = interference + length_weights[lag] * (with_a_one + keeps_zeros * zeros_alone)
 
-    after_zero = interference * grid.release(stacked([background_patterns(hop)]), 0)
-    after_one = after_zero * grid.release(patterns, 0)
-    return np.array([fft.irfftn(each, grid.shape) for each in (after_one, after_zero)])
+    total = interference * grid.release(stacked([background_patterns(hop)]), 0)
+    if grid.bit:
+        total *= grid.release(patterns, 0)
+    return fft.irfftn(total, grid.shape)
 
 
 def vote_chances(joint: Array, step: float, xi_rx: Array) -> Array:
-    """The chance of each pattern of votes, as [bit, pattern], at one threshold for each receiver."""
+    """The chance of each pattern of votes, at one threshold for each receiver."""
     for xi in xi_rx:
-        votes_one = reaches(np.arange(joint.shape[1]) * step, xi)
-        joint = np.tensordot(joint, [~votes_one, votes_one], axes=(1, 1))  # the new axis goes last
-    return np.maximum(joint.reshape(2, -1), 0)
+        votes_one = reaches(np.arange(len(joint)) * step, xi)
+        joint = np.tensordot(joint, [~votes_one, votes_one], axes=(0, 1))  # the new axis goes last
+    return np.maximum(joint.ravel(), 0)
 
 
 class _GivenVotes(Network):
@@ -141,27 +144,40 @@ def _errors_given_votes(network: Network, average: Average, thresholds: Threshol
             decision_outcomes(count, histories, some.of(k)) for k, count in enumerate(network.rx_counts)
         ]
         rejection, false_alarm, miss, detection = np.stack(decisions, axis=1)
-        by_bit = np.array([pattern_chances(detection, miss), pattern_chances(false_alarm, rejection)])
+        by_bit = pattern_chances(detection, miss), pattern_chances(false_alarm, rejection)
         errors = given.errors_after(histories, some)
-        chances = np.moveaxis(by_bit, -1, 0).reshape(np.shape(errors)) + 1e-290
+        chances = np.stack(by_bit, axis=1).reshape(np.shape(errors)) + 1e-290
         return np.concatenate([chances * errors, chances])
 
     wrong, cast = average.of(both_averages, thresholds).reshape(2, -1, 2, thresholds.points)
     return wrong / cast
 
 
-def joint_errors(network: Network, average: Average, thresholds: Thresholds, batch: Batch) -> Array | None:
+def joint_errors(
+    network: Network, average: Average, thresholds: Thresholds, batch: Batch, expected: Array
+) -> Array:
     """The miss and the false alarm, as the sum over the votes of P(votes) P(error | votes).
 
-    It is None if the receivers are too many, or their counts too large, for the FFT.
+    Each has a grid of its own, since a "0" leaves far fewer molecules than a "1". That grid serves the rarest
+    of the `expected` errors [miss or false alarm, point] that it can. The result is NaN for rarer ones, and
+    where `expected` is.
     """
     hop = first_hop(network.s).exact()
-    grid = grid_for(hop, network.rx_counts)
-    if grid is None:
-        return None
-    joint = joint_distribution(hop, grid, average, Batch(0, 0) if hop.absorbs else batch)  # nothing is drawn
-    every_xi_rx = np.broadcast_to(thresholds.xi_rx, (len(grid.shape), thresholds.points))
-    settings, setting_of = np.unique(every_xi_rx, axis=1, return_inverse=True)
-    chances = np.array([vote_chances(joint, grid.step, xi_rx) for xi_rx in settings.T])[setting_of]
+    paths = Batch(0, 0) if hop.absorbs else batch  # nothing is drawn
     own = replace(average, replicates=1, first=batch.seed)  # so the batches' scatter covers drawn histories
-    return np.einsum("pbv,vbp->bp", chances, _errors_given_votes(network, own, thresholds))
+    rarities = -np.log(np.maximum(ALIASING * expected, ROUNDING / 8))
+    rarities = 4 * np.ceil(rarities / 4)  # so that nearby thresholds share a grid
+    errors = np.full_like(expected, np.nan)
+    for side, needed in enumerate(rarities):
+        for rarity in np.unique(needed[needed > 0])[::-1]:
+            if grid := grid_for(network, 1 - side, rarity):
+                served = needed <= rarity
+                some = thresholds.take(served)
+                joint = joint_distribution(hop, grid, average, paths)
+                every_xi_rx = np.broadcast_to(some.xi_rx, (joint.ndim, some.points))
+                settings, setting_of = np.unique(every_xi_rx, axis=1, return_inverse=True)
+                chances = np.transpose([vote_chances(joint, grid.step, xi_rx) for xi_rx in settings.T])
+                given_votes = _errors_given_votes(network, own, some)[:, side]
+                errors[side, served] = np.sum(chances[:, setting_of] * given_votes, axis=0)
+                break
+    return errors
