@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from mcfusion.analysis.histories import RAREST, SIDE_UNCERTAINTY, Average, mean_and_uncertainty, read_average
 from mcfusion.analysis.molecules.joint import ALIASING, ROUNDING, grid_for, joint_errors
-from mcfusion.analysis.molecules.network import is_sampled, molecule_network
+from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.network import Network, poisson_network, tuned
 from mcfusion.arrays import Array, blocks, underflow_is_zero
 from mcfusion.channel.hop import first_hop, report_hops, warn_of_doubts
@@ -153,17 +153,17 @@ def by_paths(network: Network, average: Average, thresholds: Thresholds, positio
     batches = [Batch(seed, positions) for seed in range(BATCHES)]
     # The formula may be far too high, which would make the FFT's grid too small. A trial tells.
     expected = np.minimum(expected, joint_errors(network, average, thresholds, batches[0], expected))
-    found = []
+    found = np.empty((BATCHES, *np.shape(formula)))
     for batch in progress(batches, "batches"):
-        if is_sampled(network.counts):
+        if network.is_sampled:
             network = molecule_network(network.s, network.rule, batch)
             formula = averaged_error(network, average, thresholds)
         errors = joint_errors(network, average, thresholds, batch, expected)
         joint = np.broadcast_arrays(errors, ALIASING * expected, ROUNDING)
-        sides = np.where(np.isnan(errors), np.array(formula)[:, :TOTAL], joint)
-        found.append(estimate_of(*sides, network.s.p_one))
-    errors, doubt, scatter = np.mean(found, axis=0)
-    _, share = mean_and_uncertainty(np.array(found)[:, 0])
+        errors, doubt, scatter = np.where(np.isnan(errors), np.array(formula)[:, :TOTAL], joint)
+        found[batch.seed] = estimate_of(errors, doubt, scatter, network.s.p_one)
+    errors, doubt, scatter = found.mean(axis=0)
+    _, share = mean_and_uncertainty(found[:, 0])
     return Estimate(errors, doubt, scatter + share * errors)
 
 
@@ -255,7 +255,7 @@ def best_estimate(
                 whole[:, points] = part
 
     # Paths mend a doubt about the links only if the FFT can hold those, at least for the commonest errors.
-    if is_sampled(network.counts) or grid_for(network, bit=0, rarity=-np.log(ALIASING)):
+    if network.is_sampled or grid_for(network, bit=0, rarity=-np.log(ALIASING)):
         improve(estimate.exceeds(estimate.doubt), by_paths, POSITIONS[0])
         improve(estimate.exceeds(UNDERSTATED * estimate.scatter), by_paths, POSITIONS[1])
     if average.history is None:

@@ -9,14 +9,14 @@ true probability.
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mcfusion.analysis.counts.poisson import Count
-from mcfusion.arrays import Array, Bits, blocks, convolved
+from mcfusion.arrays import Array, Bits, Numbers, blocks, convolved
 from mcfusion.channel.hop import first_hop, report_hops
 from mcfusion.rules.average import interval_weights
 from mcfusion.scenario import Scenario
@@ -24,16 +24,20 @@ from mcfusion.scenario import Scenario
 RECENT = 6
 DRAWS = 4096
 KEPT = 64  # of those draws, for every eight proposals
+_up_to_each_length = partial(np.cumulative_sum, axis=-1, include_initial=True)  # over 0, 1, 2, ... bits
 
 
 class Proposal(NamedTuple):
-    """The old bits' distribution, tilted by exp(tilt x interference). The newest bit comes first."""
+    """The distribution of earlier bits, tilted by exp(tilt x interference). The newest bit comes first.
 
-    tilt: float
+    For an array of tilts, its axes come before those below.
+    """
+
+    tilt: Numbers
     p_one: Array  # [bit]
-    length_cdf: Array  # [bit]
-    log_norm: float
-    mean_interference: float
+    length_cdf: Array  # [length]
+    log_norm: Numbers
+    mean_interference: Numbers
 
     @property
     def rarity(self) -> float:
@@ -51,26 +55,27 @@ def _effect_of_old_bits(s: Scenario) -> Array:
     return effect[RECENT + 1 :] / s.receivers
 
 
-def _proposal(effect: Array, p_one: float, tilt: float) -> Proposal:
-    """Multiply the chance of every old history, of any length, by exp(tilt x interference) / norm.
+def tilted_histories(effect: Array, p_one: float, length_weights: Array, tilt: Numbers) -> Proposal:
+    """Multiply the weight of every history, of 0, 1, 2, ... bits, by exp(tilt x interference) / norm.
 
-    The interference is the sum of `effect` over the ones. So the bits stay independent, and each has
+    The interference is the sum of `effect` [bit] over the ones. So the bits stay independent, and each has
 
         P("1") = P_1 exp(tilt x effect) / Z,    with Z = 1 - P_1 + P_1 exp(tilt x effect).
 
-    A length's chance is in proportion to the product of its bits' Z, and the norm is the mean product.
+    A length's chance is in proportion to its weight times its bits' Z, and the norm is the sum of those.
 
-    >>> _proposal(np.array([1.0, 0.0]), p_one=0.5, tilt=np.log(3)).p_one
+    >>> tilted_histories(np.array([1.0, 0.0]), 0.5, length_weights=np.ones(3), tilt=np.log(3)).p_one
     array([0.75, 0.5 ])
     """
     with np.errstate(divide="ignore"):
         log_zero = np.log1p(-p_one)
-        log_one = np.log(p_one) + tilt * effect
-    log_norm_by_length = np.cumsum(np.logaddexp(log_zero, log_one))
+        log_one = np.log(p_one) + np.multiply.outer(tilt, effect)
+        log_by_length = np.log(length_weights) + _up_to_each_length(np.logaddexp(log_zero, log_one))
     chances = special.expit(log_one - log_zero)
-    lengths = special.softmax(log_norm_by_length)
-    log_norm = special.logsumexp(log_norm_by_length) - np.log(len(effect))
-    return Proposal(tilt, chances, np.cumsum(lengths), log_norm, lengths @ np.cumsum(chances * effect))
+    lengths = special.softmax(log_by_length, axis=-1)
+    log_norm = special.logsumexp(log_by_length, axis=-1)
+    mean_interference = np.vecdot(lengths, _up_to_each_length(chances * effect))
+    return Proposal(tilt, chances, lengths.cumsum(axis=-1), log_norm, mean_interference)
 
 
 def _drawn_p_one(s: Scenario) -> float:
@@ -87,15 +92,16 @@ def _proposals(s: Scenario) -> list[Proposal]:
     divergences. At 4 their means are about two standard deviations apart, so a step shrinks to that.
     """
     effect = _effect_of_old_bits(s)
-    p_one = _drawn_p_one(s)
+    every_length_alike = np.sign(range(effect.size + 1)) / effect.size  # but for none
+    proposal = partial(tilted_histories, effect, _drawn_p_one(s), every_length_alike)
     steepest = 3.0 * s.receivers  # one more molecule seldom multiplies a link's error by more than e^3
-    proposals = [_proposal(effect, p_one, 0.0)]
+    proposals = [proposal(0.0)]
     for direction in (1, -1):
         last = proposals[0]
         while abs(last.tilt) < steepest * 0.999 and last.rarity < 700:  # 1e-300, beyond floating point
-            new = _proposal(effect, p_one, direction * steepest)
+            new = proposal(direction * steepest)
             while (new.tilt - last.tilt) * (new.mean_interference - last.mean_interference) > 4:
-                new = _proposal(effect, p_one, last.tilt + (new.tilt - last.tilt) * 0.6)
+                new = proposal(last.tilt + (new.tilt - last.tilt) * 0.6)
             proposals.append(new)
             last = new
     return proposals
@@ -105,7 +111,7 @@ def _draw(rng: np.random.Generator, proposal: Proposal, count: int) -> tuple[Arr
     """The lengths of `count` old histories, spread evenly over their distribution, and their bits."""
     longest = len(proposal.p_one)
     quantiles = (np.arange(count) + rng.random(count)) / count
-    lengths = np.minimum(np.searchsorted(proposal.length_cdf, quantiles) + 1, longest)
+    lengths = np.searchsorted(proposal.length_cdf, quantiles).clip(1, longest)
     bits = np.zeros((count, longest), dtype=bool)
     for block in blocks(count, 64):
         reach = lengths[block].max()

@@ -141,6 +141,11 @@ class Network(Generic[AnyCount]):
         """Every count, on either hop."""
         return [count for link in self.links for count in link]
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the distribution of any count comes from drawn paths."""
+        return any(count.is_sampled for count in self.counts)
+
     def errors_after(self, histories: Histories, thresholds: Thresholds) -> Sequence[Array] | Array:
         """Q_md and Q_fa of the fusion centre's decision, as [history, point]."""
         return self.rule.errors(partial(self.fused, histories), thresholds, self.s)
@@ -181,11 +186,7 @@ class Network(Generic[AnyCount]):
             fc_tails = _after_old_decisions(link, receiver, histories, xi_rx, xi_fc)
         else:
             fc_tails = detector(link[1], histories, xi_fc)
-        # Every length asks for the same lists of all sequences, so each is looked up only once.
-        listed = cache(lambda symbols: rx_tails(bit_sequences(symbols)))
-        reports = [
-            report_outcomes(lambda bits: listed(bits.shape[1]), fc_tails, n) for n in histories.lengths
-        ]
+        reports = [report_outcomes(rx_tails, fc_tails, length) for length in histories.lengths]
         return Hops(decision, as_table(reports))
 
     def distinct_points(self, thresholds: Thresholds) -> tuple[Thresholds, Array]:

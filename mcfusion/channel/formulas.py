@@ -10,6 +10,8 @@ from mcfusion.exceptions import refuse
 from mcfusion.model import channel
 from mcfusion.scenario.units import to_si_array
 
+ORIGIN = np.zeros((1, 3))
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
@@ -22,17 +24,18 @@ class Geometry:
     degradation_rate: float
     times: Array  # [lag, sample], since the release
 
-    def passive_chances(self, formula: Callable[..., Array]) -> Array:
-        """The chance that a molecule is inside each sphere, as [sphere, lag, sample].
+    def passive_chances(self, formula: Callable[..., Array], starts: Array, times: Array) -> Array:
+        """The chance that a molecule is inside each sphere, as [..., sphere].
 
-        A flow v carries the cloud's centre along, and the share exp(-k t) survives degradation:
+        It began at `starts` [..., 3] so many `times` [...] before, and the two broadcast. A flow v carries
+        the cloud's centre along, and the share exp(-k t) survives degradation:
 
-            P(t) = formula(t, |centre - v t|, radius, D) exp(-k t),   with eq. (2) or (14) as the formula
+            P(t) = formula(t, |centre - start - v t|, radius, D) exp(-k t),   with eq. (2) or (14) as formula
         """
-        cloud = np.multiply.outer(self.times, self.flow)
-        distances = np.linalg.norm(self.centres[:, None, None] - cloud, axis=-1)
-        inside = formula(self.times, distances, self.radii[:, None, None], self.diffusion)
-        return inside * np.exp(-self.degradation_rate * self.times)
+        t = times[..., None]
+        clouds = starts + t * self.flow
+        distances = np.linalg.norm(clouds[..., None, :] - self.centres, axis=-1)
+        return formula(t, distances, self.radii, self.diffusion) * np.exp(-self.degradation_rate * t)
 
 
 def uniform_probability(time: Numbers, distance: Numbers, radius: Numbers, diffusion: Numbers) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcfusion.arrays import Array
 from mcfusion.channel import absorbing
-from mcfusion.channel.formulas import Geometry
+from mcfusion.channel.formulas import ORIGIN, Geometry
 from mcfusion.exceptions import ModelWarning, ScenarioError, choose, refuse, warn
 from mcfusion.model.channel import sphere_probability, uniform_probability
 from mcfusion.scenario.measured import measured_counts, refuse_baseline, refuse_early_end
@@ -48,7 +48,8 @@ class Hop(Geometry):
             if self.absorbs:
                 return absorbing.solve(self)
             formula = uniform_probability if self.model == "uniform" else sphere_probability
-            return self.passive_chances(formula), 0
+            chances = self.passive_chances(formula, ORIGIN, self.times)
+            return np.moveaxis(chances, -1, 0).copy(), 0
 
     def chances(self) -> Array:
         """The chance that a sample counts one given molecule, as [sphere, lag, sample].

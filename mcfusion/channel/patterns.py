@@ -230,7 +230,7 @@ def _grown(hop: Hop, rng: Generator, paths: Paths, step: int, budget: float) -> 
     paths = Paths(*(column.take(original, axis=0) for column in paths))
     paths = paths._replace(position=np.vstack([by_itself, placed]))
 
-    observed, sphere = np.nonzero(cdist(paths.position, hop.centres) <= hop.radii)
+    sphere, observed = np.nonzero(cdist(hop.centres, paths.position) <= hop.radii[:, None])
     of = original[observed]
     offsets = paths.position[observed] - mean[of]
     f = survival[of] * _gaussian_density(offsets, spread[of, 0])
@@ -269,8 +269,8 @@ def _copies(paths: Paths, unit: float, budget: float) -> Array:
     Paths are of one kind if they have as many observations, at as many spheres, and all are new or all old.
     Within a kind, the copies go by weight.
     """
-    observations = np.ceil(paths.counts.sum(axis=1) / unit).astype(int)
-    spheres = np.count_nonzero(paths.counts, axis=1)
+    observations = np.ceil(sum(paths.counts.T) / unit).astype(int)
+    spheres = sum(paths.counts.T > 0)
     kind = observations * paths.counts.shape[1] + spheres
     kind = 2 * kind + np.sign(paths.lag)
     totals = np.bincount(kind, paths.weight)

@@ -4,7 +4,7 @@ Given the bits, the receivers' reports are independent. So the total's distribut
 links', and each of those is the link's own error at every threshold from zero up.
 """
 
-from functools import partial
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mcfusion.rules.votes import Fused, LinkErrors, one_by_one
 from mcfusion.scenario import Scenario
 
 MOST_LEVELS = 20_000
+MOST_KEPT = 2**24  # levels x histories of partial totals: 270 MB
 _FRACTIONAL_LEVELS = 1000
 
 
@@ -37,38 +38,54 @@ def _levels(s: Scenario, xi_fc: Array) -> tuple[Array, Array]:
     return spacing * halfway.clip(min=0), needed
 
 
-def _with_one_more(total: Errors, link: Errors, levels: Array) -> Errors:
-    """Add one link's count to the total so far. Inputs are [level, history]; the result is at `levels`.
+def _added(first: Errors, second: Errors, levels: Array) -> Errors:
+    """The errors at `levels` of the sum of two independent counts, A and B. All are [level, history].
 
-    P(total + link < n) = the sum over v < n of P(link = v) P(total < n - v)
-    P(total + link >= n) = P(link >= n) + the sum over v < n of P(link = v) P(total >= n - v)
+    P(A + B < n) = the sum over v < n of P(B = v) P(A < n - v)
+    P(A + B >= n) = P(B >= n) + the sum over v < n of P(B = v) P(A >= n - v)
     """
 
     def convolved(exactly: Array, tail: Array) -> Array:
+        exactly = exactly.clip(min=0)
         return np.array([np.einsum("vh,vh->h", exactly[:n], tail[n:0:-1]) for n in levels])
 
-    exactly_after_one = np.maximum(link.miss[1:] - link.miss[:-1], 0, order="C")
-    exactly_after_zero = np.maximum(link.false_alarm[:-1] - link.false_alarm[1:], 0, order="C")
+    exactly_after_one = np.diff(second.miss, axis=0)
+    exactly_after_zero = -np.diff(second.false_alarm, axis=0)
     return Errors(
-        miss=convolved(exactly_after_one, total.miss),
-        false_alarm=link.false_alarm[levels] + convolved(exactly_after_zero, total.false_alarm),
+        miss=convolved(exactly_after_one, first.miss),
+        false_alarm=second.false_alarm[levels] + convolved(exactly_after_zero, first.false_alarm),
     )
 
 
-def _add_reports(levels: Array, never: Array, links: LinkErrors) -> Errors:
-    """The errors of the total at `levels`, from each link's at every level from 0 to the highest.
+@dataclass
+class _Total:
+    """Adds up the links' counts, from their errors at every level from 0 to the highest that is needed.
 
-    `never` marks the points whose threshold is infinite, so that every "1" is missed.
+    The analysis of real molecules fuses many times, with only a link or two changed. So the links are added
+    up by halves, and each half is kept while there is room. Equal links gain from that too.
     """
-    first, *others = (Errors(link.miss.T, link.false_alarm.T) for link in one_by_one(links))
-    total = Errors(*np.ascontiguousarray(first))
-    for link in others[:-1]:
-        total = _with_one_more(total, link, np.arange(len(link.miss)))
-    if others:  # the last link is needed only at `levels`
-        miss, false_alarm = _with_one_more(total, others[-1], levels)
-    else:
-        miss, false_alarm = np.take(total, levels, axis=1)
-    return Errors(np.where(never, 1, miss.T), np.where(never, 0, false_alarm.T))
+
+    needed: Array  # [point], the levels that reach the threshold
+    never: Array  # [point], where the threshold is infinite, so that every "1" is missed
+    known: dict[tuple[int, ...], Errors] = field(default_factory=dict)
+
+    def fuse(self, links: LinkErrors) -> Errors:
+        miss, false_alarm = self.at(self.needed, one_by_one(links))
+        return Errors(np.where(self.never, 1, miss.T), np.where(self.never, 0, false_alarm.T))
+
+    def at(self, levels: Array, links: list[Errors]) -> Errors:
+        """The errors of their total, as [level, history]."""
+        if half := len(links) // 2:
+            return _added(self.at_every_level(links[:half]), self.at_every_level(links[half:]), levels)
+        [link] = links
+        return Errors(link.miss.T[levels], link.false_alarm.T[levels])
+
+    def at_every_level(self, links: list[Errors]) -> Errors:
+        key = tuple(map(id, links))  # the caller holds on to every link between its calls
+        found = self.known.get(key) or self.at(np.arange(self.needed.max() + 1), links)
+        if (len(self.known) + 1) * found.miss.size < MOST_KEPT:
+            self.known[key] = found
+        return found
 
 
 def errors_of_the_total(fused: Fused, s: Scenario, thresholds: Thresholds) -> Array:
@@ -81,7 +98,7 @@ def errors_of_the_total(fused: Fused, s: Scenario, thresholds: Thresholds) -> Ar
         points = setting_of == index
         every_level, needed = _levels(s, xi_fc[points])
         asked = Thresholds(np.tile(xi_rx[:, None], len(every_level)), every_level[None])
-        by_setting.append(fused(asked, partial(_add_reports, needed, never[points])))
+        by_setting.append(fused(asked, _Total(needed, never[points]).fuse))
     found: Array = np.concatenate(by_setting, axis=-1)
     errors = np.empty_like(found)
     errors[..., np.argsort(setting_of, kind="stable")] = found  # back in the order that was asked for

@@ -22,6 +22,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from mcfusion.analysis.long_sequences import tilted_histories
 from mcfusion.arrays import Array, Bits, Numbers
 from mcfusion.exceptions import refuse
 from mcfusion.rules.average import interval_weights
@@ -88,8 +89,7 @@ def _histories(loop: Loop, rng: Generator, sequences: int) -> tuple[Bits, Bits, 
 
         P(h) exp(t I(h)) / Z(t),    where Z(t) makes these chances add up to 1.
 
-    I(h) is a sum over the ones sent, so the bits stay independent, and only their odds change. Each bit
-    brings a factor 1 - P_1 + P_1 exp(t x its effect) to Z(t). The weight is P(h) over the mixture's chance:
+    `tilted_histories` works that out. The weight is P(h) over the mixture's chance:
 
         1 / the mean over the parts of exp(t I(h)) / Z(t)
 
@@ -100,22 +100,17 @@ def _histories(loop: Loop, rng: Generator, sequences: int) -> tuple[Bits, Bits, 
         bits[:, -1] = rng.integers(2, size=sequences)
         missing = (0, 0), (loop.s.sequence_length - bits.shape[1], 0)
         return np.pad(bits, missing), np.pad(np.ones_like(bits), missing), np.ones(sequences)
-    p_one = loop.s.p_one
     effects = _interference(loop)
-    odds = p_one * np.exp(HISTORY_SLOPES[..., None] * effects)  # [bit, part, lag - 1]
-    growth = 1 - p_one + odds  # what one more earlier bit multiplies the total by
-    log_lengths = np.insert(np.log(growth).cumsum(axis=-1), 0, 0, axis=-1)  # [bit, part, length]
     worth = interval_weights(loop.s, loop.average.name)  # [length]
-    log_totals = special.logsumexp(log_lengths, b=worth, axis=-1)  # [bit, part]
-    length_cdf = np.cumsum(worth * np.exp(log_lengths - log_totals[..., None]), axis=-1)
+    tilted = tilted_histories(effects, loop.s.p_one, worth, HISTORY_SLOPES)  # [bit, part, ...]
 
     # Draw the last bit and a part of the mixture, then the history's length, and then its bits.
     bit, part = rng.integers(HISTORY_SLOPES.shape, size=(sequences, 2)).T
-    begun = length_cdf[bit, part, :-1] < rng.random((sequences, 1))  # [sequence, lag - 1]
-    history = begun & (rng.random(begun.shape) < (odds / growth)[bit, part])
+    begun = tilted.length_cdf[bit, part, :-1] < rng.random((sequences, 1))  # [sequence, lag - 1]
+    history = begun & (rng.random(begun.shape) < tilted.p_one[bit, part])
 
     interference = history @ effects
-    log_ratios = HISTORY_SLOPES[bit] * interference[:, None] - log_totals[bit]  # [sequence, part]
+    log_ratios = HISTORY_SLOPES[bit] * interference[:, None] - tilted.log_norm[bit]  # [sequence, part]
     weights = 1 / np.exp(log_ratios).mean(axis=1)
     if loop.average.name == "paper":
         weights *= history.any(axis=1)

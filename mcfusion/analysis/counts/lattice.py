@@ -122,7 +122,7 @@ def _panjer(jumps: Array, rates: Array, length: int) -> Array:
 
 def tails_of(chances: Array) -> Tails:
     """From distributions [case, value] to their tails [case, threshold]."""
-    below = np.cumsum(np.pad(chances[:, :-1], ((0, 0), (1, 0))), axis=1)
+    below = np.cumulative_sum(chances[:, :-1], axis=1, include_initial=True)
     return Tails(below, np.cumsum(chances[:, ::-1], axis=1)[:, ::-1])
 
 

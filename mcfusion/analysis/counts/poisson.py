@@ -23,6 +23,8 @@ class Count:
         noise: The mean background count in one sample.
     """
 
+    is_sampled = False  # whether its distribution comes from drawn paths
+
     def __init__(self, sample_means: Array, weights: Array, noise: float) -> None:
         self.mean = sample_means @ weights  # [lag]
         self.variance = sample_means @ weights**2  # [lag], were the samples Poisson

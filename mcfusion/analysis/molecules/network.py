@@ -1,12 +1,11 @@
 """The model "molecules": each link counts real molecules, and the links draw on the same releases."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
 
-from mcfusion.analysis.counts.poisson import Count
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import absorbing, passive
 from mcfusion.analysis.molecules.count import MoleculeCount
@@ -71,11 +70,6 @@ class MoleculeNetwork(Network[MoleculeCount]):
         return passive.corrected(first_hop(self.s).exact(), counts, list(hops), histories, errors, needed)
 
 
-def is_sampled(counts: Iterable[Count]) -> bool:
-    """Whether any of these counts has its distribution from drawn paths."""
-    return any(isinstance(count, MoleculeCount) and count.is_sampled for count in counts)
-
-
 @lru_cache(maxsize=16)
 def molecule_network(s: Scenario, rule: Rule, batch: Batch | None = None) -> MoleculeNetwork:
     """The system as real molecules make it. A count that no formula serves uses a batch of paths.
@@ -84,7 +78,7 @@ def molecule_network(s: Scenario, rule: Rule, batch: Batch | None = None) -> Mol
     """
     first_hop(s).require_geometry("model='molecules'", "Leave `model` out.")
     links = links_of(s, rule, partial(MoleculeCount, batch=batch or FIRST_BATCH))
-    counts = [count for link in links for count in link]
-    of_rounding = FRACTIONAL_WEIGHTS * any(count.step == 0 for count in counts)
-    of_sampling = batch is None and is_sampled(counts)
-    return MoleculeNetwork(s, rule, links, "molecules", share_in_doubt=of_rounding + of_sampling)
+    network = MoleculeNetwork(s, rule, links, "molecules")
+    of_rounding = FRACTIONAL_WEIGHTS * any(count.step == 0 for count in network.counts)
+    of_sampling = batch is None and network.is_sampled
+    return replace(network, share_in_doubt=of_rounding + of_sampling)

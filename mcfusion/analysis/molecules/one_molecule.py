@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from mcfusion.arrays import Array
+from mcfusion.channel.formulas import ORIGIN
 from mcfusion.channel.hop import Hop
 from mcfusion.model.channel import sphere_probability
 
@@ -89,19 +90,11 @@ def _only(hop: Hop, spheres: list[int]) -> tuple[Hop, int]:
     return turned, 2 if speed else 1
 
 
-def _into_spheres(hop: Hop, starts: Array, times: Array) -> Array:
-    """Eq. (14): the chance to get from the `starts` into each sphere, as [time, start, sphere]."""
-    times = times[:, None, None]
-    clouds = starts + times * hop.flow
-    distances = np.linalg.norm(clouds[:, :, None] - hop.centres, axis=-1)
-    survival = np.exp(-hop.degradation_rate * times)
-    return survival * sphere_probability(times, distances, hop.radii, hop.diffusion)
-
-
 def _onto_nodes(hop: Hop, nodes: Nodes, starts: Array, times: Array) -> Array:
-    """That chance, shared among a sphere's nodes by the Gaussian density, as [time, start, sphere, node].
+    """The chance to get from the `starts` to each node, as [time, start, sphere, node].
 
-    The exponent is -|node - cloud|^2 / 4Dt. Its part that is the same at all nodes drops out.
+    Eq. (14) gives that of a whole sphere. Its nodes share it by their volumes and by the Gaussian density,
+    whose exponent is -|node - cloud|^2 / 4Dt. The part of that which is the same at all nodes drops out.
     """
     clouds = starts + times[:, None, None] * hop.flow
     variance = 2 * hop.diffusion * times[:, None, None, None]
@@ -110,13 +103,13 @@ def _onto_nodes(hop: Hop, nodes: Nodes, starts: Array, times: Array) -> Array:
     both_radii = np.multiply.outer(starts[:, 1] - axis, nodes.places[..., 1] - axis)
     sizes = nodes.volumes * nodes.around(both_radii / variance)
     shares = special.softmax(exponent / variance + np.log(sizes), axis=-1)
-    return _into_spheres(hop, starts, times)[..., None] * shares
+    return hop.passive_chances(sphere_probability, starts, times[:, None])[..., None] * shares
 
 
 def _from_the_source(hop: Hop, nodes: Nodes, lags: list[int]) -> Array:
     """The chance that a molecule of each lag is observed at each node, as [lag, sample, node]."""
     times = hop.times[lags]
-    return _onto_nodes(hop, nodes, np.zeros((1, 3)), times.ravel()).reshape(*times.shape, -1)
+    return _onto_nodes(hop, nodes, ORIGIN, times.ravel()).reshape(*times.shape, -1)
 
 
 @lru_cache(maxsize=4)
@@ -143,12 +136,12 @@ def product_moments(hop: Hop, *lags: int) -> Array:
     np.add.at(pair_weights, (which, first), hop.weights[first] * hop.weights[later])
     affordable = np.clip(MOST_MOVES / (len(gaps) * spheres**2), 12, 1000)
     for k in range(spheres):
-        others = [m for m in range(spheres) if m != k]
         own = hop.of_spheres([k])
         nodes = _nodes(own, 3, affordable)
         here = pair_weights @ _from_the_source(own, nodes, list(lags))  # [lag, gap, node]
-        onward = _into_spheres(hop.of_spheres(others), nodes.places[0], gaps)  # [gap, node, other]
-        moments[:, k, others] = np.tensordot(here, onward)
+        onward = hop.passive_chances(sphere_probability, nodes.places[0], gaps[:, None])  # [gap, node, m]
+        moments[:, k] = np.tensordot(here, onward)
+        moments[:, k, k] = 0
     return moments + moments.swapaxes(1, 2)
 
 
