@@ -3,7 +3,7 @@
 The quick formulas for real molecules come with a *doubt*, an estimate of what they leave out. At each point
 where that is too large, slower methods take over in turn, and their uncertainty is measured:
 
-1. A sample of paths, and the joint distribution of the counts. Then the same with more paths.
+1. A sample of paths, for the distribution of a single count or for the joint one. Then more paths.
 2. A simulation of the whole system. Then the same with importance sampling.
 
 What is still uncertain after that gets a warning or a refusal. The paper's model has no doubt, so nothing
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfusion.analysis.histories import RAREST, SIDE_UNCERTAINTY, Average, mean_and_uncertainty, read_average
-from mcfusion.analysis.molecules.joint import ALIASING, ROUNDING, grid_for, joint_errors
+from mcfusion.analysis.molecules.joint import joint_errors, lattice_step
 from mcfusion.analysis.molecules.network import molecule_network
 from mcfusion.analysis.network import Network, poisson_network, tuned
 from mcfusion.arrays import Array, blocks, underflow_is_zero
@@ -37,6 +37,7 @@ MODELS = {"molecules": molecule_network, "poisson": poisson_network}
 MISS, FALSE_ALARM, TOTAL = range(3)  # the rows of an Estimate
 NAMES = ("The miss probability", "The false-alarm probability", "The error probability")
 TOLERATED = np.array([[SIDE_UNCERTAINTY], [SIDE_UNCERTAINTY], [0.05]])  # of each, as a share of it
+WORTH_MEASURING = 0.025  # a doubt of one side, at a point that is in doubt
 SMALLEST = 1e-300
 BATCHES = 6
 POSITIONS = FIRST_BATCH.positions, 2_500_000  # in a batch of paths: at first, and if that is too few
@@ -110,7 +111,8 @@ def read_model(s: Scenario, rule: Rule, model: object) -> Network:
 @underflow_is_zero
 def checked_error(network: Network, average: Average, thresholds: Thresholds) -> ErrorProbability:
     """The averaged error, as the result for a user."""
-    return checked(network, average, thresholds, best_estimate(network, average, thresholds))
+    quick = averaged_error(network, average, thresholds)
+    return checked(network, average, thresholds, best_estimate(network, average, thresholds, quick))
 
 
 def estimate_of(errors: ArrayLike, doubt: ArrayLike, scatter: ArrayLike, p_one: float) -> Estimate:
@@ -141,30 +143,36 @@ def averaged_error(network: Network, average: Average, thresholds: Thresholds) -
     return Estimate(*np.take(estimate, which, axis=2))
 
 
-def by_paths(network: Network, average: Average, thresholds: Thresholds, positions: int) -> Estimate:
-    """The mean over independent batches of paths, with Student's interval from their scatter.
+def _by_batch(network: Network, positions: int) -> dict[Batch, Network]:
+    """Independent batches of paths, each with the network that it gives."""
+    batches = progress([Batch(seed, positions) for seed in range(BATCHES)], "batches")
+    if not network.is_sampled:
+        return dict.fromkeys(batches, network)
+    return {batch: molecule_network(network.s, network.rule, batch) for batch in batches}
 
-    The joint distribution takes the place of a formula that is in some doubt, wherever the FFT fits.
-    """
+
+def _mean_of(found: Array, p_one: float) -> Estimate:
+    """The mean of the batches' estimates [field, batch, row, point], with Student's interval."""
+    errors, doubt, scatter = found.mean(axis=1)[:, :TOTAL]
+    _, share = mean_and_uncertainty(found[0, :, :TOTAL])
+    return estimate_of(errors, doubt, scatter + share * errors, p_one)
+
+
+def by_paths(network: Network, average: Average, thresholds: Thresholds, positions: int) -> Estimate:
+    """The quick formulas for each batch, where the distribution of a count comes from paths."""
+    found = [averaged_error(each, average, thresholds) for each in _by_batch(network, positions).values()]
+    return _mean_of(np.stack(found, axis=1), network.s.p_one)
+
+
+def by_joint(
+    network: Network, average: Average, thresholds: Thresholds, positions: int, side: int
+) -> Estimate:
+    """One `side`, the miss or the false alarm, from the joint distribution of the counts. The rest is NaN."""
     thresholds = tuned(network.rule, average, thresholds)
-    formula = averaged_error(network, average, thresholds)
-    is_wanted = formula.exceeds(formula.doubt, TOLERATED[TOTAL] / 2)
-    expected = np.where(is_wanted, formula.errors, np.nan)[:TOTAL]
-    batches = [Batch(seed, positions) for seed in range(BATCHES)]
-    # The formula may be far too high, which would make the FFT's grid too small. A trial tells.
-    expected = np.minimum(expected, joint_errors(network, average, thresholds, batches[0], expected))
-    found = np.empty((BATCHES, *np.shape(formula)))
-    for batch in progress(batches, "batches"):
-        if network.is_sampled:
-            network = molecule_network(network.s, network.rule, batch)
-            formula = averaged_error(network, average, thresholds)
-        errors = joint_errors(network, average, thresholds, batch, expected)
-        joint = np.broadcast_arrays(errors, ALIASING * expected, ROUNDING)
-        errors, doubt, scatter = np.where(np.isnan(errors), np.array(formula)[:, :TOTAL], joint)
-        found[batch.seed] = estimate_of(errors, doubt, scatter, network.s.p_one)
-    errors, doubt, scatter = found.mean(axis=0)
-    _, share = mean_and_uncertainty(found[:, 0])
-    return Estimate(errors, doubt, scatter + share * errors)
+    found = np.zeros((3, BATCHES, 2, thresholds.points))
+    found[:, :, 1 - side] = np.nan
+    found[:2, :, side] = joint_errors(_by_batch(network, positions), average, thresholds, side)
+    return _mean_of(found, network.s.p_one)
 
 
 def most_sequences(network: Network) -> int:
@@ -230,15 +238,15 @@ def _surer(old: Estimate, new: Estimate, p_one: float) -> Estimate:
 
 
 def best_estimate(
-    network: Network, average: Average, thresholds: Thresholds, to_beat: float = np.inf
+    network: Network, average: Average, thresholds: Thresholds, quick: Estimate, to_beat: float = np.inf
 ) -> Estimate:
-    """The quick formulas and, at each point where they are in doubt, the slower methods in turn.
+    """The `quick` estimate and, at each point where that is in doubt, the slower methods in turn.
 
     A search gives the total `to_beat`, and a point that is surely worse then gets no further effort.
 
     Each call of `improve` changes `estimate` in place, so each condition below sees what is still uncertain.
     """
-    estimate = averaged_error(network, average, thresholds)
+    estimate = Estimate(*np.array(quick))
     in_doubt = estimate.exceeds(estimate.doubt)
     if not in_doubt.any():
         return estimate
@@ -254,10 +262,18 @@ def best_estimate(
             for whole, part in zip(estimate, _surer(old, new, network.s.p_one)):
                 whole[:, points] = part
 
-    # Paths mend a doubt about the links only if the FFT can hold those, at least for the commonest errors.
-    if network.is_sampled or grid_for(network, bit=0, rarity=-np.log(ALIASING)):
-        improve(estimate.exceeds(estimate.doubt), by_paths, POSITIONS[0])
-        improve(estimate.exceeds(UNDERSTATED * estimate.scatter), by_paths, POSITIONS[1])
+    few, many = POSITIONS
+    if network.is_sampled:
+        improve(estimate.exceeds(estimate.doubt), by_paths, few)
+        improve(estimate.exceeds(UNDERSTATED * estimate.scatter), by_paths, many)
+    if lattice_step(network):
+        is_wanted = estimate.exceeds(estimate.doubt, WORTH_MEASURING)
+        for side in MISS, FALSE_ALARM:
+            improve(is_wanted[side], by_joint, few, side)
+        for side in MISS, FALSE_ALARM:
+            is_rough = estimate.exceeds(UNDERSTATED * estimate.scatter)
+            is_rough |= is_rough[TOTAL]
+            improve((is_wanted & is_rough)[side], by_joint, many, side)
     if average.history is None:
         is_common = estimate.errors * most_sequences(network) * network.s.sequence_length > ENOUGH_ERRORS / 4
         improve(estimate.exceeds(estimate.doubt) & is_common, by_particles)

@@ -6,14 +6,13 @@ false alarm above 1e-13. A doubt over 10% is enough, since slower methods then t
 """
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mcfusion.analysis.histories import read_average
-from mcfusion.analysis.molecules import doubt, joint
-from mcfusion.error import POSITIONS, RAREST, averaged_error, by_paths, read_model
+from mcfusion.analysis.molecules import doubt
+from mcfusion.error import FALSE_ALARM, MISS, POSITIONS, RAREST, averaged_error, by_joint, read_model
 from mcfusion.rules.fusion import read_rule
 from mcfusion.rules.thresholds import read_thresholds
 
@@ -46,22 +45,23 @@ def compared(s, n):
     """The arguments of a curve, and the doubt that each of its misses and false alarms needs."""
     rule = read_rule(s, n)
     curve = read_model(s, rule, None), read_average(s, "all"), read_thresholds(s, rule, range(1, 61), None)
-    network, *others = curve
-    wholly_in_doubt = replace(network, share_in_doubt=1)  # so that every point is measured
-    quick, measured = averaged_error(*curve), by_paths(wholly_in_doubt, *others, POSITIONS[-1])
-    gap = np.abs(quick.errors - measured.errors) - measured.uncertainty
-    matters = (gap > 0.02 * quick.errors) & (measured.errors > RAREST)
-    return curve, matters * np.minimum(gap, 0.1 * quick.errors)
+    quick = averaged_error(*curve)
+    needed = []
+    for side in MISS, FALSE_ALARM:
+        measured = by_joint(*curve, POSITIONS[-1], side)
+        gap = np.abs(quick.errors - measured.errors) - measured.uncertainty
+        matters = (gap > 0.02 * quick.errors) & (measured.errors > RAREST)
+        needed.append(np.where(matters, np.minimum(gap, 0.1 * quick.errors), 0)[side])
+    return curve, np.array(needed)
 
 
 if __name__ == "__main__":
-    joint.MOST_CELLS = 4e7  # more than a user would wait for
     for name, systems in SYSTEMS.items():
         cases = [compared(s, n) for s, n in systems()]
-        gaps = sum(np.count_nonzero(needed[:2]) for _, needed in cases)
+        gaps = sum(np.count_nonzero(needed) for _, needed in cases)
         rungs = iter(LADDER)
         setattr(doubt, name, next(rungs))
         for curve, needed in cases:
-            while np.any(averaged_error(*curve).doubt[:2] < needed[:2]):
+            while np.any(averaged_error(*curve).doubt[:2] < needed):
                 setattr(doubt, name, next(rungs))
         print(f"{name} = {getattr(doubt, name):g}  # from {gaps} gaps in {len(cases)} systems", flush=True)

@@ -175,7 +175,8 @@ def position_inside(rng: Generator, hop: Hop, sphere: Array, time: Array) -> Arr
         exponential = -np.log1p(-rng.uniform(0, widest[outside]))
         along[outside] = distance[outside] + gaussian
         across[outside] = np.sqrt(2 * exponential)
-        outside = outside[np.hypot(along[outside], across[outside]) > radius[outside]]
+        from_centre = np.hypot(along[outside], across[outside])
+        outside = outside[from_centre > radius[outside]]
 
     sideways = np.cross(to_cloud, rng.standard_normal(to_cloud.shape))
     across /= np.linalg.norm(sideways, axis=1)

@@ -117,7 +117,8 @@ def _convex(network: Network, average: Average, fixed_fc: Array | None) -> Optim
     roundings = read_thresholds(network.s, network.rule, xi_rx, free_fc[0] if free_fc else xi_fc)
     errors = averaged_error(network, average, roundings).errors[TOTAL]
     best = roundings.take(errors.argmin(keepdims=True))
-    estimate = best_estimate(network, average, best)  # alone, so its last digits are the exact method's
+    quick = averaged_error(network, average, best)  # alone, so its last digits are the exact method's
+    estimate = best_estimate(network, average, best, quick)
     optimum = _optimum_at(network, average, best, estimate, shared=True, fixed_fc=False)
     return replace(optimum, relaxed=tuple(solution.tolist()), gap=gap, is_global=False, note=note)
 
@@ -139,13 +140,13 @@ def _exact(network: Network, average: Average, search: Search, shared: bool, cav
     point = grid.top if always_zero else search.best
 
     at = grid.thresholds(point[None])
-    estimate = averaged_error(network, average, at)
-    too_uncertain = estimate.doubt > TOLERATED * estimate.errors
-    may_pass_the_cap = cap and estimate.doubt[FALSE_ALARM] > TOLERATED[TOTAL] * cap
+    estimate = quick = averaged_error(network, average, at)
+    too_uncertain = quick.doubt > TOLERATED * quick.errors
+    may_pass_the_cap = cap and quick.doubt[FALSE_ALARM] > TOLERATED[TOTAL] * cap
     if too_uncertain[TOTAL] or may_pass_the_cap:
         caveat = caveat or UNCERTAIN
-    if estimate.exceeds(estimate.doubt).any():
-        quick, estimate = estimate, best_estimate(network, average, at)
+    if quick.exceeds(quick.doubt).any():
+        estimate = best_estimate(network, average, at, quick)
         is_confirmed = np.all(np.abs(estimate.errors - quick.errors) <= estimate.uncertainty)
         if not always_zero and (cap or not is_confirmed):
             measured, estimate = _measured_optimum(network, average, search, point, estimate)
@@ -167,7 +168,8 @@ def _measured_optimum(
 
     def errors_at(thresholds: Thresholds) -> Array:
         to_beat = np.inf if search.cap else descent.best_cost
-        return np.vstack(best_estimate(network, average, thresholds, to_beat))
+        quick = averaged_error(network, average, thresholds)
+        return np.vstack(best_estimate(network, average, thresholds, quick, to_beat))
 
     descent = replace(search, errors_at=errors_at, known={tuple(point): np.ravel(estimate)})
     descent.visit(point)  # first, so that its neighbours have an error to beat

@@ -68,7 +68,8 @@ def person_by_person(network: Network, average: Average, search: Search) -> None
                 link.look_closer()
                 link.restart(copied)
     if k <= MOST_POLISHED:
-        search.descend(search.best, search.grid.top // 3 if links[0].stride.max() > 1 else 1)
+        is_coarse = links[0].stride.max() > 1
+        search.descend(search.best, reach=search.grid.top // 3 if is_coarse else 1)
 
 
 def total_response(network: Network) -> Array:

@@ -82,7 +82,8 @@ class _Total:
 
     def at_every_level(self, links: list[Errors]) -> Errors:
         key = tuple(map(id, links))  # the caller holds on to every link between its calls
-        found = self.known.get(key) or self.at(np.arange(self.needed.max() + 1), links)
+        every_level = np.arange(self.needed.max() + 1)
+        found = self.known.get(key) or self.at(every_level, links)
         if (len(self.known) + 1) * found.miss.size < MOST_KEPT:
             self.known[key] = found
         return found

@@ -11,8 +11,7 @@ from random_systems import rare_case
 
 import mcfusion as mc
 from mcfusion.analysis.histories import read_average
-from mcfusion.analysis.molecules.joint import ROUNDING
-from mcfusion.error import by_paths, read_model
+from mcfusion.error import MISS, by_joint, read_model
 from mcfusion.rules.fusion import read_rule
 from mcfusion.rules.thresholds import read_thresholds
 
@@ -79,13 +78,12 @@ def test_a_false_alarm_from_one_old_molecule_that_stays_against_the_flow():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The error probability is uncertain")
-def test_a_false_alarm_is_right_beside_a_receiver_whose_signal_is_too_large_for_the_fft():
+def test_a_false_alarm_is_right_beside_a_receiver_that_counts_over_a_thousand_after_a_one():
     s, n = rare_case(23)  # after a "1", one of its three receivers counts 1,400 molecules
     assert_right(mc.error_probability(s, n, [3, 4]), brute_force(s, n, [3, 4], paths=1_000_000))
 
 
-def test_a_formula_that_is_far_too_high_does_not_shrink_the_grid():
-    """Here the quick formula gives a miss of 3e-6."""
+def test_a_miss_is_right_where_the_formula_is_thousands_of_times_too_high():
     found = mc.error_probability(WEIGHTED, "or", 15)
     assert found.miss == pytest.approx(brute_force(WEIGHTED, 1, [15])[0, 0], rel=1e-4)
     assert found.uncertainty < 1e-4 * found.total
@@ -95,7 +93,7 @@ def test_a_point_is_judged_alike_alone_in_a_curve_and_in_a_roc_curve():
     alone, roc = mc.error_probability(WEIGHTED, "or", 15), mc.roc_curve(WEIGHTED, "or")
     assert alone.total == pytest.approx(1.718e-10, rel=0.001)
     in_the_roc = roc.miss[15], roc.false_alarm[15], roc.uncertainty[15]
-    assert_allclose(in_the_roc, (alone.miss, alone.false_alarm, alone.uncertainty), atol=ROUNDING)
+    assert_allclose(in_the_roc, (alone.miss, alone.false_alarm, alone.uncertainty), rtol=1e-6)
 
 
 def test_noisy_reports_and_the_papers_average_follow_the_joint_distribution():
@@ -113,8 +111,8 @@ def test_the_uncertainty_of_the_joint_distribution_covers_drawn_histories():
     s = WEIGHTED.replace(rx_sample_step=0.1, sequence_length=20, **centre, **reports)
     rule = read_rule(s, "or")
     setting = read_model(s, rule, None), read_average(s, "all"), read_thresholds(s, rule, 7, 14)
-    found = by_paths(*setting, positions=0)  # absorbing receivers need no paths
-    assert 1e-6 < found.scatter[-1] / found.errors[-1] < 0.05
+    found = by_joint(*setting, positions=0, side=MISS)  # absorbing receivers need no paths
+    assert 1e-6 < found.scatter[MISS] / found.errors[MISS] < 0.05
 
 
 def test_one_history_weighs_as_it_does_in_the_average():
@@ -124,8 +122,8 @@ def test_one_history_weighs_as_it_does_in_the_average():
 
 
 @pytest.mark.slow
-def test_receivers_too_many_for_the_fft_are_simulated():
-    line = [[5e-6 * k, 0, 0] for k in range(1, 7)]
+def test_receivers_too_many_for_the_joint_distribution_are_simulated():
+    line = [[5e-6 * k, 0, 0] for k in range(1, 8)]
     flow = {"flow": [0.05, 0, 0], "rx_positions": line, "rx_radius": 2.2e-6, "diffusion": 5e-9}
     s = FAST.replace(rx_samples=6, rx_sample_step=1e-4, symbol_interval=2e-3, tx_molecules=4, **flow, **SHORT)
     found = mc.error_probability(s, "majority", 2)
@@ -165,10 +163,10 @@ def test_a_count_that_would_take_too_many_nodes_is_measured_on_paths(monkeypatch
 
 
 @pytest.mark.parametrize("history", [[], [1, 0], [0, 1]])
-def test_one_history_is_simulated_where_the_fft_does_not_fit(history, monkeypatch):
+def test_one_history_is_simulated_where_the_joint_distribution_does_not_fit(history, monkeypatch):
     s = WEIGHTED.replace(**SHORT)
     exact = mc.error_probability(s, 1, 15, history=history)
-    monkeypatch.setattr("mcfusion.analysis.molecules.joint.MOST_CELLS", 0)
+    monkeypatch.setattr("mcfusion.analysis.molecules.joint.MOST_RECEIVERS", 0)
     found = mc.error_probability(s, 1, 15, history=history)
     assert found.total != exact.total
     assert abs(found.total - exact.total) < 2 * found.uncertainty < 0.1 * exact.total

@@ -40,6 +40,21 @@ def test_unequal_links_with_one_background(xi_rx, xi_fc):
     assert_allclose(three(found), listed_error(s, xi_rx, xi_fc), rtol=1e-9)
 
 
+@pytest.mark.parametrize("receivers", [4, 5])
+def test_more_links_add_up_by_halves(receivers):
+    s, xi_rx = mc.paper_scenario(receivers, sequence_length=2), (4, 6, 6, 9, 4)[:receivers]
+    found = poisson_error(s, "sum", mc.per_receiver(*xi_rx), 7)
+    assert_allclose(three(found), listed_error(s, xi_rx, 7), rtol=1e-9)
+
+
+def test_what_is_kept_between_steps_changes_no_number(monkeypatch):
+    s, xi_rx = mc.paper_scenario(5, sequence_length=4), mc.per_receiver([4, 5], 6, 6, 9, [4, 3])
+    kept = mc.error_probability(s, "sum", xi_rx, 7)
+    monkeypatch.setattr("mcfusion.rules.summed_reports.MOST_KEPT", 0)
+    monkeypatch.setattr("mcfusion.analysis.network.MOST_KNOWN_TAILS", 0)
+    assert mc.error_probability(s, "sum", xi_rx, 7) == kept
+
+
 @pytest.mark.parametrize("model", ["poisson", "molecules"])
 def test_one_receiver_is_the_plain_link(model):
     s = unequal(1, fc_noise=0.1, fc_weights=[2, 2, 1, 1, 0])

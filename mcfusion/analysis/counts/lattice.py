@@ -140,8 +140,7 @@ class LatticeCount(Count, ABC):
         self.exact_step = common_step(sources.values)
         self.jumps = sources.values
         from_old = stream_strengths[NEAR:].sum(axis=0) @ sources.streams
-        self.new_jumps, *recent = sources.molecules * sources.near
-        self.old_jumps = sum(recent) + from_old + sources.background
+        self.most_jumps = sources.molecules * sources.near.sum(axis=0) + from_old + sources.background
         self.per_release = np.pad(stream_strengths, ((0, 0), (1, 0)))
         self.per_release[:NEAR] = 0
         self.per_release[:NEAR, 0] = 2.0 ** np.arange(len(sources.near))

@@ -32,8 +32,7 @@ class Count:
         self.noise_variance = noise * np.sum(weights**2)
         self.sizes = np.unique(weights[weights > 0])
         self.jumps = weights  # what one molecule can add
-        self.new_jumps = sample_means[0]  # the mean number of each from the newest release
-        self.old_jumps = sample_means[1:].sum(axis=0) + noise  # and from all else, after a run of ones
+        self.most_jumps = sample_means.sum(axis=0) + noise  # the mean number of each, after a run of ones
         self.per_release = self.mean  # [lag, ...]: what a release adds to the summary
 
     def tails(self, summaries: Array, thresholds: Array) -> Tails:
@@ -53,8 +52,8 @@ class Count:
         has_fractions = np.any(self.sizes % 1)
         return 0 if has_fractions else math.gcd(*map(int, self.sizes))
 
-    def ceiling(self, rarity: float, bit: int = 1) -> float:
-        """A count that even a run of ones, and then `bit`, reaches with a chance below exp(-rarity).
+    def ceiling(self, rarity: float) -> float:
+        """A count that even a run of ones reaches with a chance below exp(-rarity).
 
         By Chernoff's bound, a count reaches x with a chance below exp(K(t) - t x), for any t > 0. Here
 
@@ -63,7 +62,7 @@ class Count:
         We try many t, and keep the least x.
         """
         t = np.geomspace(1e-12, 600, 400) / self.jumps.max()
-        cumulants = np.expm1(np.outer(t, self.jumps)) @ (self.old_jumps + bit * self.new_jumps)
+        cumulants = np.expm1(np.outer(t, self.jumps)) @ self.most_jumps
         return float(np.min((cumulants + rarity) / t))
 
     @cached_property
