@@ -53,14 +53,14 @@ def hard_speed():
 def random_speed(systems=60):
     """Random systems, each with cold caches."""
     took = []
-    for seed in range(700, 700 + systems):
+    for seed in range(2000, 2000 + systems):
         s, rule = random_case(seed)
         of_optimum, best = _cpu_time(mc.optimal_thresholds, unseen(s), rule)
         of_error, _ = _cpu_time(mc.error_probability, unseen(s), rule, best.xi_rx, best.xi_fc)
         of_roc, _ = _cpu_time(mc.roc_curve, unseen(s), rule, best.xi_fc)
         took.append([of_error, of_optimum, of_roc])
     for name, times in zip(("error", "optimum", "ROC curve"), np.transpose(took)):
-        detail = f"median {np.median(times):.2f} s, worst {times.max():.1f} s at seed {700 + times.argmax()}"
+        detail = f"median {np.median(times):.2f} s, worst {times.max():.1f} s at seed {2000 + times.argmax()}"
         report(f"{systems} random systems, {name}: 90th percentile, s", np.quantile(times, 0.9), detail)
     report("The slowest of those optima, s", np.max(took, axis=0)[1], "", most=10)
 

@@ -92,7 +92,7 @@ def optimal_thresholds(
     if is_convex:
         return min((_convex(each, over, fixed_fc) for each in networks), key=lambda optimum: optimum.error)
 
-    sample = replace(over, replicates=4)  # few will do, since all thresholds meet the same histories
+    sample = replace(over, replicates=2)  # few will do, since all thresholds meet the same histories
     problems = [Problem(each, sample, shared, fixed_fc, cap) for each in networks]
     searches, caveats = zip(*map(exact_search, problems))
     best = np.argmin([search.best_cost for search in searches])

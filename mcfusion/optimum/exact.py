@@ -28,6 +28,7 @@ from mcfusion.rules.votes import LinkErrors
 
 MOST_AXES = 8  # for which a proof is tried
 BOXES_AT_ONCE = 64
+ROUGHLY_EQUAL = 0.99  # on a few drawn histories, a finer proof would be lost in their scatter
 LOCAL = "A local optimum: the search found nothing better, but could not prove that nothing is."
 DRAWN = (
     "The best on a sample of histories. Thresholds whose errors differ by the uncertainty may change places."
@@ -73,6 +74,17 @@ class Problem:
 
 def exact_search(problem: Problem) -> tuple[Search, str]:
     """The finished search, and the reason why its best point may not be the best of all, if there is one."""
+    average = problem.average
+    if average.is_drawn and average.replicates > 1:
+        # A few histories and independent links find the place. The whole problem then settles the last steps.
+        quick = problem.with_independent_links(problem.network.rule)
+        rough, caveat = exact_search(replace(quick, average=average.rough))
+        search, grid = replace(rough, errors_at=problem.errors_at, known={}), rough.grid
+        if problem.cap:
+            search.descend(rough.best, reach=grid.top // 3)
+        else:
+            search.descend(rough.best, reach=1, step=grid.finer)
+        return search, LOCAL if caveat is LOCAL else DRAWN
     search, proved = _search_the_grid(problem)
     grid = search.grid
     is_coarse = grid.finer.max() > 1
@@ -80,8 +92,6 @@ def exact_search(problem: Problem) -> tuple[Search, str]:
         search = replace(search, grid=grid.refined(), known={}).descend(search.best * grid.finer, grid.finer)
     if not proved:
         return search, LOCAL
-    if problem.average.is_drawn:
-        return search, DRAWN
     return search, BETWEEN if is_coarse else ""
 
 
@@ -89,12 +99,6 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     """Find a good point, and then try to prove it the best. Returns the search, and whether that worked."""
     search = problem.new_search()
     top, average, rule = search.grid.top, problem.average, problem.network.rule
-    if average.is_drawn and average.replicates > 1:
-        # A few histories find the place, and the whole sample then settles the last steps.
-        quick = problem if isinstance(rule, NOutOfK) else problem.with_independent_links(rule)
-        rough, proved = _search_the_grid(replace(quick, average=average.rough))
-        return search.descend(rough.best, top // 3 if problem.cap else 1), proved
-
     search.visit(top)
     if not problem.shared:
         _find_own_thresholds(problem, search)
@@ -105,7 +109,7 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
         lower = replace(problem, network=network).new_search()
         # One silent link makes that bound zero. And on drawn histories, so slow a proof would prove little.
         can_prove = problem.shared and not average.is_drawn
-    if can_prove and prove(search, lower, problem.budget()):
+    if can_prove and prove(search, lower, problem.budget(), ROUGHLY_EQUAL if average.is_drawn else EQUAL):
         return search, True
     if not rule.is_monotonic:
         for n in sorted({1, rule.k} - {rule.n}):  # OR and AND
@@ -145,13 +149,14 @@ class _Unanimous(NOutOfK):
         return Errors(*np.prod([np.power(errors, len(group)) for group, errors in links.items()], axis=0))
 
 
-def prove(search: Search, lower: Search, budget: int) -> bool:
+def prove(search: Search, lower: Search, budget: int, equal: float) -> bool:
     """Lead `search` to the global optimum, and say whether `budget` points were enough.
 
     Args:
         search: It remembers the best point.
         lower: Its errors are monotonic and no greater. As a rule it is `search` itself.
         budget: The most points to try.
+        equal: A point must be able to lower the cost by this factor, or it is not looked for.
     """
     boxes = np.array([[0 * search.grid.top, search.grid.top]])
     bounds = np.zeros(1)
@@ -160,11 +165,11 @@ def prove(search: Search, lower: Search, budget: int) -> bool:
             break
         lowest_first = np.argsort(bounds, kind="stable")
         now, later = np.split(lowest_first, [BOXES_AT_ONCE])
-        new_boxes, new_bounds = _narrow(search, lower, boxes[now])
+        new_boxes, new_bounds = _narrow(search, lower, boxes[now], equal)
         boxes = np.concatenate([boxes[later], new_boxes])
         bounds = np.concatenate([bounds[later], new_bounds])
 
-        is_promising = bounds < search.best_cost * EQUAL
+        is_promising = bounds < search.best_cost * equal
         is_one_point = np.all(boxes[:, 0] == boxes[:, 1], axis=1)
         search.visit(boxes[is_promising & is_one_point, 0])
         is_open = is_promising & ~is_one_point
@@ -172,7 +177,7 @@ def prove(search: Search, lower: Search, budget: int) -> bool:
     return not boxes.size
 
 
-def _narrow(search: Search, lower: Search, boxes: Array) -> tuple[Array, Array]:
+def _narrow(search: Search, lower: Search, boxes: Array, equal: float) -> tuple[Array, Array]:
     """Smaller boxes that hold every point of these that might be best, and a bound for each.
 
     Each box is halved along every axis on trial. If some halves are hopeless, it shrinks to what they leave.
@@ -187,7 +192,7 @@ def _narrow(search: Search, lower: Search, boxes: Array) -> tuple[Array, Array]:
     halves = _halves(boxes, middles)
     corners = halves.reshape(-1, search.best.size)
     lower.visit(np.vstack([middles, corners]))  # one batch is quickest, and a middle may be a new best
-    to_beat = min(search.best_cost * EQUAL, 2.0)  # finite, even while no point meets the cap
+    to_beat = min(search.best_cost * equal, 2.0)  # finite, even while no point meets the cap
     box_bounds = np.minimum(bound(boxes), to_beat)
     half_bounds = np.minimum(bound(halves), to_beat)  # [half, box, axis]
 

@@ -131,13 +131,13 @@ class Search:
         """
         ones = np.ones_like(start)
         directions, reach = np.diag(ones * step), np.maximum(ones, reach)
-        centre, before = start, None
-        while before != self.best_cost:
-            before = self.best_cost
+        centre = start
+        while True:
             points = [centre]
             for direction, longest in zip(directions, reach):
                 points += [centre + stride * direction for stride in STRIDES if abs(stride) <= longest]
             self.visit(np.clip(points, 0, self.grid.top))
+            if self.best_cost >= self.cost(self.visit(centre)) * EQUAL:
+                return self
             centre = self.best
             reach = np.maximum(reach, centre // step // 30)
-        return self

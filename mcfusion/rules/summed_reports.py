@@ -45,16 +45,18 @@ def _added(first: Errors, second: Errors, levels: Array) -> Errors:
     P(A + B >= n) = P(B >= n) + the sum over v < n of P(B = v) P(A >= n - v)
     """
 
-    def convolved(exactly: Array, tail: Array) -> Array:
-        exactly = exactly.clip(min=0)
-        return np.array([np.einsum("vh,vh->h", exactly[:n], tail[n:0:-1]) for n in levels])
+    def convolved(lower: Array, higher: Array, tail: Array) -> Array:
+        exactly = higher - lower  # P(B = v), from two of its tails
+        np.maximum(exactly, 0, out=exactly)
+        found = np.empty((len(levels), tail.shape[1]))
+        for row, n in enumerate(levels):
+            found[row] = np.einsum("vh,vh->h", exactly[:n], tail[n:0:-1])
+        return found
 
-    exactly_after_one = np.diff(second.miss, axis=0)
-    exactly_after_zero = -np.diff(second.false_alarm, axis=0)
-    return Errors(
-        miss=convolved(exactly_after_one, first.miss),
-        false_alarm=second.false_alarm[levels] + convolved(exactly_after_zero, first.false_alarm),
-    )
+    below, reached = second
+    false_alarm = convolved(reached[1:], reached[:-1], first.false_alarm)
+    false_alarm += reached[levels]
+    return Errors(convolved(below[:-1], below[1:], first.miss), false_alarm)
 
 
 @dataclass

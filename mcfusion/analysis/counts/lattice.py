@@ -192,8 +192,11 @@ class LatticeCount(Count, ABC):
         found[0] = 1  # where a threshold is unreachable
         for lattice, rows in by_lattice.items():
             found[:, rows] = self._listed_tails(lattice, patterns, strengths, thresholds[rows])
-        for block in blocks(len(too_large), 2048 // len(summaries)):
-            rows, cases = np.reshape(np.meshgrid(too_large[block], range(len(summaries))), (2, -1))
+        every_pair = np.reshape(np.meshgrid(too_large, range(len(summaries)), indexing="ij"), (2, -1))
+        for block in blocks(
+            every_pair.shape[1], max(2**14 // len(self.jumps), 256)
+        ):  # small arrays are quickest
+            rows, cases = every_pair[:, block]
             asked = patterns[cases], strengths[cases], thresholds[rows]
             found[:, rows, cases] = saddlepoint_tails(self.sources, *asked, self.exact_step)
         return Tails(*np.minimum(found, 1).swapaxes(1, 2))

@@ -25,41 +25,43 @@ class Sources(NamedTuple):
 
 
 def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tuple[Array, Array, Array]:
-    """K, K' and K'' at t [case]. `released` is [case, lag], and the streams' `rates` [case, value]."""
-    values = sources.values
-    growth = np.expm1(t[:, None] * values)
-    first = np.exp(t[:, None] * values) * values
-    second = first * values
-    k0, k1, k2 = (np.vecdot(rates, each) for each in (growth, first, second))
+    """K, K' and K'' at t [case]. `released` is [lag, case], and the streams' `rates` [value, case]."""
+    values, squares = sources.values, sources.values**2
+    exponents = np.outer(values, t)
+    growth, tilt = np.expm1(exponents), np.exp(exponents, out=exponents)
+    k0 = np.einsum("vc,vc->c", rates, growth)
+    k1, k2 = np.array([values, squares]) @ (rates * tilt)
     groups = [(sources.molecules * released, sources.near)]
     if sources.one_more is not None:
-        groups.append((np.ones((len(t), 1)), sources.one_more[None]))
+        groups.append((np.ones((1, 1)), sources.one_more[None]))
     for molecules, chances in groups:
-        excess = np.maximum(growth @ chances.T, 1e-15 - 1)  # E[exp(t x value)] - 1 of one molecule
-        mean = first @ chances.T / (1 + excess)
-        mean_square = second @ chances.T / (1 + excess)
-        k0 += np.vecdot(molecules, np.log1p(excess))
-        k1 += np.vecdot(molecules, mean)
-        k2 += np.vecdot(molecules, mean_square - mean**2)
+        excess = np.maximum(chances @ growth, 1e-15 - 1)  # E[exp(t x value)] - 1 of one molecule
+        mean = (chances * values) @ tilt / (1 + excess)
+        mean_square = (chances * squares) @ tilt / (1 + excess)
+        k0 += np.sum(molecules * np.log1p(excess), axis=0)
+        k1 += np.sum(molecules * mean, axis=0)
+        k2 += np.sum(molecules * (mean_square - mean**2), axis=0)
     return k0, np.maximum(k1, 1e-200), np.maximum(k2, 1e-200)
 
 
 def _saddle_point(sources: Sources, released: Array, rates: Array, target: Array) -> tuple[Array, ...]:
-    """The t at which K'(t) is the `target`, with K and K'' there. It is Newton's method on ln K'."""
+    """The t at which K'(t) is the `target`, with K and K'' there. It is Newton's method on ln K'.
+
+    The last step is so short that Taylor's series gives K after it.
+    """
     usage = sources.near.sum(axis=0) * sources.values + 1e-300
     scale = 1 / np.average(sources.values, weights=usage)  # a change of t by this multiplies the mean by e
     longest_move, lowest = 3 * scale, -30 * scale
     highest = min(30 * scale, 300 / sources.values.max())
-    t = np.zeros(len(target))
+    t = np.zeros(1)  # one for all cases, which makes the first step cheap
     for _ in range(100):
         k0, k1, k2 = _cumulants(sources, released, rates, t)
         move = np.log(target / k1) * k1 / k2
-        moved = np.clip(t + move.clip(-longest_move, longest_move), lowest, highest)
-        in_deviations = np.abs(moved - t) * np.sqrt(k2)
-        if in_deviations.max() < 1e-8:
+        move = np.clip(move.clip(-longest_move, longest_move), lowest - t, highest - t)
+        t = t + move
+        if np.max(move**2 * k2) < 1e-8:  # a ten-thousandth of a standard deviation
             break
-        t = moved
-    return t, k0, k2
+    return t, k0 + move * (k1 + move * k2 / 2), k2
 
 
 def saddlepoint_tails(
@@ -69,8 +71,8 @@ def saddlepoint_tails(
 
     P(count < x) = Phi(w + ln(u / w) / w),    with w = sign(t) sqrt(2 (t x - K(t))) and u = t sqrt(K''(t))
     """
-    released = patterns[:, None] >> np.arange(len(sources.near)) & 1
-    rates = strengths @ sources.streams + sources.background
+    released = patterns >> np.arange(len(sources.near))[:, None] & 1
+    rates = sources.streams.T @ strengths.T + sources.background[:, None]
     target = threshold
     if step:  # the continuity correction: halfway between the two values that the threshold parts
         first_reached = np.ceil(threshold / step - 1e-6)
