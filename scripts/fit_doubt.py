@@ -1,4 +1,4 @@
-"""Fit the factors of mcfusion/analysis/molecules/doubt.py, and print them. This takes five minutes.
+"""Fit the factors of mcfusion/analysis/molecules/doubt.py, and print them. This takes ten minutes.
 
 The quick formulas are compared with the joint distribution, on seeded systems that the studies in benchmarks/
 do not use. Each factor is the least on a ladder at which the doubt covers every gap over 2% in a miss or a

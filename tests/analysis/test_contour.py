@@ -83,6 +83,14 @@ def test_counts_too_large_for_the_contour_are_left_to_other_methods():
     assert np.isnan(errors[0, MISS])
 
 
+@pytest.mark.slow
+def test_a_thousand_symbols_agree_with_particles():
+    s = WEIGHTED.replace(sequence_length=1000, degradation_rate=0.01)
+    errors, _ = by_contour(s, 1, [22])
+    run = mc.simulate(s, 1, 22, sequences=100_000, until_errors=3000)
+    assert run.errors >= 3000 and abs(errors.mean() - run.total) < run.high - run.low
+
+
 def test_paths_leave_no_scatter_in_what_one_receiver_does_alone():
     """With AND, a rare miss takes only one receiver."""
     errors, uncertainties = by_contour(dense(2, sequence_length=3), 2, [45])

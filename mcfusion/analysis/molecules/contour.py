@@ -25,7 +25,7 @@ from mcfusion.model.channel import bit_sequences
 NEGLIGIBLE = {1: 1e-5, 2: 1e-5, 3: 1e-4, 4: 2e-3, 5: 1e-2, 6: 3e-2}
 TILTS = np.sinh(np.linspace(-11.25, 11.25, 91)) / 1000  # those that are tried: up to 38, a quarter apart
 MOST_FREQUENCIES = 4000  # along one axis, before the negligible ones are left out
-MOST_WORK = 1e7  # points times releases: about a second
+MOST_WORK = 1e7  # points times releases, about a second. It also limits the numbers held in memory
 MINOR = 1e-3  # a set that adds less than this share of the error is not worked out
 PRODUCTS_IN_A_RELEASE = 200  # so many patterns take as long as one more release
 
@@ -104,11 +104,12 @@ def _all_wrong(batches: list[GeneratingFunction], thresholds: Array, tilt: Array
     if not np.max(ceilings) < MOST_FREQUENCIES:
         return too_slow
     circles = [_circle(first, tilt, k, thresholds[k], ceilings[k]) for k in range(axes)]
-    points = math.prod(len(circle.weights) for circle in circles)
-    releases = len(first.patterns.molecules) + first.patterns.chances.nnz / PRODUCTS_IN_A_RELEASE
-    if points * releases > MOST_WORK:
+    half, points = axes // 2, [len(circle.weights) for circle in circles]
+    counts, chances, releases = first.patterns
+    work = math.prod(points) * (len(releases) + chances.nnz / PRODUCTS_IN_A_RELEASE)
+    memory = math.prod(points[half:]) * len(counts)
+    if max(work, memory) > MOST_WORK:
         return too_slow
-    half = axes // 2
     left, right = _joined(circles[:half], axes), _joined(circles[half:], axes)
     terms = np.outer(left.weights, right.weights) * [g.at(left.log_z, right.log_z) for g in batches]
     return np.sum([terms.real, NEGLIGIBLE[axes] * np.abs(terms)], axis=(2, 3))

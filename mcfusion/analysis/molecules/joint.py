@@ -25,6 +25,7 @@ from mcfusion.rules.thresholds import Thresholds, steps_needed
 from mcfusion.rules.votes import Fuse, pattern_chances
 
 MOST_RECEIVERS = 6
+MOST_RELEASES = 4000  # sets of receivers times symbols: a few seconds for each threshold
 
 
 class _GivenVotes(Network):
@@ -71,8 +72,9 @@ def _errors_given_votes(network: Network, average: Average, thresholds: Threshol
 
 
 def lattice_step(network: Network) -> float:
-    """The step of the receivers' counts, or 0 if they share none, or are too many for these methods."""
-    if not 1 < len(network.links) <= MOST_RECEIVERS:
+    """The step of the receivers' counts. It is 0 if they share none, or if this method would be too slow."""
+    links = len(network.links)
+    if not 1 < links <= MOST_RECEIVERS or 2**links * network.s.sequence_length > MOST_RELEASES:
         return 0
     steps = [count.exact_step for count in network.rx_counts]
     return common_step(np.append(first_hop(network.s).weights, steps))
