@@ -142,8 +142,8 @@ def corners():
     def roc(s, xi_fc):
         return lambda: mc.roc_curve(unseen(s), "majority", xi_fc)
 
-    def sampled(samples):  # over the same window, so that ten times the samples count ten times as much
-        return error(PAPER.replace(rx_samples=samples, rx_sample_step=500e-6 / samples), samples, 3)
+    def sampled(samples, xi_rx):  # over the same window, so ten times the samples count ten times as much
+        return error(PAPER.replace(rx_samples=samples, rx_sample_step=500e-6 / samples), xi_rx, 3)
 
     def absorbing(length):
         return error(PAPER.replace(rx_model="absorbing", sequence_length=length), 200, 3)
@@ -155,7 +155,8 @@ def corners():
     rows = {
         "Absorbing receivers, 8 times the histories, to 16 symbols": (absorbing(13), absorbing(16), 15),
         "120 unequal receivers / 12": (error(scattered(12), 5), error(scattered(120), 5), 30),
-        "200 samples / 20": (sampled(20), sampled(200), 15),
+        "200 samples / 20": (sampled(20, 20), sampled(200, 200), 15),
+        "The same at their best thresholds": (sampled(20, 25), sampled(200, 252), 15),
         'Optimum of "sum", 8 times the histories, to 16 symbols': (*summed, 15),
         "100 symbols: noisy optimum near 1,400 / near 140": (optimum(loud), optimum(louder), 15),
         "100 symbols: noisy ROC curve near 1,400 / near 140": (roc(loud, 40), roc(louder, 360), 15),
@@ -165,7 +166,8 @@ def corners():
         small()
         before, after = seconds(small, large, repeats=1, warm_up=False)
         report(name, after / before, f"{after:.1f} s", most=most)
-    for name, job in ("16 symbols of absorbing receivers", absorbing(16)), ("1,000 samples", sampled(1000)):
+    largest = {"16 symbols of absorbing receivers": absorbing(16), "1,000 samples": sampled(1000, 1000)}
+    for name, job in largest.items():
         report(f"Peak memory, {name}, MB", _peak_bytes(job) / 1e6, "", most=1000)
 
 
