@@ -90,7 +90,7 @@ class MoleculeCount(LatticeCount):
         self.describe(sources, self.mean[:, None])
         self._by_number: dict[Lattice, Array] = {}
 
-        from_old = np.outer(self.mean[NEAR:], sources.streams) / sources.molecules
+        from_old = np.outer(self.mean[NEAR:], sources.streams) / (sources.molecules or 1)
         self.of_one_molecule = np.vstack([sources.near, from_old])  # [lag, value]
         observed = self.sources.near.sum(axis=0) + 1e-300
         self.when_observed = observed / observed.sum()  # [value], for a molecule that is observed at all
