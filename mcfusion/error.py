@@ -169,9 +169,9 @@ def by_joint(
 ) -> Estimate:
     """One `side`, the miss or the false alarm, from the joint distribution of the counts. The rest is NaN."""
     thresholds = tuned(network.rule, average, thresholds)
-    found = np.zeros((3, BATCHES, 2, thresholds.points))
-    found[:, :, 1 - side] = np.nan
-    found[:2, :, side] = joint_errors(_by_batch(network, positions), average, thresholds, side)
+    errors, doubt, scatter = found = np.full((3, BATCHES, 2, thresholds.points), np.nan)
+    errors[:, side], doubt[:, side] = joint_errors(_by_batch(network, positions), average, thresholds, side)
+    scatter[:, side] = 0  # only the batches together show one
     return _mean_of(found, network.s.p_one)
 
 

@@ -92,7 +92,8 @@ def _proposals(s: Scenario) -> list[Proposal]:
     divergences. At 4 their means are about two standard deviations apart, so a step shrinks to that.
     """
     effect = _effect_of_old_bits(s)
-    every_length_alike = np.sign(range(effect.size + 1)) / effect.size  # but for none
+    every_length_alike = np.full(effect.size + 1, 1 / effect.size)
+    every_length_alike[0] = 0  # a history with no old bits is listed, not drawn
     proposal = partial(tilted_histories, effect, _drawn_p_one(s), every_length_alike)
     steepest = 3.0 * s.receivers  # one more molecule seldom multiplies a link's error by more than e^3
     proposals = [proposal(0.0)]

@@ -270,8 +270,9 @@ def _copies(paths: Paths, unit: float, budget: float) -> Array:
     Paths are of one kind if they have as many observations, at as many spheres, and all are new or all old.
     Within a kind, the copies go by weight.
     """
-    observations = np.ceil(sum(paths.counts.T) / unit).astype(int)
-    spheres = sum(paths.counts.T > 0)
+    by_sphere = paths.counts.T  # adding up these few long rows is quicker than NumPy's sum of short ones
+    observations = np.ceil(sum(by_sphere) / unit).astype(int)
+    spheres = sum(by_sphere > 0)
     kind = observations * paths.counts.shape[1] + spheres
     kind = 2 * kind + np.sign(paths.lag)
     totals = np.bincount(kind, paths.weight)

@@ -114,7 +114,9 @@ def _search_the_grid(problem: Problem) -> tuple[Search, bool]:
     if not rule.is_monotonic:
         for n in sorted({1, rule.k} - {rule.n}):  # OR and AND
             _descend_from(problem, search, n)
-    return search.descend(search.best, top // 3) if can_prove else search, False
+    if can_prove:  # the proof outran its budget, and may have stopped beside a better point
+        search.descend(search.best, reach=top // 3)
+    return search, False
 
 
 def _find_own_thresholds(problem: Problem, search: Search) -> None:

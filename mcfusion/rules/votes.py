@@ -43,13 +43,12 @@ def at_least(n: int, alike: int, chance: Array, others: Sequence[Array]) -> Arra
     tails[n:] = 1
     for row in range(max(n - alike, 0), min(n, len(tails))):
         tails[row] = binomial_tail(n - row, alike, chance)
-    lowest, highest = n - alike, len(others)
-    for p in others:  # the rows outside these limits are still 0, or always 1, or no longer needed
-        lowest -= 1
-        rows = tails[max(lowest, 0) : min(highest, n) + 1]
+    for joined, p in enumerate(others, start=1):
+        first = max(n - alike - joined, 0)  # the rows before it are still 0
+        last = min(len(others) - joined + 1, n)  # those after it are always 1, or no longer needed
+        rows = tails[first : last + 1]
         one_fewer, as_many = rows[1:], rows[:-1]
         as_many[:] = p * one_fewer + (1 - p) * as_many
-        highest -= 1
     return tails[0]
 
 

@@ -192,11 +192,11 @@ class LatticeCount(Count, ABC):
         found[0] = 1  # where a threshold is unreachable
         for lattice, rows in by_lattice.items():
             found[:, rows] = self._listed_tails(lattice, patterns, strengths, thresholds[rows])
-        every_pair = np.reshape(np.meshgrid(too_large, range(len(summaries)), indexing="ij"), (2, -1))
-        for block in blocks(
-            every_pair.shape[1], max(2**14 // len(self.jumps), 256)
-        ):  # small arrays are quickest
-            rows, cases = every_pair[:, block]
+        large = np.array(too_large, dtype=int)
+        size = max(2**14 // len(self.jumps), 256)  # small arrays are quickest
+        for block in blocks(large.size * len(summaries), size):  # each large threshold with each case
+            which, cases = np.divmod(np.arange(block.start, block.stop), len(summaries))
+            rows = large[which]
             asked = patterns[cases], strengths[cases], thresholds[rows]
             found[:, rows, cases] = saddlepoint_tails(self.sources, *asked, self.exact_step)
         return Tails(*np.minimum(found, 1).swapaxes(1, 2))

@@ -28,7 +28,8 @@ def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tup
     """K, K' and K'' at t [case]. `released` is [lag, case], and the streams' `rates` [value, case]."""
     values, squares = sources.values, sources.values**2
     exponents = np.outer(values, t)
-    growth, tilt = np.expm1(exponents), np.exp(exponents, out=exponents)
+    growth = np.expm1(exponents)  # [value, case]
+    tilt = np.exp(exponents, out=exponents)
     k0 = np.einsum("vc,vc->c", rates, growth)
     k1, k2 = np.array([values, squares]) @ (rates * tilt)
     groups = [(sources.molecules * released, sources.near)]

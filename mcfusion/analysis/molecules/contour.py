@@ -52,7 +52,7 @@ def _saddle_point(g: GeneratingFunction, thresholds: Array) -> tuple[Array, floa
     """
     toward_the_error = TILTS[TILTS <= 0] if g.bit else TILTS[TILTS >= 0]
     tilt, nearest = np.zeros(len(thresholds)), thresholds - g.bit
-    for k in [*range(tilt.size)] * 2:  # each axis in turn, twice over
+    for _, k in np.ndindex(2, tilt.size):  # each axis in turn, twice over
         log_sizes = _log_size(g, tilt, k, toward_the_error)
         best = np.nanargmin(log_sizes - toward_the_error * nearest[k])
         tilt[k] = toward_the_error[best]
@@ -105,9 +105,10 @@ def _all_wrong(batches: list[GeneratingFunction], thresholds: Array, tilt: Array
         return too_slow
     circles = [_circle(first, tilt, k, thresholds[k], ceilings[k]) for k in range(axes)]
     half, points = axes // 2, [len(circle.weights) for circle in circles]
-    counts, chances, releases = first.patterns
-    work = math.prod(points) * (len(releases) + chances.nnz / PRODUCTS_IN_A_RELEASE)
-    memory = math.prod(points[half:]) * len(counts)
+    patterns = first.patterns
+    releases = len(patterns.molecules) + patterns.chances.nnz / PRODUCTS_IN_A_RELEASE
+    work = math.prod(points) * releases
+    memory = math.prod(points[half:]) * len(patterns.counts)
     if max(work, memory) > MOST_WORK:
         return too_slow
     left, right = _joined(circles[:half], axes), _joined(circles[half:], axes)

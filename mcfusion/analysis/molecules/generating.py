@@ -34,9 +34,10 @@ def patterns_in_steps(hop: Hop, counts: tuple[MoleculeCount, ...], step: float, 
     """
     drawn = batch_of_patterns(hop, batch)
     values, chances = [drawn.counts], [drawn.chances]
-    for alone, count in zip(np.eye(len(counts)), () if hop.absorbs else counts):
-        values += [np.outer(count.sources.values, alone), drawn.counts * alone]
-        chances += [sparse.csr_array(count.of_one_molecule), -drawn.chances]
+    if not hop.absorbs:  # the patterns of absorbed molecules are exact already
+        for alone, count in zip(np.eye(len(counts)), counts):
+            values += [np.outer(count.sources.values, alone), drawn.counts * alone]
+            chances += [sparse.csr_array(count.of_one_molecule), -drawn.chances]
     corrected = Patterns(np.vstack(values), sparse.hstack(chances), drawn.molecules)
     table = stacked([corrected, background_patterns(hop)])
     return table._replace(counts=np.rint(table.counts / step))

@@ -98,8 +98,9 @@ def joint_errors(
         if not (functions and hop.absorbs):  # those need no paths, so one function serves all batches
             patterns = patterns_in_steps(hop, network.rx_counts, step, batch)
             functions.append(GeneratingFunction(patterns, average, bit=1 - side))
-        own = replace(average, replicates=1, first=batch.seed * average.is_drawn)
-        if not s.noisy:  # the history then changes nothing
+        if s.noisy:
+            own = replace(average, replicates=1, first=batch.seed if average.is_drawn else 0)
+        else:  # once the votes are known, the history changes nothing
             own = replace(average, history=())
         given_votes[:, batch.seed] = given_votes_in(network, own)[:, side]
 
