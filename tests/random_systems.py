@@ -188,6 +188,31 @@ def rare_case(seed, kind=None):
     return s, n
 
 
+def dense_case(seed):
+    """Two to four passive receivers with 20 to 160 samples and counts of hundreds, and a number N."""
+    rng = np.random.default_rng([seed, 7])
+    while True:
+        keys = _random_keys(rng) | {"rx_model": "sphere", "rx_weights": None}
+        if not 1 < len(keys["rx_positions"]) < 5:
+            continue
+        samples, window = rng.choice([20, 40, 80, 160]), keys["rx_samples"] * keys["rx_sample_step"]
+        keys |= {"rx_samples": samples, "rx_sample_step": window / samples}
+        keys |= {"sequence_length": rng.choice([3, 4, 6])}
+        if "rx_noise" in keys:
+            keys["rx_noise"] = rng.uniform(0.1, 2) / samples
+        try:
+            s = mc.Scenario(**keys)
+            break
+        except mc.ScenarioError:
+            continue
+    signal = mc.mean_counts(s)[:, 0].sum(axis=1).mean()
+    s = s.replace(tx_molecules=np.ceil(1000 * rng.uniform(2, 10) * samples / signal))
+    if s.noisy:
+        signals = mc.mean_counts(s, "fc")[:, 0].sum(axis=1)
+        s = s.replace(report_molecules=1000 * rng.uniform(8, 25) / signals)
+    return s, int(rng.integers(1, s.receivers + 1))
+
+
 def judge(s, rule, errors, sequences=1_000_000):
     """Each model's gap to particles at the default optimum, as shares of the particles' error."""
     with warnings.catch_warnings(action="ignore", category=mc.AccuracyWarning):

@@ -41,6 +41,12 @@ class Hops:
             return Errors(self.decision.miss, self.decision.false_alarm)
         return noisy_link(self.decision, self.report)
 
+    def errors_if(self, miss: int, false_alarm: int) -> Errors:
+        """The link's errors, were the receiver's own surely 0 or 1."""
+        chances = [1 - false_alarm, false_alarm, miss, 1 - miss]
+        decision = Outcomes(*(np.broadcast_to(float(chance), self.decision.miss.shape) for chance in chances))
+        return Hops(decision, self.report).errors
+
     def take(self, points: Array) -> "Hops":
         """Some of the points."""
         report = self.report and Outcomes(*np.take(self.report, points, axis=2))

@@ -1,6 +1,7 @@
 """Fusion beyond eqs. (8)-(9): links that differ, and votes that carry weights."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -27,6 +28,26 @@ def one_by_one(links: LinkErrors) -> list[Errors]:
     """
     by_receiver = {receiver: errors for group, errors in links.items() for receiver in group}
     return [by_receiver[receiver] for receiver in sorted(by_receiver)]
+
+
+def with_changes(links: LinkErrors, changed: LinkErrors, fuse: Fuse) -> Callable[..., Array]:
+    """A function that gives the global errors, if the receivers that it is called with are `changed`.
+
+    >>> errors = with_changes({(0, 1, 2): "usual"}, {(0, 1, 2): "wrong"}, fuse=one_by_one)
+    >>> errors(1).tolist()
+    ['usual', 'wrong', 'usual']
+    """
+
+    @cache
+    def errors(*chosen: int) -> Array:
+        split = {}
+        for group in links:
+            split[tuple(k for k in group if k not in chosen)] = links[group]
+            split[tuple(k for k in group if k in chosen)] = changed[group]
+        split.pop((), None)
+        return np.array(fuse(split))
+
+    return errors
 
 
 def at_least(n: int, alike: int, chance: Array, others: Sequence[Array]) -> Array:

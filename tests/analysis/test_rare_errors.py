@@ -11,7 +11,8 @@ from random_systems import rare_case
 
 import mcfusion as mc
 from mcfusion.analysis.histories import read_average
-from mcfusion.error import MISS, by_joint, read_model
+from mcfusion.analysis.network import Network
+from mcfusion.error import FALSE_ALARM, MISS, POSITIONS, averaged_error, by_joint, read_model
 from mcfusion.rules.fusion import read_rule
 from mcfusion.rules.thresholds import read_thresholds
 
@@ -87,6 +88,25 @@ def test_a_miss_is_right_where_the_formula_is_thousands_of_times_too_high():
     found = mc.error_probability(WEIGHTED, "or", 15)
     assert found.miss == pytest.approx(brute_force(WEIGHTED, 1, [15])[0, 0], rel=1e-4)
     assert found.uncertainty < 1e-4 * found.total
+
+
+@pytest.mark.parametrize("seed, xi", [(1017, 3), (1022, 4), (1024, 6)])
+def test_a_false_alarm_is_made_of_old_molecules_whose_weights_differ_from_new_ones(seed, xi):
+    s, n = rare_case(seed, "weighted")
+    [[_, exact]] = brute_force(s, n, [xi])
+    assert mc.error_probability(s, n, xi).false_alarm == pytest.approx(exact, rel=0.01, abs=0)
+
+
+@pytest.mark.slow
+def test_two_hundred_samples_are_answered_by_formula_as_the_joint_distribution_would():
+    s = mc.paper_scenario(rx_samples=200, rx_sample_step="2.5 us")
+    rule = read_rule(s, "majority")
+    setting = read_model(s, rule, None), read_average(s, "all"), read_thresholds(s, rule, 200, 3)
+    quick, joint = averaged_error(*setting), by_joint(*setting, POSITIONS[-1], FALSE_ALARM)
+    assert not quick.exceeds(quick.doubt).any()
+    assert quick.errors[FALSE_ALARM] == pytest.approx(joint.errors[FALSE_ALARM], rel=0.05)
+    independent = averaged_error(Network(s, rule, setting[0].links), *setting[1:])
+    assert independent.errors[FALSE_ALARM] < 0.9 * joint.errors[FALSE_ALARM]
 
 
 def test_a_point_is_judged_alike_alone_in_a_curve_and_in_a_roc_curve():

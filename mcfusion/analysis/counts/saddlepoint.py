@@ -21,7 +21,7 @@ class Sources(NamedTuple):
     near: Array  # [lag, value]: the chance that one molecule of a recent release adds that value
     streams: Array  # [stream, value]: mean numbers of molecules, for a stream of strength 1
     background: Array  # [value]: the same for the noise
-    one_more: Array | None = None  # [value]: the distribution of one further molecule that is surely seen
+    one_more: Array | None = None  # [bit sent, value]: what one further molecule adds, which is surely seen
 
 
 def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tuple[Array, Array, Array]:
@@ -34,7 +34,7 @@ def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tup
     k1, k2 = np.array([values, squares]) @ (rates * tilt)
     groups = [(sources.molecules * released, sources.near)]
     if sources.one_more is not None:
-        groups.append((np.ones((1, 1)), sources.one_more[None]))
+        groups.append((np.array([1 - released[0], released[0]]), sources.one_more))
     for molecules, chances in groups:
         excess = np.maximum(chances @ growth, 1e-15 - 1)  # E[exp(t x value)] - 1 of one molecule
         mean = (chances * values) @ tilt / (1 + excess)

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -42,6 +42,13 @@ def whole_release(one: Array, molecules: float) -> Array:
         if digit == "1":
             total = convolve(total, one)
     return convolve(total, fraction * one + (1 - fraction) * nothing)  # the last is released only at times
+
+
+def _latest_releases(sources: Sources, lattice: Lattice) -> list[Array]:
+    """The distribution of what each of the NEAR latest releases leaves."""
+    by_lag = lattices.onto_lattice(sources.near, sources.values, lattice)
+    by_lag[:, 0] = np.maximum(1 - by_lag[:, 1:].sum(axis=1), 0)
+    return [whole_release(one, sources.molecules) for one in by_lag]
 
 
 def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Batch) -> tuple[Sources, bool]:
@@ -89,18 +96,22 @@ class MoleculeCount(LatticeCount):
         sources, self.is_sampled = _sources(hop, spheres, noise, self.mean, batch)
         self.describe(sources, self.mean[:, None])
         self._by_number: dict[Lattice, Array] = {}
+        self._releases = cache(partial(_latest_releases, sources))  # `with_one_more` needs them too
 
         from_old = np.outer(self.mean[NEAR:], sources.streams) / (sources.molecules or 1)
         self.of_one_molecule = np.vstack([sources.near, from_old])  # [lag, value]
-        observed = self.sources.near.sum(axis=0) + 1e-300
-        self.when_observed = observed / observed.sum()  # [value], for a molecule that is observed at all
-        self.mean_when_observed = self.when_observed @ self.sources.values
+
+        # What a molecule adds if it is observed at all, as [bit sent, value]. After a "0", all are old ones.
+        observed = np.array([sources.near[1:].sum(axis=0), sources.near.sum(axis=0)]) + 1e-300
+        self.when_observed = observed / observed.sum(axis=1, keepdims=True)
 
     def near(self, lattice: Lattice) -> Array:
-        by_pattern = [np.eye(1, lattice.size + 1)[0]]
-        for one in self.on(lattice, self.sources.near):
-            one[0] = max(1 - one[1:].sum(), 0)
-            release = whole_release(one, self.sources.molecules)
+        releases = self._releases(lattice)
+        after_zero = after_one = np.eye(1, lattice.size + 1)[0]
+        if self.sources.one_more is not None:
+            after_zero, after_one = self.on(lattice, self.sources.one_more)
+        by_pattern = [after_zero, convolve(releases[0], after_one)]
+        for release in releases[1:]:
             by_pattern += [convolve(earlier, release) for earlier in by_pattern]
         return np.array(by_pattern)
 
@@ -119,8 +130,6 @@ class MoleculeCount(LatticeCount):
     def _far_by_number(self, lattice: Lattice, rates: Array) -> Array:
         """The distribution [number, value] of the background together with 0, 1, 2, ... old molecules."""
         chances = compound_poisson(self.on(lattice, self.sources.background[None]))[0]
-        if self.sources.one_more is not None:
-            chances = convolve(chances, self.on(lattice, self.sources.one_more))
         greatest_mean = self.mean[NEAR:].sum() * rates.sum()
         by_number = [chances]
         for number in itertools.count():
@@ -136,5 +145,5 @@ class MoleculeCount(LatticeCount):
         """The same count with one further molecule in it."""
         count = copy.copy(self)
         count.sources = self.sources._replace(one_more=self.when_observed)
-        count._by_number = {}
+        count._near_tails = {}
         return count

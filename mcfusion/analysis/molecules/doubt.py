@@ -8,28 +8,35 @@ import numpy as np
 
 from mcfusion.arrays import Array
 
-SHARING = 3.0  # for passive receivers
-COMPETING = 20.0  # for absorbing ones with sample weights, which take much more of a release
+SHARING = 1.5  # for passive receivers
+COMPETING = 30.0  # for absorbing ones with sample weights, which take much more of a release
 
 # These are chosen, and the factors are fitted with them in place.
 POOLING = 5.0  # for absorbing receivers, whose gaps are large only far below 1e-13
-THIRD_RECEIVER = 1 / 3  # what molecules that visit three receivers count for, beside pairs that act together
 GROUPING = 2e-3  # of a ratio's logarithm, for sharing it among similar histories
 FRACTIONAL_WEIGHTS = 0.01  # for rounding them to a lattice
 
 
-def of_sharing(growth: Array, rounds: Array, most_pairs: Array, overlap: float, absorbs: bool) -> Array:
-    """What the correction of `passive.py` leaves out. `growth` is its gross change, compounded.
+def of_size(unevenness: Array, shift: Array) -> Array:
+    """`pairs.py` takes a shared molecule to add as much as any other, though it has less time to.
 
-    It leaves out how two shared molecules act together, which cannot matter if an error takes only one pair
-    of observations. And it leaves out those that visit a third receiver, as the share `overlap` does.
-
-    The doubt must grow slowly. Long after a release that degrades, counts are so faint that the change is
-    huge. But such a history hardly ever errs, and should cast no doubt on the others.
+    That matters once the rarer molecules, which add more, make much of the `shift`. With dense samples they
+    are not rare, and it matters less. The `unevenness` is E[X^2] / E[X]^2 of what an observed molecule adds.
     """
-    together = growth / rounds * (1 - 1 / np.maximum(most_pairs, rounds))
-    factor = COMPETING if absorbs else SHARING
-    return factor * growth * (together + THIRD_RECEIVER * overlap)
+    from_larger = (unevenness - 1) * shift
+    return from_larger / (1 + from_larger) / unevenness**2
+
+
+def of_sharing(growth: Array, correlation: Array, shift: Array, size_doubt: Array) -> Array:
+    """What `pairs.py` leaves out of a pair's excess, before the factor. `growth` is the gross excess.
+
+    Besides the molecules' sizes, it leaves out the higher orders in the counts' `correlation`. Those show in
+    the tails, where one further molecule makes a large `shift`.
+
+    The doubt must grow slowly, so `growth` is a logarithm. Long after a release that degrades, counts are so
+    faint that the excess is huge. But such a history hardly ever errs, and should cast no doubt on others.
+    """
+    return growth * (size_doubt + correlation * np.minimum(shift, 1))
 
 
 def of_pooling(mismatch: Array, ratio: Array) -> Array:

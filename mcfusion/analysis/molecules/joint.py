@@ -14,15 +14,14 @@ import numpy as np
 from mcfusion.analysis.histories import Average, Histories
 from mcfusion.analysis.molecules.contour import contour_errors
 from mcfusion.analysis.molecules.generating import GeneratingFunction, patterns_in_steps
-from mcfusion.analysis.network import Hops, Network, decision_outcomes
+from mcfusion.analysis.network import Network, decision_outcomes
 from mcfusion.arrays import Array, common_step
 from mcfusion.channel.hop import first_hop
 from mcfusion.channel.patterns import Batch
 from mcfusion.exceptions import progress
 from mcfusion.model.channel import bit_sequences
-from mcfusion.model.link import Errors, Outcomes
 from mcfusion.rules.thresholds import Thresholds, steps_needed
-from mcfusion.rules.votes import Fuse, pattern_chances
+from mcfusion.rules.votes import Fuse, pattern_chances, with_changes
 
 MOST_RECEIVERS = 6
 MOST_RELEASES = 4000  # sets of receivers times symbols: a few seconds for each threshold
@@ -36,15 +35,11 @@ class _GivenVotes(Network):
     """
 
     def fused(self, histories: Histories, thresholds: Thresholds, fuse: Fuse) -> Sequence[Array]:
-        by_vote: dict[int, list[Errors]] = {}
-        for group, hops in self.hops(histories, thresholds).items():
-            no, yes = np.zeros_like(hops.decision.miss), np.ones_like(hops.decision.miss)
-            certain = Outcomes(yes, no, yes, no), Outcomes(no, yes, no, yes)
-            by_vote |= dict.fromkeys(group, [Hops(decision, hops.report).errors for decision in certain])
-        errors: list[Array] = []
-        for votes in bit_sequences(len(self.links)):
-            errors += fuse({(receiver,): by_vote[receiver][vote] for receiver, vote in enumerate(votes)})
-        return errors
+        hops = self.hops(histories, thresholds)
+        if_zero = {group: link.errors_if(miss=1, false_alarm=0) for group, link in hops.items()}
+        if_one = {group: link.errors_if(miss=0, false_alarm=1) for group, link in hops.items()}
+        errors = with_changes(if_zero, if_one, fuse)
+        return [side for votes in bit_sequences(len(self.links)) for side in errors(*np.flatnonzero(votes))]
 
 
 def _errors_given_votes(network: Network, average: Average, thresholds: Thresholds) -> Array:

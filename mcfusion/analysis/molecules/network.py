@@ -7,16 +7,15 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mcfusion.analysis.histories import Histories
-from mcfusion.analysis.molecules import absorbing, passive
+from mcfusion.analysis.molecules import absorbing, doubt, pairs
 from mcfusion.analysis.molecules.count import MoleculeCount
-from mcfusion.analysis.molecules.doubt import FRACTIONAL_WEIGHTS
-from mcfusion.analysis.network import Hops, Network, decision_outcomes, link_errors, links_of
+from mcfusion.analysis.network import Hops, Network, link_errors, links_of
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
 from mcfusion.channel.patterns import FIRST_BATCH, Batch
-from mcfusion.rules.fusion import NOutOfK, Rule
-from mcfusion.rules.thresholds import Thresholds, steps_needed
-from mcfusion.rules.votes import Fuse, Group
+from mcfusion.rules.fusion import Rule
+from mcfusion.rules.thresholds import Thresholds
+from mcfusion.rules.votes import Fuse, Group, with_changes
 from mcfusion.scenario import Scenario
 
 
@@ -31,7 +30,7 @@ class MoleculeNetwork(Network[MoleculeCount]):
             return fuse(link_errors(hops))
         has_one_weight = len(self.rx_counts[0].sizes) == 1
         is_multinomial = first_hop(self.s).absorbs and has_one_weight and not self.rule.reads_a_total
-        method = self._multinomial if is_multinomial else self._first_order
+        method = self._multinomial if is_multinomial else self._by_pairs
         errors, share_in_doubt = method(histories, thresholds, hops, fuse)
         return [*errors, *np.minimum(errors * share_in_doubt, 1)]
 
@@ -52,22 +51,30 @@ class MoleculeNetwork(Network[MoleculeCount]):
             ratios[side], left_out[side] = absorbing.dependence(release, pooled, fuse)
         return np.minimum(independent * ratios, 1), left_out
 
-    def _first_order(
+    def _by_pairs(
         self, histories: Histories, thresholds: Thresholds, hops: dict[Group, Hops], fuse: Fuse
     ) -> tuple[Array, Array]:
-        """The method of `passive.py`."""
-        counts = self.rx_counts
-        raised = {}
-        for group, outcomes in hops.items():
-            receiver = group[0]
-            decision = decision_outcomes(counts[receiver].with_one_more, histories, thresholds.of(receiver))
-            raised[group] = Hops(decision, outcomes.report).errors
-        errors = passive.errors_with_one_more(link_errors(hops), raised, fuse)
-        needed = np.array([np.inf])  # observations for a global "1"
-        if isinstance(self.rule, NOutOfK):
-            least_weight = counts[0].sizes[0]
-            needed = self.rule.n * steps_needed(thresholds.xi_rx.max(axis=0), least_weight)
-        return passive.corrected(first_hop(self.s).exact(), counts, list(hops), histories, errors, needed)
+        """The method of `pairs.py`."""
+        hop, counts, rule = first_hop(self.s).exact(), self.rx_counts, self.rule
+        wrong_votes = np.array([rule.k - rule.n + 1, rule.n])
+        if rule.reads_a_total:
+            wrong_votes[:] = rule.links
+        at_receivers, which = self.distinct_points(Thresholds(thresholds.xi_rx, None))
+        columns = which if at_receivers.points > 1 else [0]  # a single one need not be copied for each point
+        decisions: dict[int, pairs.Decision] = {}
+        for group in hops:
+            decision = pairs.decision_of(counts[group[0]], histories, at_receivers.of(group[0]))
+            decisions |= dict.fromkeys(group, decision)
+
+        def excess(pair: pairs.Pair) -> pairs.Excess:
+            found = pairs.excess_of(pair, decisions, histories, wrong_votes)
+            return pairs.Excess(*np.take(found, columns, axis=-1))
+
+        kinds = pairs.typical_pairs(hop, counts, tuple(hops))
+        if_wrong = {group: link.errors_if(miss=1, false_alarm=1) for group, link in hops.items()}
+        errors = with_changes(link_errors(hops), if_wrong, fuse)
+        found, left_out = pairs.corrected(kinds, map(excess, kinds), errors)
+        return found, left_out * (doubt.COMPETING if hop.absorbs else doubt.SHARING)
 
 
 @lru_cache(maxsize=16)
@@ -79,6 +86,6 @@ def molecule_network(s: Scenario, rule: Rule, batch: Batch | None = None) -> Mol
     first_hop(s).require_geometry("model='molecules'", "Leave `model` out.")
     links = links_of(s, rule, partial(MoleculeCount, batch=batch or FIRST_BATCH))
     network = MoleculeNetwork(s, rule, links, "molecules")
-    of_rounding = FRACTIONAL_WEIGHTS * any(count.step == 0 for count in network.counts)
+    of_rounding = doubt.FRACTIONAL_WEIGHTS * any(count.step == 0 for count in network.counts)
     of_sampling = batch is None and network.is_sampled
     return replace(network, share_in_doubt=of_rounding + of_sampling)
