@@ -40,8 +40,8 @@ class PooledLink:
     pooled: Array  # the mean count from the pooled release
     rest: Array  # the mean count that stays Poisson
     needed: Array  # the molecules that reach the threshold
-    added: Array  # the link's error if the receiver is right
-    passed_on: Array  # how much more if it is wrong
+    if_right: Array  # the link's error if the receiver is right
+    if_wrong: Array
 
     def error(self, scales: Array) -> Array:
         """The error with the pooled mean times each complex scale [node, ...]. The first scale is real.
@@ -62,7 +62,7 @@ class PooledLink:
             gains += weight * steps * derivative
         start = poisson_tails(means[:1].real, self.needed)[self.side]
         wrong = np.cumsum(np.concatenate([start, gains if self.side else -gains]), axis=0)
-        return self.added + self.passed_on * wrong
+        return self.if_right + (self.if_wrong - self.if_right) * wrong  # eqs. (15)-(16) are linear in it
 
 
 def _saddle_point(error: Callable[[Array], Array], n: Array) -> tuple[Array, Array]:
@@ -111,14 +111,6 @@ def depoissonised(error: Callable[[Array], Array], n: Array) -> Array:
     log_factorial = special.gammaln(n + 1)
     log_factor = log_factorial + z - n * np.log(z)
     return np.exp(np.minimum(np.log(integral) + log_factor, 0))
-
-
-def _second_hop(link: Hops, side: int) -> tuple[Array, Array]:
-    """Eqs. (15)-(16) are linear in the receiver's own error. These are the constant and the slope."""
-    if link.report is None:
-        return np.zeros(1), np.ones(1)
-    added = link.report.false_alarm if side else link.report.miss
-    return added, link.report.detection - link.report.false_alarm
 
 
 class PooledRelease:
@@ -171,8 +163,8 @@ class PooledRelease:
         mean = self.summed(by_lag)
         pooled = np.minimum(self.summed(by_lag * self.share) / self.pooled_share, mean)
         rest = mean - pooled + count.noise_mean / count.step
-        added, passed_on = map(self.typical, _second_hop(hops, self.side))
-        return PooledLink(self.side, pooled, rest, count.molecules_needed(xi_rx), added, passed_on)
+        if_right, if_wrong = (self.typical(hops.errors_if(wrong, wrong)[self.side]) for wrong in (0, 1))
+        return PooledLink(self.side, pooled, rest, count.molecules_needed(xi_rx), if_right, if_wrong)
 
 
 def _groups(histories: Histories, means: Array) -> Array:

@@ -68,38 +68,43 @@ class Excess(NamedTuple):
     odds: Array  # the product of the two decisions'
 
 
+def _kinds(pairs: list[tuple[int, int]], strength: Array, group_of: Mapping[int, Group]) -> Iterable[Array]:
+    """The numbers of the `pairs` of each kind: those from the same two groups, which share about as much.
+
+    >>> _kinds([(0, 1), (0, 2), (1, 2)], np.array([1.0, 2.0, 1.01]), dict.fromkeys(range(3), (0, 1, 2)))
+    dict_values([[0, 2], [1]])
+    """
+    by_kind: dict = defaultdict(list)
+    for number, level in enumerate(np.log(strength).round(1)):
+        by_kind[frozenset(map(group_of.get, pairs[number])), level].append(number)
+    return by_kind.values() if len(by_kind) <= MOST_PAIRS else np.array_split(strength.argsort(), MOST_PAIRS)
+
+
 @lru_cache(maxsize=8)
 def typical_pairs(hop: Hop, counts: tuple[MoleculeCount, ...], groups: tuple[Group, ...]) -> list[Pair]:
-    """One pair of each kind: those that come from the same two `groups` of equal links, and share as much."""
-    total_mean = np.sum([count.mean for count in counts], axis=0)
+    """One pair of each kind. The `groups` are those of equal links."""
+    pairs = list(itertools.combinations(range(len(counts)), 2))
+    first, second = np.transpose(pairs)
+    total_mean = sum(count.mean for count in counts)
     lags = typical_lags(total_mean)
     means = hop.chances()[:, lags] @ hop.weights
-    together = product_moments(hop, *lags)
-    apart = np.einsum("kl,ml->lkm", means, means)
-    covariances = hop.molecules * np.array([together - apart, together + apart])  # [net or gross, lag, k, m]
-
-    strength = covariances[1].sum(axis=0) + TINY
-    strength /= strength[np.triu_indices(len(counts), 1)].mean()
-    levels = np.log(strength).round(1)
-    group_of = {receiver: group for group in groups for receiver in group}
-    by_kind = defaultdict(list)
-    for k, m in itertools.combinations(range(len(counts)), 2):
-        by_kind[frozenset([group_of[k], group_of[m]]), levels[k, m]].append((k, m))
-    kinds = list(map(np.array, by_kind.values()))
-    if len(kinds) > MOST_PAIRS:
-        pairs = np.concatenate(kinds)
-        kinds = np.array_split(pairs[np.argsort(strength[*pairs.T])], MOST_PAIRS)
+    together = product_moments(hop, *lags).T[first, second]  # [pair, lag]
+    apart = means[first] * means[second]
+    net, gross = together - apart, together + apart
+    covariances = hop.molecules * np.dstack([net, gross])
+    strength = gross.sum(axis=1) + TINY
+    strength /= strength.mean()
 
     # One old lag stands for all, in proportion to their mean counts.
-    proportions = total_mean / (total_mean[lags[-1]] + TINY)
+    stands_in = np.arange(len(hop.times)).clip(max=NEAR)
+    proportions = total_mean / (total_mean[lags][stands_in] + TINY)
+    group_of = {receiver: group for group in groups for receiver in group}
     found = []
-    for pairs in kinds:
-        typical = covariances[..., *pairs.T].mean(axis=-1).T
-        by_lag = np.outer(proportions, typical[-1])
-        by_lag[:NEAR] = typical[:NEAR]
-        k, m = pairs[len(pairs) // 2]
-        partner = group_of[m][group_of[k] == group_of[m]]  # equal links have equal errors, so take the first
-        found.append(Pair((group_of[k][0], partner), len(pairs), by_lag, strength[*pairs.T].mean()))
+    for kind in _kinds(pairs, strength, group_of):
+        by_lag = covariances[kind].mean(axis=0)[stands_in] * proportions[:, None]
+        one, other = map(group_of.__getitem__, pairs[kind[len(kind) // 2]])
+        receivers = one[0], other[one == other]  # equal links have equal errors, so take the first of them
+        found.append(Pair(receivers, len(kind), by_lag, strength[kind].mean()))
     return found
 
 
