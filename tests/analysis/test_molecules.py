@@ -115,6 +115,19 @@ def test_faint_false_alarms_from_shared_molecules_match_particles(votes):
     assert abs(real - alarms) < 4 * alarms**0.5 + 0.05 * alarms < alarms - poisson
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*uncertain by")
+def test_the_few_pairs_that_matter_are_not_lost_among_many_unequal_receivers():
+    """They are spread evenly over a shell, and the nearest counts a hundred times what the farthest does."""
+    height = np.linspace(1, -1, 49)[1::2]
+    angle, ring = np.arange(24) * np.pi * (3 - 5**0.5), np.sqrt(1 - height**2)
+    shell = 1.276e-6 * np.column_stack([height, ring * np.cos(angle), ring * np.sin(angle)])
+    keys = {"rx_radius": "0.33 um", "rx_samples": 10, "rx_sample_step": "23 us", "sequence_length": 1}
+    s = SPHERES.replace(rx_positions=shell + [3e-6, 0, 0], tx_molecules=1635, **keys)
+    greatest_count = mc.sample_counts(s, np.ones((200_000, 1), dtype=int), seed=2).sum(axis=-1).max(axis=1)
+    assert mc.error_probability(s, "or", 17).miss == pytest.approx(np.mean(greatest_count < 17), rel=0.06)
+
+
 def test_a_cap_holds_for_real_molecules():
     s = mc.paper_scenario(6, reporting="perfect")
     best, poisson = (

@@ -9,7 +9,7 @@ import numpy as np
 from mcfusion.arrays import Array
 
 SHARING = 1.5  # for passive receivers
-COMPETING = 30.0  # for absorbing ones with sample weights, which take much more of a release
+COMPETING = 15.0  # for absorbing ones with sample weights, which take much more of a release
 
 # These are chosen, and the factors are fitted with them in place.
 POOLING = 5.0  # for absorbing receivers, whose gaps are large only far below 1e-13

@@ -9,13 +9,14 @@ import numpy as np
 from mcfusion.analysis.histories import Histories
 from mcfusion.analysis.molecules import absorbing, doubt, pairs
 from mcfusion.analysis.molecules.count import MoleculeCount
+from mcfusion.analysis.molecules.sharing import sharing_of
 from mcfusion.analysis.network import Hops, Network, link_errors, links_of
 from mcfusion.arrays import Array
 from mcfusion.channel.hop import first_hop
 from mcfusion.channel.patterns import FIRST_BATCH, Batch
 from mcfusion.rules.fusion import Rule
 from mcfusion.rules.thresholds import Thresholds
-from mcfusion.rules.votes import Fuse, Group, with_changes
+from mcfusion.rules.votes import Fuse, Group
 from mcfusion.scenario import Scenario
 
 
@@ -54,27 +55,25 @@ class MoleculeNetwork(Network[MoleculeCount]):
     def _by_pairs(
         self, histories: Histories, thresholds: Thresholds, hops: dict[Group, Hops], fuse: Fuse
     ) -> tuple[Array, Array]:
-        """The method of `pairs.py`."""
-        hop, counts, rule = first_hop(self.s).exact(), self.rx_counts, self.rule
-        wrong_votes = np.array([rule.k - rule.n + 1, rule.n])
-        if rule.reads_a_total:
-            wrong_votes[:] = rule.links
+        """The method of `pairs.py`. Its decisions do not depend on xi_fc, so many points share them."""
         at_receivers, which = self.distinct_points(Thresholds(thresholds.xi_rx, None))
         columns = which if at_receivers.points > 1 else [0]  # a single one need not be copied for each point
-        decisions: dict[int, pairs.Decision] = {}
-        for group in hops:
-            decision = pairs.decision_of(counts[group[0]], histories, at_receivers.of(group[0]))
-            decisions |= dict.fromkeys(group, decision)
 
-        def excess(pair: pairs.Pair) -> pairs.Excess:
-            found = pairs.excess_of(pair, decisions, histories, wrong_votes)
-            return pairs.Excess(*np.take(found, columns, axis=-1))
+        @lru_cache(maxsize=16)  # those of hundreds of links would fill the memory
+        def decision(group: Group) -> pairs.Decision:
+            receiver = group[0]
+            return pairs.decision_of(self.rx_counts[receiver], histories, at_receivers.of(receiver))
 
-        kinds = pairs.typical_pairs(hop, counts, tuple(hops))
+        hop, rule = first_hop(self.s).exact(), self.rule
+        sharing = sharing_of(hop, self.rx_counts, tuple(hops))
+        wrong_votes = [rule.links, rule.links] if rule.reads_a_total else [rule.k - rule.n + 1, rule.n]
+        correction = pairs.Correction(sharing, decision, columns, histories, wrong_votes)
         if_wrong = {group: link.errors_if(miss=1, false_alarm=1) for group, link in hops.items()}
-        errors = with_changes(link_errors(hops), if_wrong, fuse)
-        found, left_out = pairs.corrected(kinds, map(excess, kinds), errors)
-        return found, left_out * (doubt.COMPETING if hop.absorbs else doubt.SHARING)
+        errors, left_out = correction.errors(link_errors(hops), if_wrong, fuse)
+        left_out *= doubt.COMPETING if hop.absorbs else doubt.SHARING
+        if sharing.misplaced.any():
+            left_out += correction.misplaced_effect(link_errors(hops), if_wrong, fuse)
+        return errors, left_out
 
 
 @lru_cache(maxsize=16)
