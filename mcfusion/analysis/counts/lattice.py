@@ -8,6 +8,7 @@ Counts too large to list go to the saddlepoint formula, which is at its best the
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from mcfusion.model.link import Tails
 from mcfusion.rules.thresholds import steps_needed
 
 NEAR = 7  # the latest releases, whose every pattern is listed
+MOST_TABLES = 64  # that are kept, each for one count on one lattice, and of 33 MB at most
 ENLARGED = 2.0**505
 ROUNDING_VARIANCE = 2e-4  # the share of the variance that rounding may add: 1% in a tail at 10 sigma
 
@@ -26,6 +28,11 @@ ROUNDING_VARIANCE = 2e-4  # the share of the variance that rounding may add: 1% 
 class Lattice(NamedTuple):
     step: float
     size: int
+
+    @property
+    def nothing(self) -> Array:
+        """The distribution of a count that is surely 0."""
+        return np.eye(1, self.size + 1)[0]
 
 
 def decimal_step(least: float) -> float:
@@ -126,6 +133,13 @@ def tails_of(chances: Array) -> Tails:
     return Tails(below, np.cumsum(chances[:, ::-1], axis=1)[:, ::-1])
 
 
+@lru_cache(maxsize=MOST_TABLES)
+def _near_tails(count: "LatticeCount", lattice: Lattice) -> Array:
+    """Those of the latest releases, as [threshold from the highest down, tail and pattern]."""
+    near = np.transpose(tails_of(count.near(lattice)), (2, 0, 1))
+    return enlarged(near[::-1].reshape(len(near), -1))
+
+
 class LatticeCount(Count, ABC):
     """The NEAR latest releases are listed exactly. Older ones, and the background, are Poisson streams.
 
@@ -144,7 +158,7 @@ class LatticeCount(Count, ABC):
         self.per_release = np.pad(stream_strengths, ((0, 0), (1, 0)))
         self.per_release[:NEAR] = 0
         self.per_release[:NEAR, 0] = 2.0 ** np.arange(len(sources.near))
-        self._near_tails: dict[Lattice, Array] = {}
+        self.near_tails = partial(_near_tails, self)  # a copy of the count shares them
 
     @abstractmethod
     def near(self, lattice: Lattice) -> Array:
@@ -152,7 +166,10 @@ class LatticeCount(Count, ABC):
 
     @abstractmethod
     def far(self, lattice: Lattice, strengths: Array) -> Array:
-        """The distribution of what the streams [case, stream] and the background leave, as [case, value]."""
+        """The distribution of what the streams [case, stream] and the background leave, as [case, value].
+
+        With `one_more` molecule, the cases are listed twice: for a "0" sent, and then for a "1".
+        """
 
     def on(self, lattice: Lattice, chances: Array) -> Array:
         """Move the `chances` [..., value] of one molecule's jump onto the lattice."""
@@ -206,12 +223,10 @@ class LatticeCount(Count, ABC):
 
         P(near + far >= n) = the sum over v of P(far = v) P(near >= n - v)
         """
-        if lattice not in self._near_tails:
-            near = np.transpose(tails_of(self.near(lattice)), (2, 0, 1))  # [threshold, tail, pattern]
-            self._near_tails[lattice] = enlarged(near[::-1].reshape(len(near), -1))
-        near = self._near_tails[lattice]  # from the highest threshold down
-
+        near = self.near_tails(lattice)
         firsts, far_of = distinct_rows(strengths)  # many cases share their old releases
+        if self.sources.one_more is not None:
+            far_of += len(firsts) * (patterns % 2)
         far = enlarged(self.far(lattice, strengths[firsts]))
         far = far[:, : np.flatnonzero(far.sum(axis=0))[-1] + 1]  # the rest has no chance
         found = np.empty((2, len(thresholds), len(patterns)))

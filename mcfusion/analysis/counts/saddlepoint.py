@@ -27,9 +27,8 @@ class Sources(NamedTuple):
 def _cumulants(sources: Sources, released: Array, rates: Array, t: Array) -> tuple[Array, Array, Array]:
     """K, K' and K'' at t [case]. `released` is [lag, case], and the streams' `rates` [value, case]."""
     values, squares = sources.values, sources.values**2
-    exponents = np.outer(values, t)
-    growth = np.expm1(exponents)  # [value, case]
-    tilt = np.exp(exponents, out=exponents)
+    growth = np.expm1(np.outer(values, t))  # [value, case]
+    tilt = growth + 1
     k0 = np.einsum("vc,vc->c", rates, growth)
     k1, k2 = np.array([values, squares]) @ (rates * tilt)
     groups = [(sources.molecules * released, sources.near)]

@@ -1,8 +1,7 @@
 """A count of real molecules. Molecules move independently, so a release is a convolution power of one."""
 
 import copy
-import itertools
-from functools import cache, cached_property, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -42,13 +41,6 @@ def whole_release(one: Array, molecules: float) -> Array:
         if digit == "1":
             total = convolve(total, one)
     return convolve(total, fraction * one + (1 - fraction) * nothing)  # the last is released only at times
-
-
-def _latest_releases(sources: Sources, lattice: Lattice) -> list[Array]:
-    """The distribution of what each of the NEAR latest releases leaves."""
-    by_lag = lattices.onto_lattice(sources.near, sources.values, lattice)
-    by_lag[:, 0] = np.maximum(1 - by_lag[:, 1:].sum(axis=1), 0)
-    return [whole_release(one, sources.molecules) for one in by_lag]
 
 
 def _sources(hop: Hop, spheres: list[int], noise: float, means: Array, batch: Batch) -> tuple[Sources, bool]:
@@ -95,8 +87,6 @@ class MoleculeCount(LatticeCount):
         super().__init__(hop.molecules * chances, hop.weights, noise)
         sources, self.is_sampled = _sources(hop, spheres, noise, self.mean, batch)
         self.describe(sources, self.mean[:, None])
-        self._by_number: dict[Lattice, Array] = {}
-        self._releases = cache(partial(_latest_releases, sources))  # `with_one_more` needs them too
 
         from_old = np.outer(self.mean[NEAR:], sources.streams) / (sources.molecules or 1)
         self.of_one_molecule = np.vstack([sources.near, from_old])  # [lag, value]
@@ -106,44 +96,46 @@ class MoleculeCount(LatticeCount):
         self.when_observed = observed / observed.sum(axis=1, keepdims=True)
 
     def near(self, lattice: Lattice) -> Array:
-        releases = self._releases(lattice)
-        after_zero = after_one = np.eye(1, lattice.size + 1)[0]
-        if self.sources.one_more is not None:
-            after_zero, after_one = self.on(lattice, self.sources.one_more)
-        by_pattern = [after_zero, convolve(releases[0], after_one)]
-        for release in releases[1:]:
+        by_pattern = [lattice.nothing]
+        for one in self.on(lattice, self.sources.near):
+            one[0] = max(1 - one[1:].sum(), 0)
+            release = whole_release(one, self.sources.molecules)
             by_pattern += [convolve(earlier, release) for earlier in by_pattern]
         return np.array(by_pattern)
 
     def far(self, lattice: Lattice, strengths: Array) -> Array:
         """Old releases bring a Poisson number of molecules, so mix what each number gives."""
-        rates = self.on(lattice, self.sources.streams[0])
-        rates[0] = 0
-        if lattice not in self._by_number:
-            self._by_number[lattice] = enlarged(self._far_by_number(lattice, rates))
-        by_number = self._by_number[lattice]
-        means = strengths[:, 0] * rates.sum()
-        chances = poisson_chances(means, len(by_number))
-        chances[:, -1] = poisson_tails(means, len(by_number) - 1).reached
-        return enlarged(chances) @ by_number / lattices.ENLARGED**2
-
-    def _far_by_number(self, lattice: Lattice, rates: Array) -> Array:
-        """The distribution [number, value] of the background together with 0, 1, 2, ... old molecules."""
-        chances = compound_poisson(self.on(lattice, self.sources.background[None]))[0]
-        greatest_mean = self.mean[NEAR:].sum() * rates.sum()
-        by_number = [chances]
-        for number in itertools.count():
-            is_past_the_end = not chances[:-1].any()
-            if is_past_the_end or special.pdtrc(number, greatest_mean) == 0:
-                break
-            chances = convolve(chances, rates / rates.sum())
-            by_number.append(chances)
-        return np.array(by_number)
+        rate, by_number = _far_by_number(self, lattice)
+        means, numbers = strengths[:, 0] * rate, by_number.shape[1]
+        chances = poisson_chances(means, numbers)
+        chances[:, -1] = poisson_tails(means, numbers - 1).reached
+        return np.vstack(enlarged(chances) @ by_number) / lattices.ENLARGED**2
 
     @cached_property
     def with_one_more(self) -> "MoleculeCount":
         """The same count with one further molecule in it."""
         count = copy.copy(self)
         count.sources = self.sources._replace(one_more=self.when_observed)
-        count._near_tails = {}
         return count
+
+
+@lru_cache(maxsize=lattices.MOST_TABLES)
+def _far_by_number(count: MoleculeCount, lattice: Lattice) -> tuple[float, Array]:
+    """The number of old molecules for a mean count of 1, and what 0, 1, 2, ... of them leave.
+
+    The distributions are [bit sent, number, value], with the background and any `one_more` molecule. Without
+    that, one serves both bits.
+    """
+    sources = count.sources
+    rates = count.on(lattice, sources.streams[0])
+    rates[0] = 0
+    rate = rates.sum()
+    [background] = compound_poisson(count.on(lattice, sources.background[None]))
+    further = [lattice.nothing] if sources.one_more is None else count.on(lattice, sources.one_more)
+    by_bit = np.array([convolve(background, one) for one in further])
+    by_number = [by_bit]
+    greatest_mean = count.mean[NEAR:].sum() * rate
+    while by_bit[:, :-1].any() and special.pdtrc(len(by_number) - 1, greatest_mean) > 0:
+        by_bit = np.array([convolve(chances, rates / rate) for chances in by_bit])
+        by_number.append(by_bit)
+    return rate, enlarged(np.stack(by_number, axis=1))
