@@ -26,7 +26,7 @@ def test_the_cross_has_the_values_of_the_full_joint_distribution():
     assert (best.xi_rx, best.error) == (4, pytest.approx(1.89e-6, rel=0.01)) and best.is_global
     for molecules, rule, xi, error in (30, 2, 3, 2.74e-5), (60, 1, 7, 2.50e-10), (60, 2, 4, 2.28e-11):
         found = mc.error_probability(CROSS.replace(tx_molecules=molecules), rule, xi)
-        assert found.total == pytest.approx(error, rel=0.01)
+        assert found.total == pytest.approx(error, rel=0.01, abs=0)
 
 
 def test_a_rare_error_is_neither_off_nor_said_to_be():

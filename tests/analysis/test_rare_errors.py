@@ -57,7 +57,7 @@ def test_the_optimum_is_the_true_one(s, thresholds):
     # Brute force draws its paths too, and is itself only good to about 5% at this size.
     assert abs(best.error - exact.min()) < best.uncertainty + 0.1 * exact.min()
     assert best.uncertainty < 0.05 * best.error
-    assert best.is_global == (s.receivers == 1)
+    assert best.is_global == (s is not WEIGHTED)  # where the quick formulas are in doubt
 
 
 def test_a_flow_is_answered_by_formula_with_the_values_of_plain_stepping():
@@ -86,7 +86,7 @@ def test_a_false_alarm_is_right_beside_a_receiver_that_counts_over_a_thousand_af
 
 def test_a_miss_is_right_where_the_formula_is_thousands_of_times_too_high():
     found = mc.error_probability(WEIGHTED, "or", 15)
-    assert found.miss == pytest.approx(brute_force(WEIGHTED, 1, [15])[0, 0], rel=1e-4)
+    assert found.miss == pytest.approx(brute_force(WEIGHTED, 1, [15])[0, 0], rel=1e-4, abs=0)
     assert found.uncertainty < 1e-4 * found.total
 
 
@@ -111,7 +111,7 @@ def test_two_hundred_samples_are_answered_by_formula_as_the_joint_distribution_w
 
 def test_a_point_is_judged_alike_alone_in_a_curve_and_in_a_roc_curve():
     alone, roc = mc.error_probability(WEIGHTED, "or", 15), mc.roc_curve(WEIGHTED, "or")
-    assert alone.total == pytest.approx(1.718e-10, rel=0.001)
+    assert alone.total == pytest.approx(1.718e-10, rel=0.001, abs=0)
     in_the_roc = roc.miss[15], roc.false_alarm[15], roc.uncertainty[15]
     assert_allclose(in_the_roc, (alone.miss, alone.false_alarm, alone.uncertainty), rtol=1e-6)
 

@@ -79,10 +79,12 @@ def test_a_long_noisy_sequence_with_weights_agrees_with_drawn_counts():
 
 @pytest.mark.parametrize("model", ["poisson", "molecules"])
 def test_a_hundred_weights_with_no_common_step_are_like_their_rounded_values(model):
-    weights = np.random.default_rng(0).uniform(0.5, 1, 100)
+    """They move too little to carry any sum across a threshold that lies between two hundredths."""
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(0.5, 1, 100).round(2) + rng.uniform(-1e-5, 1e-5, 100)
     s = mc.paper_scenario(1, reporting="perfect", sequence_length=2, rx_samples=100, rx_sample_step=5e-6)
     exact, rounded = (
-        mc.error_probability(s.replace(rx_weights=each), 1, 70, model=model).total
+        mc.error_probability(s.replace(rx_weights=each), 1, 70.005, model=model).total
         for each in (weights, weights.round(2))
     )
-    assert exact == pytest.approx(rounded, rel=0.02)
+    assert exact == pytest.approx(rounded, rel=0.02, abs=0)

@@ -228,7 +228,9 @@ def test_a_trace_that_ends_early_has_counts_but_no_error_until_its_length_is_set
     for call in (mc.optimal_thresholds, mc.roc_curve, lambda *both: mc.simulate(*both, 9, engine="poisson")):
         with pytest.raises(mc.ScenarioError, match=f"covers {covered} symbols, not 10"):
             call(s, "or")
-    assert best(rows, sequence_length=covered).error == pytest.approx([6.5e-25, 0.041][len(more)], rel=0.02)
+    assert best(rows, sequence_length=covered).error == pytest.approx(
+        [6.5e-25, 0.041][len(more)], rel=0.02, abs=0
+    )
 
 
 def test_a_longer_interval_does_not_shorten_the_sequence():
