@@ -1,5 +1,6 @@
 """Absorbing receivers under the default model, against the full multinomial and against particles."""
 
+import numpy as np
 import pytest
 from multinomial import multinomial_errors
 from numpy.testing import assert_allclose
@@ -82,3 +83,16 @@ def test_noisy_reports_agree_with_particles(rule, fc_model):
     run = mc.simulate(s, rule, best.xi_rx, best.xi_fc, sequences=10**6, seed=1, until_errors=10_000)
     assert abs(best.error - run.total) < run.high - run.low + best.uncertainty
     assert best.uncertainty < 0.05 * best.error
+
+
+@pytest.mark.slow
+def test_a_common_miss_is_right_where_the_correction_for_pairs_passes_through_zero():
+    """Five weighted receivers surround the source, and absorb 95% of a release."""
+    around = [[83, 23, 58], [41, -85, -42], [0, 99, -29], [-41, -49, 81], [-83, -12, -61]]
+    weights = [2, 3, 1, 1, 2]
+    keys = {"rx_radius": "0.498 um", "rx_sample_step": "58 us", "tx_molecules": 62, "sequence_length": 1}
+    s = mc.paper_scenario(reporting="perfect", rx_model="absorbing", rx_weights=weights)
+    s = s.replace(rx_positions=1e-8 * np.array(around), **keys)
+    counts = mc.sample_counts(s, np.ones((200_000, 1), dtype=int), seed=1)[:, :, 0] @ weights
+    votes = np.sum(counts >= 20, axis=1)
+    assert mc.error_probability(s, 4, 20).miss == pytest.approx(np.mean(votes < 4), rel=0.02)

@@ -124,12 +124,14 @@ class Correction:
             one, other = pair.groups
             k, m = one[0], other[one == other]  # the second of a group, if both are from the same
             excess, its_doubt, odds = self.excess(pair)
-            difference = errors(k, m) - errors(k) - errors(m) + independent
-            in_an_error = pair.number * odds * difference / (independent + TINY)  # such pairs, on average
-            weight = np.abs(in_an_error)
+            by_one, by_other = errors(k) - independent, errors(m) - independent
+            difference = errors(k, m) - errors(m) - by_one
+            scale = pair.number * odds / (independent + TINY)
+            in_an_error = scale * difference  # such pairs, on average
             change += in_an_error * excess
-            squares += weight * excess**2
-            left_out += weight * its_doubt
+            squares += np.abs(in_an_error) * excess**2
+            # Near Q = 1/2 the difference passes through zero, but the higher orders do not.
+            left_out += scale * np.maximum(np.abs(difference), by_one * by_other) * its_doubt
 
         # If an error takes n pairs that each have an excess, it grows by (1 + excess)^n.
         rounds = np.maximum(change**2 / (squares + TINY), 1)
