@@ -20,7 +20,6 @@ from mcfusion.model.link import Tails
 from mcfusion.rules.thresholds import steps_needed
 
 NEAR = 7  # the latest releases, whose every pattern is listed
-MOST_TABLES = 64  # that are kept, each for one count on one lattice, and of 33 MB at most
 ENLARGED = 2.0**505
 ROUNDING_VARIANCE = 2e-4  # the share of the variance that rounding may add: 1% in a tail at 10 sigma
 
@@ -28,11 +27,6 @@ ROUNDING_VARIANCE = 2e-4  # the share of the variance that rounding may add: 1% 
 class Lattice(NamedTuple):
     step: float
     size: int
-
-    @property
-    def nothing(self) -> Array:
-        """The distribution of a count that is surely 0."""
-        return np.eye(1, self.size + 1)[0]
 
 
 def decimal_step(least: float) -> float:
@@ -133,7 +127,7 @@ def tails_of(chances: Array) -> Tails:
     return Tails(below, np.cumsum(chances[:, ::-1], axis=1)[:, ::-1])
 
 
-@lru_cache(maxsize=MOST_TABLES)
+@lru_cache(maxsize=64)  # of 33 MB at most
 def _near_tails(count: "LatticeCount", lattice: Lattice) -> Array:
     """Those of the latest releases, as [threshold from the highest down, tail and pattern]."""
     near = np.transpose(tails_of(count.near(lattice)), (2, 0, 1))

@@ -1,7 +1,8 @@
 """A count of real molecules. Molecules move independently, so a release is a convolution power of one."""
 
 import copy
-from functools import cached_property, lru_cache
+import itertools
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import special
@@ -87,6 +88,7 @@ class MoleculeCount(LatticeCount):
         super().__init__(hop.molecules * chances, hop.weights, noise)
         sources, self.is_sampled = _sources(hop, spheres, noise, self.mean, batch)
         self.describe(sources, self.mean[:, None])
+        self.far_by_number = partial(_far_by_number, self)  # `with_one_more` shares it
 
         from_old = np.outer(self.mean[NEAR:], sources.streams) / (sources.molecules or 1)
         self.of_one_molecule = np.vstack([sources.near, from_old])  # [lag, value]
@@ -96,7 +98,7 @@ class MoleculeCount(LatticeCount):
         self.when_observed = observed / observed.sum(axis=1, keepdims=True)
 
     def near(self, lattice: Lattice) -> Array:
-        by_pattern = [lattice.nothing]
+        by_pattern = [np.eye(1, lattice.size + 1)[0]]
         for one in self.on(lattice, self.sources.near):
             one[0] = max(1 - one[1:].sum(), 0)
             release = whole_release(one, self.sources.molecules)
@@ -105,11 +107,16 @@ class MoleculeCount(LatticeCount):
 
     def far(self, lattice: Lattice, strengths: Array) -> Array:
         """Old releases bring a Poisson number of molecules, so mix what each number gives."""
-        rate, by_number = _far_by_number(self, lattice)
-        means, numbers = strengths[:, 0] * rate, by_number.shape[1]
-        chances = poisson_chances(means, numbers)
-        chances[:, -1] = poisson_tails(means, numbers - 1).reached
-        return np.vstack(enlarged(chances) @ by_number) / lattices.ENLARGED**2
+        rate, by_number = self.far_by_number(lattice)
+        means = strengths[:, 0] * rate
+        chances = poisson_chances(means, len(by_number))
+        chances[:, -1] = poisson_tails(means, len(by_number) - 1).reached
+        mixed = enlarged(chances) @ by_number / lattices.ENLARGED**2
+        if self.sources.one_more is None:
+            return mixed
+        return np.array(
+            [convolve(row, one) for one in self.on(lattice, self.sources.one_more) for row in mixed]
+        )
 
     @cached_property
     def with_one_more(self) -> "MoleculeCount":
@@ -119,23 +126,22 @@ class MoleculeCount(LatticeCount):
         return count
 
 
-@lru_cache(maxsize=lattices.MOST_TABLES)
+@lru_cache(maxsize=16)  # of 134 MB at most
 def _far_by_number(count: MoleculeCount, lattice: Lattice) -> tuple[float, Array]:
     """The number of old molecules for a mean count of 1, and what 0, 1, 2, ... of them leave.
 
-    The distributions are [bit sent, number, value], with the background and any `one_more` molecule. Without
-    that, one serves both bits.
+    The distributions are [number, value], and include the background.
     """
-    sources = count.sources
-    rates = count.on(lattice, sources.streams[0])
+    rates = count.on(lattice, count.sources.streams[0])
     rates[0] = 0
     rate = rates.sum()
-    [background] = compound_poisson(count.on(lattice, sources.background[None]))
-    further = [lattice.nothing] if sources.one_more is None else count.on(lattice, sources.one_more)
-    by_bit = np.array([convolve(background, one) for one in further])
-    by_number = [by_bit]
+    [chances] = compound_poisson(count.on(lattice, count.sources.background[None]))
     greatest_mean = count.mean[NEAR:].sum() * rate
-    while by_bit[:, :-1].any() and special.pdtrc(len(by_number) - 1, greatest_mean) > 0:
-        by_bit = np.array([convolve(chances, rates / rate) for chances in by_bit])
-        by_number.append(by_bit)
-    return rate, enlarged(np.stack(by_number, axis=1))
+    by_number = [chances]
+    for number in itertools.count():
+        is_past_the_end = not chances[:-1].any()
+        if is_past_the_end or special.pdtrc(number, greatest_mean) == 0:
+            break
+        chances = convolve(chances, rates / rate)
+        by_number.append(chances)
+    return rate, enlarged(np.array(by_number))
