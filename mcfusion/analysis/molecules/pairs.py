@@ -119,6 +119,7 @@ class Correction:
         """The global errors, and their doubt as a share, each as [miss or false alarm, history, point]."""
         errors = with_changes(links, if_wrong, fuse)
         independent = errors()
+        divisor = independent + TINY
         change, squares, left_out = np.zeros((3, *independent.shape))
         for pair in self.sharing.pairs:
             one, other = pair.groups
@@ -126,12 +127,13 @@ class Correction:
             excess, its_doubt, odds = self.excess(pair)
             by_one, by_other = errors(k) - independent, errors(m) - independent
             difference = errors(k, m) - errors(m) - by_one
-            scale = pair.number * odds / (independent + TINY)
-            in_an_error = scale * difference  # such pairs, on average
+            in_an_error = pair.number * odds * difference / divisor  # such pairs, on average
             change += in_an_error * excess
             squares += np.abs(in_an_error) * excess**2
+
             # Near Q = 1/2 the difference passes through zero, but the higher orders do not.
-            left_out += scale * np.maximum(np.abs(difference), by_one * by_other) * its_doubt
+            at_least = np.maximum(np.abs(difference), by_one * by_other)
+            left_out += pair.number * odds * at_least / divisor * its_doubt
 
         # If an error takes n pairs that each have an excess, it grows by (1 + excess)^n.
         rounds = np.maximum(change**2 / (squares + TINY), 1)
