@@ -20,6 +20,7 @@ smaller than that have no correct digits.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -110,10 +111,10 @@ def _transforms(hop: Geometry, nodes: Array, order: int) -> Iterator[Array]:
 
         coupling.T @ influence = at_source,   gives   w_j = influence . boundary_j,
 
-    so one solve serves every j.
+    so one solve serves every j. It needs only products with `coupling`, which is too dear to form.
     """
     from scipy.integrate import lebedev_rule  # slow to import, and seldom needed
-    from scipy.sparse.linalg import gmres
+    from scipy.sparse.linalg import LinearOperator, gmres
 
     drift = hop.flow / (2 * hop.diffusion)
     directions, areas = lebedev_rule(2 * order + 3)  # points that integrate over a sphere
@@ -123,13 +124,16 @@ def _transforms(hop: Geometry, nodes: Array, order: int) -> Iterator[Array]:
     on_surfaces = _multipoles(hop, hop.centres[:, None], surfaces, order)
     at_source = _multipoles(hop, np.zeros(3), np.zeros(3), order)
 
+    def times_coupling(row: Array, values: Array) -> Array:
+        by_direction = row.reshape(boundary.shape) @ to_harmonics
+        return by_direction.ravel() @ values.reshape(-1, boundary.size)
+
     for s in progress(nodes, f"nodes of order {order}"):
         kappa = np.sqrt((s + hop.degradation_rate) / hop.diffusion + drift @ drift)
-        # Complex numbers, seen as pairs of real ones, make this product twice as quick.
-        harmonics = (to_harmonics @ on_surfaces(kappa).view(float)).view(complex)
-        coupling = harmonics.reshape(boundary.size, boundary.size)
+        product = partial(times_coupling, values=on_surfaces(kappa))
+        transposed = LinearOperator((boundary.size, boundary.size), product, dtype=complex)
         influence, failed = gmres(
-            coupling.T, at_source(kappa), rtol=1e-12, atol=1e-100, restart=100, maxiter=5
+            transposed, at_source(kappa), rtol=1e-12, atol=1e-100, restart=100, maxiter=5
         )
         transform = np.sum(influence.reshape(boundary.shape) * boundary, axis=1)
         yield transform * np.nan if failed else transform
