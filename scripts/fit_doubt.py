@@ -63,9 +63,8 @@ def compared(s, n, side):
     curve = network, average, read_thresholds(s, rule, about_eight, xi_fc)
     quick, measured = averaged_error(*curve), by_joint(*curve, POSITIONS[-1], side)
     gap = np.abs(quick.errors - measured.errors) - measured.uncertainty
-    matters = (gap > 0.02 * quick.errors) & (
-        measured.errors > RAREST
-    )  # never on the other side, which is NaN
+    is_within_scope = measured.errors > RAREST  # never on the other side, which is NaN
+    matters = is_within_scope & (gap > 0.02 * quick.errors)
     return curve, np.where(matters, np.minimum(gap, 0.1 * quick.errors), 0)
 
 

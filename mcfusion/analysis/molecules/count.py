@@ -114,9 +114,8 @@ class MoleculeCount(LatticeCount):
         mixed = enlarged(chances) @ by_number / lattices.ENLARGED**2
         if self.sources.one_more is None:
             return mixed
-        return np.array(
-            [convolve(row, one) for one in self.on(lattice, self.sources.one_more) for row in mixed]
-        )
+        by_bit = self.on(lattice, self.sources.one_more)
+        return np.array([convolve(case, further) for further in by_bit for case in mixed])
 
     @cached_property
     def with_one_more(self) -> "MoleculeCount":

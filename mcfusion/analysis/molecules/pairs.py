@@ -101,6 +101,7 @@ class Correction:
         receivers must be wrong too, their pairs claim some of those molecules.
         """
         one, other = map(self.decision, pair.groups)
+        # Eq. (3) for the covariances: `einsum` adds over l, the lag.
         net, gross = np.einsum("lg,shlp->gshp", pair.covariances, self.released)
         others_wrong = np.reshape(self.wrong_votes, (2, 1, 1)) - 2
         partners = 1 + np.maximum(others_wrong, 0) / pair.strength
@@ -123,7 +124,7 @@ class Correction:
         change, squares, left_out = np.zeros((3, *independent.shape))
         for pair in self.sharing.pairs:
             one, other = pair.groups
-            k, m = one[0], other[one == other]  # the second of a group, if both are from the same
+            k, m = one[:2] if one == other else (one[0], other[0])  # equal links have equal errors
             excess, its_doubt, odds = self.excess(pair)
             by_one, by_other = errors(k) - independent, errors(m) - independent
             difference = errors(k, m) - errors(m) - by_one
@@ -132,8 +133,8 @@ class Correction:
             squares += np.abs(in_an_error) * excess**2
 
             # Near Q = 1/2 the difference passes through zero, but the higher orders do not.
-            at_least = np.maximum(np.abs(difference), by_one * by_other)
-            left_out += pair.number * odds * at_least / divisor * its_doubt
+            for_doubt = np.maximum(np.abs(difference), by_one * by_other)
+            left_out += pair.number * odds * for_doubt / divisor * its_doubt
 
         # If an error takes n pairs that each have an excess, it grows by (1 + excess)^n.
         rounds = np.maximum(change**2 / (squares + TINY), 1)
@@ -148,7 +149,8 @@ class Correction:
         at most the product of the two receivers' own (dQ / d count) / Q. Those take a fusion for each
         receiver, so the first history serves for all misses, and the last for all false alarms.
         """
-        worst = [[0], [1]], np.flatnonzero(self.histories.weights)[[[0], [-1]]]
+        first, last = np.flatnonzero(self.histories.weights)[[0, -1]]
+        worst = [[0], [1]], [[first], [last]]  # an index that keeps one history for each kind of error
 
         def in_the_worst(some: LinkErrors) -> LinkErrors:
             return {group: Errors(*np.array(errors)[worst]) for group, errors in some.items()}
@@ -159,5 +161,8 @@ class Correction:
             own = self.decision(group)
             by_count = (own.odds * own.slope)[worst].take(self.columns, axis=-1)
             slopes.append(by_count * (errors(group[0]) / (errors() + TINY) - 1))
+
+        # Add over the groups k and m, and over the lag l.
         factors = self.sharing.misplaced, self.released[worst], slopes, slopes
-        return np.abs(np.einsum("kmlg,shlp,kshp,mshp->gshp", *factors, optimize="optimal")).max(axis=0)
+        net, gross = np.abs(np.einsum("kmlg,shlp,kshp,mshp->gshp", *factors, optimize="optimal"))
+        return np.maximum(net, gross)
